@@ -1,0 +1,84 @@
+"""Certified rate optimisation for short-packet successive relaying (CAO-SIR-FBC).
+
+>>> import fbcopt
+>>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+>>> round(fbcopt.solve(problem).throughput, 6)
+4.669062
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from fbcopt import backends, bounds, dcp, extend, fading, plot
+    from fbcopt._base.errors import AccuracyWarning, InputError
+    from fbcopt._edge.files import read_channels
+    from fbcopt._model.certificate import Certificate
+    from fbcopt._model.problem import Problem
+    from fbcopt._model.solution import Solution
+    from fbcopt._solver.registry import available_backends, available_formulations
+    from fbcopt._solver.solve import solve
+    from fbcopt._studies.compare import compare
+    from fbcopt._studies.network_bounds import network_bounds
+    from fbcopt._studies.select import select_relays
+    from fbcopt._studies.simulate import simulate
+    from fbcopt._studies.sweep import sweep
+    from fbcopt._studies.verify import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Certificate",
+    "InputError",
+    "Problem",
+    "Solution",
+    "available_backends",
+    "available_formulations",
+    "backends",
+    "bounds",
+    "compare",
+    "dcp",
+    "extend",
+    "fading",
+    "network_bounds",
+    "plot",
+    "read_channels",
+    "select_relays",
+    "simulate",
+    "solve",
+    "sweep",
+    "verify",
+]
+
+# Names load on first use, so that `fbcopt --help` imports no numerical library.
+_HOMES = {
+    "AccuracyWarning": "_base.errors",
+    "Certificate": "_model.certificate",
+    "InputError": "_base.errors",
+    "Problem": "_model.problem",
+    "Solution": "_model.solution",
+    "available_backends": "_solver.registry",
+    "available_formulations": "_solver.registry",
+    "compare": "_studies.compare",
+    "network_bounds": "_studies.network_bounds",
+    "read_channels": "_edge.files",
+    "select_relays": "_studies.select",
+    "simulate": "_studies.simulate",
+    "solve": "_solver.solve",
+    "sweep": "_studies.sweep",
+    "verify": "_studies.verify",
+}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'fbcopt' has no attribute {name!r}")
+        if name in _HOMES:
+            globals()[name] = getattr(_importlib.import_module(f"fbcopt.{_HOMES[name]}"), name)
+            return globals()[name]
+        return _importlib.import_module(f"fbcopt.{name}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Solvers of a Program, one to a file. They know nothing of relays."""

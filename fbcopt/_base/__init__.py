@@ -1,0 +1,1 @@
+"""What every layer needs: errors, argument checks, array types and safe file writing."""

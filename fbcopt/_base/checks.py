@@ -1,0 +1,56 @@
+"""Checks of arguments. Each failure names the argument, the value and what is valid."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+from fbcopt._base.errors import InputError
+
+
+def _as_float(value: object) -> float:
+    """The value as a float, or NaN where it is not one real number."""
+    if type(value) is float:
+        return value
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
+def _shown(value: object) -> str:
+    text = str(value) if isinstance(value, numbers.Number) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def number(name: str, value: object, low: float, high: float, *, below: bool = False) -> float:
+    """A real number from ``low`` to ``high``; with ``below``, ``high`` itself is excluded."""
+    result = _as_float(value)
+    if not low <= result <= high or (below and result == high):
+        end = f"up to, but not including, {high:g}" if below else f"to {high:g}"
+        raise InputError(f"{name} must be a number from {low:g} {end}; got {_shown(value)}")
+    return result
+
+
+def whole(name: str, value: object, low: int, high: int) -> int:
+    """A whole number from ``low`` to ``high``. A float such as 1e6 is accepted."""
+    result = _as_float(value)
+    if result.is_integer():
+        exact = int(value) if isinstance(value, numbers.Integral) else int(result)
+        if low <= exact <= high:
+            return exact
+    raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {_shown(value)}")
+
+
+def choice(name: str, value: object, valid: Iterable[str]) -> str:
+    """One of the ``valid`` names."""
+    names = list(valid)
+    if isinstance(value, str) and value in names:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), names, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"unknown {name} {_shown(value)}{hint}; choose from {', '.join(names)}")

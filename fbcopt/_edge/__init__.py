@@ -1,0 +1,1 @@
+"""The command line, files, tables and plots. No mathematics lives here."""

@@ -1,0 +1,1 @@
+"""Compiled loops. They take plain arrays, and are imported only when first needed."""

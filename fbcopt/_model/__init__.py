@@ -1,0 +1,1 @@
+"""The data that flows through a solve: Problem, Network, Program, Certificate, Solution."""

@@ -1,0 +1,1 @@
+"""Finds a formulation and a backend by name, and runs a problem through them."""

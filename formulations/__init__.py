@@ -1,0 +1,1 @@
+"""The formulations that ship with fbcopt, one to a file."""
