@@ -1,1 +1,4 @@
-"""The formulations that ship with fbcopt, one to a file."""
+"""The formulations that ship with fbcopt, one to a file.
+
+They use only `fbcopt.extend`, and register as entry points like anyone else's.
+"""

@@ -1,0 +1,86 @@
+"""Cuts a problem into batches of bounded size, each with its relays in forwarding order.
+
+Links are only ever laid out for one batch, so memory is O(draws × N) however many there are.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats, Ints
+from fbcopt._model.network import Network
+from fbcopt._model.problem import Problem
+
+_LINKS_IN_A_BATCH = 2**17
+
+
+@dataclasses.dataclass(eq=False)
+class Batch:
+    """Some draws that use the same number of relays. It sorts them when first asked."""
+
+    problem: Problem
+    rows: slice | Ints
+    given_order: Ints | None
+
+    @property
+    def indices(self) -> Ints:
+        """`rows` as an array."""
+        rows = self.rows
+        return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+
+    @property
+    def order(self) -> Ints:
+        """(draws, relays used)."""
+        return self._sorted[0]
+
+    @property
+    def network(self) -> Network:
+        """The draws as a formulation takes them."""
+        return self._sorted[1]
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Network]:
+        problem, order = self.problem, self.given_order
+        first = problem.source_relay.reshape(-1, problem.relays)[self.rows]
+        second = problem.relay_destination.reshape(-1, problem.relays)[self.rows]
+        gains: Floats
+        if order is None:
+            from fbcopt._kernels.order import sort_relays
+
+            order, gains = np.empty(first.shape[::-1], np.int64), np.empty((2, *first.shape[::-1]))
+            sort_relays(first, second, order, gains)
+            order = order.T
+        else:
+            gains = np.array([np.take_along_axis(hop, order, axis=1).T for hop in (first, second)])
+        gains *= problem.snr
+        return order, Network(
+            source_relay=gains[0].T,
+            relay_destination=gains[1].T,
+            blocklength=problem.blocklength,
+            error=problem.error,
+            channel=problem.channel,
+        )
+
+
+def batches(problem: Problem, order: Ints | None) -> Iterator[Batch]:
+    """Cover the draws. ``order`` is (draws, N), padded with −1; None is the protocol's order."""
+    if order is None:
+        size = _batch_size(problem.relays)
+        for first in range(0, problem.draws, size):
+            yield Batch(problem, slice(first, min(first + size, problem.draws)), None)
+        return
+    used = np.count_nonzero(order >= 0, axis=1)
+    for relays in np.flatnonzero(np.bincount(used)).tolist():
+        draws, size = np.flatnonzero(used == relays), _batch_size(relays)
+        for first in range(0, draws.size, size):
+            rows = draws[first : first + size]
+            yield Batch(problem, rows, order[rows, :relays])
+
+
+def _batch_size(relays: int) -> int:
+    """A power of two, which fills the vector lanes, and at least 16 while that is affordable."""
+    links = relays * (relays + 3) // 2
+    draws = max(_LINKS_IN_A_BATCH // links, min(16, 8 * _LINKS_IN_A_BATCH // links), 1)
+    return 1 << (draws.bit_length() - 1)

@@ -1,0 +1,69 @@
+"""What a formulation is, and what it returns."""
+
+import abc
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt._model.network import Network
+from fbcopt._model.program import Answer, Program
+
+if TYPE_CHECKING:
+    from fbcopt._model.solution import Solution
+
+# The chosen backend, as a formulation sees it: a batch in, and an answer with arrays out.
+Solver = Callable[[Program], Answer]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Design:
+    """A formulation's result for a batch.
+
+    Attributes:
+        program: The programme, with a budget, against which the answer is certified.
+        answer: Its point is each message's rate less log2(n)/(2n), in forwarding order.
+        powers: (draws, 2N), the source's and then the relays', if they were allocated.
+        details: Further results by name, each an array with a leading axis of draws.
+    """
+
+    program: Program
+    answer: Answer
+    _: dataclasses.KW_ONLY
+    powers: Floats | None = None
+    details: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SubsetBound:
+    """A bound on the sum of rates of any subset of a network's relays.
+
+    That sum is at most ``constant[draw]`` plus ``value(draw, relay, decoders)`` for each
+    relay of the subset. All three arguments have one row for each query; ``decoders`` marks
+    other relays that decode the message. The value must not rise when a decoder is added or
+    replaced by a weaker one.
+    """
+
+    constant: Floats
+    value: Callable[[Ints, Ints, Bools], Floats]
+
+
+class Formulation(abc.ABC):
+    """Declares what to solve. If it is a dataclass, its fields are keywords of `fbcopt.solve`."""
+
+    @property
+    def name(self) -> str:
+        """What results call this formulation."""
+        return type(self).__name__.lower()
+
+    @abc.abstractmethod
+    def design(self, network: Network, solve: Solver) -> Design:
+        """Build programmes for a batch and solve them. May be called from several threads."""
+
+    def upper_bound(self, network: Network) -> Floats | None:
+        """A bound on the throughput, where the certificate does not cover every variable."""
+        return None
+
+    def subset_bound(self, network: Network, best: "Solution") -> SubsetBound | None:
+        """What lets `select_relays` prune, given good subsets. With None it tries them all."""
+        return None

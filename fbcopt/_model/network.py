@@ -1,0 +1,101 @@
+"""A batch of draws with the relays in forwarding order: what a formulation works on."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._model.link import capacity, dispersion
+from fbcopt._model.program import Program
+from fbcopt._model.tails import Tail
+
+# A dead link is the limit of a weak one. Lifting it to this SNR keeps every scale positive,
+# and moves its rate by less than 1e-19.
+_SNR_FLOOR = 1e-40
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Network:
+    """Received SNRs ρ at unit power, of shape (draws, N), with the first forwarder first.
+
+    Message k has the links S→k, ..., S→N−1 and then k→D: N(N+3)/2 links in all.
+    """
+
+    source_relay: Floats
+    relay_destination: Floats
+    blocklength: int
+    error: float
+    channel: str
+
+    @property
+    def draws(self) -> int:
+        """How many draws there are."""
+        return len(self.source_relay)
+
+    @property
+    def relays(self) -> int:
+        """N."""
+        return int(self.source_relay.shape[1])
+
+    @property
+    def message(self) -> Ints:
+        """The message that each link carries."""
+        return _layout(self.relays)[0]
+
+    @property
+    def decoder(self) -> Ints:
+        """The relay that decodes each link; N stands for the destination."""
+        return _layout(self.relays)[1]
+
+    def __getitem__(self, draws: Ints | Bools | slice) -> "Network":
+        """A smaller batch."""
+        return dataclasses.replace(
+            self,
+            source_relay=self.source_relay[draws],
+            relay_destination=self.relay_destination[draws],
+        )
+
+    def link_snr(self, powers: Floats | None = None) -> Floats:
+        """ρ on every link. ``powers`` is (draws, 2N): the source's, then the relays'."""
+        _, _, hop, sender = _layout(self.relays)
+        snr = self._hops()[hop]
+        if powers is not None:
+            snr *= powers.T[sender]
+        return snr.T
+
+    def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
+        """The center C and the scale sqrt(V/n) of links with these SNRs."""
+        snr = np.maximum(snr, _SNR_FLOOR)
+        variance = dispersion(snr, self.channel)
+        variance /= self.blocklength
+        return capacity(snr, self.channel), np.sqrt(variance, out=variance)
+
+    def program(self, tail: Tail, budget: float | Floats, powers: Floats | None = None) -> Program:
+        """Maximise the throughput Σ r/(N+1) subject to Σ T(z) <= budget over all links.
+
+        The variable r is a message's rate less log2(n)/(2n), so z = (C − r)/sqrt(V/n).
+        """
+        relays = self.relays
+        message, _, hop, _ = _layout(relays)
+        if powers is None:
+            center, scale = self.normal_approximation(self._hops())
+            center, scale = center.take(hop, axis=0).T, scale.take(hop, axis=0).T
+        else:
+            center, scale = self.normal_approximation(self.link_snr(powers))
+        weights = np.full((relays, self.draws), 1 / (relays + 1)).T
+        return Program(
+            weights=weights, owner=message, center=center, scale=scale, tail=tail, budget=budget
+        )
+
+    def _hops(self) -> Floats:
+        return np.concatenate((self.source_relay.T, self.relay_destination.T))
+
+
+@functools.lru_cache(maxsize=16)
+def _layout(relays: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """Each link's message and decoder, and its place among the 2N gains and the 2N powers."""
+    message, decoder = (index[:-1] for index in np.triu_indices(relays + 1))
+    last_hop = decoder == relays
+    hop = np.where(last_hop, relays + message, decoder)
+    return frozen(message), frozen(decoder), hop, message + relays * last_hop

@@ -1,0 +1,147 @@
+"""What the user asks: gains, an SNR, a blocklength and an error target."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fbcopt._base import checks
+from fbcopt._base.arrays import Floats, frozen
+from fbcopt._base.errors import InputError
+from fbcopt._model.link import CHANNELS
+
+MAX_RELAYS = 1000
+_MAX_RECEIVED_SNR = 1e300
+
+
+@dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
+class Problem:
+    """A source that reaches a destination through N relays, for one draw or a batch.
+
+    Args:
+        source_relay: Power gains |h|² of the first hops, in any relay order. Shape (N,), or
+            (draws, N) for a batch.
+        relay_destination: Power gains of the second hops, in the same order and shape.
+        snr_db: The transmit SNR γ, in dB.
+        blocklength: Channel uses in a slot, n.
+        error: The end-to-end error target ε_d.
+        channel: "complex" or "real".
+
+    >>> Problem([0.8, 1.5], [1.1, 0.4], snr_db=20)
+    Problem([0.8, 1.5], [1.1, 0.4], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
+    """
+
+    source_relay: Floats
+    relay_destination: Floats
+    snr_db: float
+    blocklength: int
+    error: float
+    channel: str
+
+    def __init__(
+        self,
+        source_relay: ArrayLike,
+        relay_destination: ArrayLike,
+        *,
+        snr_db: float,
+        blocklength: int = 300,
+        error: float = 1e-3,
+        channel: str = "complex",
+    ) -> None:
+        fields = vars(self)
+        fields["snr_db"] = checks.number("snr_db", snr_db, -300, 300)
+        fields["blocklength"] = checks.whole("blocklength", blocklength, 10, 10**9)
+        fields["error"] = checks.number("error", error, 1e-18, 0.5, below=True)
+        fields["channel"] = checks.choice("channel", channel, CHANNELS)
+        fields["source_relay"] = _gains("source_relay", source_relay, self.snr)
+        fields["relay_destination"] = _gains("relay_destination", relay_destination, self.snr)
+        if self.source_relay.shape != self.relay_destination.shape:
+            raise InputError(
+                "source_relay and relay_destination need one gain for each relay, so the same "
+                f"shape; got {self.source_relay.shape} and {self.relay_destination.shape}"
+            )
+
+    @property
+    def snr(self) -> float:
+        """The transmit SNR γ, linear."""
+        return math.pow(10, self.snr_db / 10)
+
+    @property
+    def relays(self) -> int:
+        """N."""
+        return int(self.source_relay.shape[-1])
+
+    @property
+    def batched(self) -> bool:
+        """Whether the gains have a leading axis of draws."""
+        return self.source_relay.ndim == 2
+
+    @property
+    def draws(self) -> int:
+        """How many draws there are: 1 unless the problem is a batch."""
+        return len(self.source_relay) if self.batched else 1
+
+    def __getitem__(self, draws: int | slice | Sequence[int] | np.ndarray[Any, Any]) -> "Problem":
+        """One draw of a batch, or a smaller batch."""
+        if not self.batched:
+            raise TypeError("only a batch can be indexed; this problem is a single draw")
+        return dataclasses.replace(
+            self,
+            source_relay=self.source_relay[draws],
+            relay_destination=self.relay_destination[draws],
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and all(
+            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.source_relay.shape, self.snr_db, self.blocklength, self.error))
+
+    def __repr__(self) -> str:
+        if self.batched or self.relays > 8:
+            gains = f"<{self.draws:,} draw{'s' * (self.draws > 1)} of {self.relays} relays>"
+        else:
+            gains = f"{self.source_relay.tolist()}, {self.relay_destination.tolist()}"
+        return (
+            f"Problem({gains}, snr_db={self.snr_db}, blocklength={self.blocklength}, "
+            f"error={self.error}, channel={self.channel!r})"
+        )
+
+
+def _gains(name: str, values: ArrayLike, snr: float) -> Floats:
+    """A checked, read-only copy."""
+    if type(values) is not np.ndarray and np.any(getattr(values, "_mask", False)):
+        raise InputError(f"{name} has masked entries; every relay needs a gain")
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind == "c":
+            raise InputError(f"{name} is complex; give power gains, abs(h)**2")
+        if given.dtype.kind not in "fiuO" or values is None:
+            raise TypeError
+        gains = np.array(given, dtype=np.float64, order="C", ndmin=1)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{name} must be numbers, in shape (relays,) or (draws, relays); got {values!r:.60}"
+        ) from None
+    if gains.ndim > 2 or gains.size == 0 or gains.shape[-1] > MAX_RELAYS:
+        raise InputError(
+            f"{name} must have shape (relays,) or (draws, relays), with 1 to {MAX_RELAYS:,} "
+            f"relays and at least one draw; got shape {gains.shape}"
+        )
+    limit = _MAX_RECEIVED_SNR / max(snr, 1.0)
+    if not (gains.min() >= 0 and gains.max() <= limit):
+        where = np.argwhere(~((gains >= 0) & (gains <= limit)))[0]
+        value = gains[tuple(where)]
+        hint = " (convert dB with 10**(dB/10))" if value < 0 else ""
+        raise InputError(
+            f"{name}{where.tolist()} is {value}; power gains must be finite and not negative, "
+            f"from 0 to {limit:.3g}{hint}"
+        )
+    return frozen(gains)

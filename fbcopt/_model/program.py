@@ -1,0 +1,145 @@
+"""The small convex programme that a formulation hands to a backend, and the backend's answer."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fbcopt._base import checks
+from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt._base.errors import InputError
+from fbcopt._model import tails
+from fbcopt._model.tails import Tail
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Program:
+    """N variables r, and M links, each with a margin z = (center − r[owner]) / scale.
+
+    With a ``budget``:  maximise  weights·r  subject to  Σ T(z) <= budget  and  z >= 0.
+    With a ``level``:   minimise  Σ T(z)     subject to  weights·r = level  and  z >= 0.
+
+    T is Q for the tail "q", and −log Φ for the tail "log". In a batch, every array but
+    ``owner`` has a leading axis of draws, and ``program[i]`` is one draw.
+
+    Attributes:
+        weights: (N,), positive.
+        owner: (M,), each link's variable, ascending. Every variable has a link.
+        center: (M,), the rate at which a link's margin is 0.
+        scale: (M,), positive.
+        start: (N,), optional: a feasible point that is thought to be near the optimum.
+    """
+
+    weights: Floats
+    owner: Ints
+    center: Floats
+    scale: Floats
+    tail: Tail
+    budget: float | Floats | None = None
+    level: float | Floats | None = None
+    start: Floats | None = None
+
+    def __post_init__(self) -> None:
+        # The kernels index these arrays unchecked, so their shapes are checked here.
+        checks.choice("tail", self.tail, tails.TAILS)
+        if (self.budget is None) == (self.level is None):
+            raise InputError("a Program needs either a budget or a level, and not both")
+        shape = self.weights.shape
+        links = (*shape[:-1], self.owner.size)
+        start = shape if self.start is None else self.start.shape
+        if (self.center.shape, self.scale.shape, start) != (links, links, shape):
+            raise InputError(
+                f"a Program with weights of shape {shape} needs center and scale of shape {links} "
+                f"and a start like its weights; got {self.center.shape}, {self.scale.shape} "
+                f"and {start}"
+            )
+
+    @property
+    def variables(self) -> int:
+        """N."""
+        return int(self.weights.shape[-1])
+
+    @property
+    def target(self) -> Any:
+        """The budget or the level, whichever there is."""
+        return self.level if self.budget is None else self.budget
+
+    @property
+    def bounds(self) -> Ints:
+        """Variable k owns the links from ``bounds[k]`` up to ``bounds[k + 1]``."""
+        return self.owner.searchsorted(np.arange(self.variables + 1))
+
+    def __getitem__(self, draws: int | Ints | Bools | None) -> "Program":
+        """Some draws of a batch; ``program[None]`` makes a batch of a single draw."""
+        changes = {
+            name: value[draws]
+            for name, value in vars(self).items()
+            if name != "owner" and np.ndim(value) > 0
+        }
+        return dataclasses.replace(self, **changes)
+
+    def margins(self, point: Floats) -> Floats:
+        """z on every link."""
+        return (self.center - point[..., self.owner]) / self.scale
+
+    def loss(self, point: Floats) -> Floats:
+        """Σ T(z)."""
+        return row_sums(tails.value(self.margins(point), self.tail))
+
+    def link_terms(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """log T(z), −T'(z)/T(z) and −T''(z)/T'(z) on every link, however large z is."""
+        return tails.logarithm(self.margins(point), self.tail)
+
+    def backed_off(self, margin: float | Floats) -> Floats:
+        """The largest point with z >= margin, which is one number or one for each link."""
+        return np.minimum.reduceat(self.center - margin * self.scale, self.bounds[:-1], axis=-1)
+
+    def dual_terms(self, multiplier: Floats) -> Floats:
+        """For a batch: upper bounds on max over r_k of weight_k·r_k − multiplier·loss_k(r_k).
+
+        Their sum, plus multiplier·budget, bounds the optimum from above.
+        """
+        from fbcopt._kernels.bracket import dual_terms
+
+        center, scale, weights, prices = (
+            np.array(array, dtype=np.float64, order="C")
+            for array in (
+                self.center,
+                self.scale,
+                self.weights,
+                np.broadcast_to(multiplier, len(self.weights)),
+            )
+        )
+        return dual_terms(center, scale, self.bounds, weights, prices, self.tail == "log")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Answer:
+    """What a backend says. Only ``point`` is judged; for a batch, fields have an axis of draws.
+
+    Attributes:
+        point: The variables r, or NaN where the backend has none.
+        claimed: Whether the backend believes that the point is optimal.
+        multiplier: The derivative of the optimal value in the budget or level, if known.
+        seconds: The time inside the numerical solver, if that is less than the whole call.
+    """
+
+    point: Floats
+    _: dataclasses.KW_ONLY
+    claimed: bool | Bools = True
+    iterations: int | Ints = 0
+    multiplier: float | Floats = np.nan
+    message: str | np.ndarray[Any, Any] = ""
+    seconds: float | None = None
+
+
+def row_sums(values: Floats) -> Floats:
+    """Sum over the last axis in a fixed order, so that a draw's bits do not depend on its batch."""
+    total: Floats = np.add.accumulate(values, axis=-1)[..., -1]
+    return total
+
+
+def lanes(array: Floats) -> Floats:
+    """A batch's array as the kernels take it: the draws last, contiguous and writable."""
+    result = np.ascontiguousarray(array.T, dtype=np.float64)
+    return result if result.flags.writeable else result.copy()

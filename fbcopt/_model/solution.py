@@ -1,0 +1,261 @@
+"""What the user gets back."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._model import tails
+from fbcopt._model.batches import Batch, batches
+from fbcopt._model.certificate import Certificate
+from fbcopt._model.formulation import Formulation
+from fbcopt._model.link import rate_offset
+from fbcopt._model.problem import Problem
+from fbcopt._model.program import Program, row_sums
+
+_STATUSES = np.array(["optimal", "inaccurate", "failed"], dtype=object)
+
+
+class Details(Mapping[str, Any]):
+    """A read-only mapping that, unlike a mapping proxy, can be pickled."""
+
+    def __init__(self, items: Mapping[str, Any]) -> None:
+        self._items = {
+            name: frozen(item) if isinstance(item, np.ndarray) else item
+            for name, item in items.items()
+        }
+
+    def __getitem__(self, name: str) -> Any:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution:
+    """Rates, with a certificate of how good they are. Made by `fbcopt.solve`.
+
+    Per-relay arrays are in the caller's relay order. For a batch, each per-draw field gains a
+    leading axis, and ``solution[i]`` is one draw. Derived fields are computed on first use.
+
+    Attributes:
+        formulation: The formulation's name.
+        backend: The backend's name.
+        order: Relay indices from 0, first forwarder first; padded with −1 in a batch.
+        claimed: Whether the backend said that it had succeeded.
+        iterations: The backend's own count, summed over the programmes that it solved.
+        message: The backend's own words.
+        seconds: The time of the whole call.
+        setup_seconds: The part of it that was spent outside the numerical solver.
+        details: The formulation's own results, by name.
+    """
+
+    problem: Problem
+    formulation: str
+    backend: str
+    order: Ints
+    certificate: Certificate
+    claimed: Any
+    iterations: Any
+    message: Any
+    seconds: float
+    setup_seconds: float
+    details: Mapping[str, Any]
+    # These three always have an axis of draws, and are in forwarding order.
+    _order: Ints
+    _point: Floats
+    _powers: Floats | None
+    _formulation: Formulation
+    _program: Program | None
+
+    def __post_init__(self) -> None:
+        vars(self)["details"] = Details(self.details)
+
+    @cached_property
+    def status(self) -> Any:
+        """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate"."""
+        code = np.where(self.certificate.optimal, 0, 1 + np.isinf(self.certificate.gap))
+        return self._each(_STATUSES[code.reshape(-1)])
+
+    @cached_property
+    def throughput(self) -> Any:
+        """Σ rates / slots, in bits per channel use. K relays take K+1 slots."""
+        total, slots = np.zeros(self.problem.draws), np.ones(self.problem.draws)
+        for rates, relays in zip(self._rates.T, self._order.T, strict=True):
+            total += rates
+            slots += relays >= 0
+        return self._each(total / slots)
+
+    @cached_property
+    def raw_rates(self) -> Floats:
+        """The programme's optimal rates, which can be negative."""
+        return self._by_relay(self._raw_rates)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """The rate of the message that each relay forwards: 0 where it is silent."""
+        return self._by_relay(self._rates)
+
+    @cached_property
+    def silent(self) -> Bools:
+        """Where the raw rate is at most log2(n)/(2n), or the relay is not used."""
+        return frozen(self.rates == 0)
+
+    @cached_property
+    def payload_bits(self) -> Ints:
+        """floor(n × rate)."""
+        bits = np.nan_to_num(self.rates, nan=0.0).clip(0, 1e6) * self.problem.blocklength
+        return frozen(bits.astype(np.int64))
+
+    @cached_property
+    def source_power(self) -> Floats:
+        """The source's power for each relay's message, in units of P."""
+        return self._power(0)
+
+    @cached_property
+    def relay_power(self) -> Floats:
+        """Each relay's power, in units of P."""
+        return self._power(1)
+
+    @cached_property
+    def error(self) -> Any:
+        """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
+        loss = np.empty(self.problem.draws)
+        for batch, z in self._margins(silenced=True):
+            loss[batch.rows] = row_sums(tails.value(z, "log"))
+        return self._each(-np.expm1(-loss))
+
+    @cached_property
+    def link_errors(self) -> Floats:
+        """(N, N+1): the error of relay i's message at relay j, and at the destination in column N.
+
+        It is 0 where there is no such link, and for a silent message.
+        """
+        draws, relays = self.problem.draws, self.problem.relays
+        errors = np.zeros((draws, relays, relays + 1))
+        for batch, z in self._margins(silenced=True):
+            nodes = np.pad(batch.order, ((0, 0), (0, 1)), constant_values=relays)
+            network, rows = batch.network, batch.indices[:, None]
+            errors[rows, nodes[:, network.message], nodes[:, network.decoder]] = tails.value(z, "q")
+        result: Floats = self._each(errors)
+        return result
+
+    @cached_property
+    def x(self) -> Floats:
+        """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
+        x = np.zeros(self._point.shape)
+        for batch, z in self._margins(silenced=False):
+            network = batch.network
+            x[batch.rows, : network.relays] = z[:, network.message == network.decoder]
+        return self._by_relay(x)
+
+    @property
+    def multiplier(self) -> Any:
+        """The throughput gained per unit of the formulation's budget, λ."""
+        return self.certificate.multiplier
+
+    @cached_property
+    def upper_bound(self) -> Any:
+        """For `power`, a bound on the throughput of these relays over all powers; else None."""
+        bounds = np.empty(self.problem.draws)
+        for batch in batches(self.problem, self._order):
+            bound = self._formulation.upper_bound(batch.network)
+            if bound is None:
+                return None
+            bounds[batch.rows] = bound
+        return self._each(bounds)
+
+    @cached_property
+    def program(self) -> Program | None:
+        """The certified `Program`, started at the answer. A batch does not keep it."""
+        if self._program is None:
+            return None
+        return dataclasses.replace(self._program[0], start=self._point[0, : len(self.order)])
+
+    def __getitem__(self, draw: int) -> "Solution":
+        """One draw of a batch. The times remain those of the whole call."""
+        return dataclasses.replace(
+            self,
+            problem=self.problem[draw],
+            order=frozen(self.order[draw][self.order[draw] >= 0]),
+            certificate=Certificate(*(pick(v, draw) for v in vars(self.certificate).values())),
+            claimed=pick(self.claimed, draw),
+            iterations=pick(self.iterations, draw),
+            message=pick(self.message, draw),
+            details={name: pick(values, draw) for name, values in self.details.items()},
+            _order=self._order[[draw]],
+            _point=self._point[[draw]],
+            _powers=None if self._powers is None else self._powers[[draw]],
+        )
+
+    def __repr__(self) -> str:
+        if self.problem.batched:
+            summary = (
+                f"{np.count_nonzero(self.certificate.optimal):,} of {self.problem.draws:,} draws "
+                f"optimal, mean throughput={self.throughput.mean():.6f}"
+            )
+        else:
+            rates = np.array2string(self.rates, precision=4, separator=", ", threshold=8)
+            summary = f"{self.status}, throughput={self.throughput:.6f}, rates={rates}"
+        return f"<Solution: {summary}, {self.formulation} on {self.backend}>"
+
+    @cached_property
+    def _raw_rates(self) -> Floats:
+        offset = rate_offset(self.problem.blocklength)
+        raw = self._point + offset
+        # On a nearly dead link, one rounding upwards is many standard deviations.
+        tiny = np.abs(self._point) < 1e-3 * offset
+        if tiny.any():
+            tiny &= raw - offset > self._point
+            raw[tiny] = np.nextafter(raw[tiny], 0)
+        return raw
+
+    @cached_property
+    def _rates(self) -> Floats:
+        offset = rate_offset(self.problem.blocklength)
+        return np.where(self._raw_rates <= offset, 0.0, self._raw_rates)
+
+    def _margins(self, *, silenced: bool) -> Iterator[tuple[Batch, Floats]]:
+        for batch in batches(self.problem, self._order):
+            used = batch.network.relays
+            powers = None
+            if self._powers is not None:
+                powers = self._powers[batch.rows, :, :used].reshape(-1, 2 * used)
+            point = self._point[batch.rows, :used]
+            if silenced:
+                point = np.where(self._rates[batch.rows, :used] == 0, -np.inf, point)
+            yield batch, batch.network.program("q", self.problem.error, powers).margins(point)
+
+    def _power(self, hop: int) -> Floats:
+        powers = np.ones(self._point.shape) if self._powers is None else self._powers[:, hop]
+        return self._by_relay(powers)
+
+    def _by_relay(self, values: Floats) -> Floats:
+        """From forwarding order to the caller's, with 0 for the relays that are not used."""
+        draws, relays = self._order.shape
+        # The padding −1 lands on one spare element at the end.
+        flat = np.zeros(draws * relays + 1)
+        places = self._order + np.arange(0, draws * relays, relays)[:, None]
+        if self._order[:, -1].min() < 0:
+            places[self._order < 0] = -1
+        flat[places] = values
+        result: Floats = self._each(flat[:-1].reshape(draws, relays))
+        return result
+
+    def _each(self, values: np.ndarray[Any, Any]) -> Any:
+        return frozen(values) if self.problem.batched else pick(frozen(values), 0)
+
+
+def pick(values: np.ndarray[Any, Any], draw: int) -> Any:
+    """One draw's part of an array: a plain Python value where it is a scalar."""
+    return values.item(draw) if values.ndim == 1 else values[draw]

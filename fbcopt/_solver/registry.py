@@ -1,0 +1,81 @@
+"""Formulations and backends by name. All of them, the built-in ones too, are entry points."""
+
+import dataclasses
+import functools
+from importlib import metadata
+from typing import Any, TypeVar
+
+from fbcopt._backends.backend import Backend
+from fbcopt._base import checks
+from fbcopt._base.errors import InputError
+from fbcopt._model.formulation import Formulation
+
+_Plugin = TypeVar("_Plugin", Formulation, Backend)
+
+# Installers sort entry points, so the order in which to list the built-in ones is kept here.
+_FIRST = (
+    *("original", "linearized", "swapped", "approximate", "power"),
+    *("newton", "slsqp", "trust-constr", "ecos", "scs", "clarabel"),
+)
+
+
+def available_formulations() -> list[str]:
+    """The names that `solve` accepts as its formulation."""
+    return list(_entry_points("formulation"))
+
+
+def available_backends() -> list[str]:
+    """The names that `solve` accepts as its backend. One whose solver is missing says so."""
+    return list(_entry_points("backend"))
+
+
+def get_formulation(formulation: str | Formulation, **options: Any) -> Formulation:
+    """The formulation with this name, or the given one, with its fields set to ``options``."""
+    found: Formulation = _resolve("formulation", Formulation, formulation)  # type: ignore[type-abstract]
+    if not options:
+        return found
+    template: Any = found
+    fields = dataclasses.fields(template) if dataclasses.is_dataclass(template) else ()
+    valid = [field.name for field in fields if field.init]
+    for name in options:
+        if name not in valid:
+            takes = f"its options are {', '.join(valid)}" if valid else "it takes none"
+            raise InputError(f"formulation {found.name!r} has no option {name!r}; {takes}")
+    found = dataclasses.replace(template, **options)
+    return found
+
+
+def get_backend(backend: str | Backend) -> Backend:
+    """The backend with this name, or the given one, if it can run here."""
+    found: Backend = _resolve("backend", Backend, backend)  # type: ignore[type-abstract]
+    if reason := found.missing():
+        raise InputError(f"backend {found.name!r} cannot run: {reason}")
+    return found
+
+
+def _resolve(kind: str, base: type[_Plugin], given: object) -> _Plugin:
+    found = _load(kind, given) if isinstance(given, str) else given
+    if isinstance(found, type) and issubclass(found, base):
+        found = found()
+    if not isinstance(found, base):
+        raise InputError(
+            f"{kind} must be a fbcopt.extend.{base.__name__} or one of "
+            f"{', '.join(_entry_points(kind))}; got {given!r}"
+        )
+    return found
+
+
+@functools.cache
+def _load(kind: str, name: str) -> object:
+    entry = _entry_points(kind)[checks.choice(kind, name, _entry_points(kind))]
+    try:
+        return entry.load()
+    except Exception as error:
+        raise InputError(f"{kind} {name!r} ({entry.value}) failed to load: {error}") from error
+
+
+@functools.cache
+def _entry_points(kind: str) -> dict[str, metadata.EntryPoint]:
+    found = {entry.name: entry for entry in metadata.entry_points(group=f"fbcopt.{kind}s")}
+    names = [name for name in _FIRST if name in found] + sorted(set(found) - set(_FIRST))
+    return {name: found[name] for name in names}

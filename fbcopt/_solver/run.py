@@ -1,0 +1,117 @@
+"""One call of `solve`: runs its batches, from any thread, and gathers what they give."""
+
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from fbcopt._backends.backend import Backend
+from fbcopt._base.arrays import Floats, Ints, frozen
+from fbcopt._model.batches import Batch
+from fbcopt._model.certificate import Certificate, judge
+from fbcopt._model.formulation import Formulation
+from fbcopt._model.problem import Problem
+from fbcopt._model.program import Answer, Program
+from fbcopt._model.solution import Solution, pick
+
+
+class Run:
+    """The output arrays of one call. Batches write to separate rows of them."""
+
+    def __init__(self, problem: Problem, formulation: Formulation, backend: Backend) -> None:
+        self.problem, self.formulation, self.backend = problem, formulation, backend
+        draws, relays = problem.draws, problem.relays
+        # The draws are last in memory, as in the kernels, so a batch is stored by plain copies.
+        self.order = np.empty((relays, draws), np.int64).T
+        self.point = np.empty((relays, draws)).T
+        self.verdict = np.empty((4, draws))
+        self.claimed = np.empty(draws, np.bool_)
+        self.iterations = np.empty(draws, np.int64)
+        self.powers: Floats | None = None
+        self.program: Program | None = None
+        self.notes: list[tuple[slice | Ints, Any, dict[str, Any]]] = []
+        self.solver_seconds: list[float] = []
+        self.batch_seconds: list[float] = []
+        self.lock = threading.Lock()
+
+    def add(self, batch: Batch) -> None:
+        """Solve and certify one batch."""
+        began = time.perf_counter()
+        rows, used = batch.rows, batch.network.relays
+        design = self.formulation.design(batch.network, self._ask_backend)
+        answer = design.answer
+        self.verdict[:, rows] = verdict = judge(design.program, answer.point)
+        self.order[rows, :used], self.point[rows, :used] = batch.order, answer.point
+        if verdict[0].max() == np.inf:
+            self.point[batch.indices[np.isinf(verdict[0])], :used] = np.nan
+        if used < self.problem.relays:
+            self.order[rows, used:], self.point[rows, used:] = -1, 0.0
+        self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
+        if design.powers is not None:
+            with self.lock:
+                if self.powers is None:
+                    self.powers = np.zeros((self.problem.draws, 2, self.problem.relays))
+            self.powers[rows, :, :used] = design.powers.reshape(-1, 2, used)
+        if not self.problem.batched:
+            self.program = design.program
+        self.notes.append((rows, answer.message, dict(design.details)))
+        self.batch_seconds.append(time.perf_counter() - began)
+
+    def solution(self, seconds: float) -> Solution:
+        """The result, once every batch has been added."""
+        draws = self.problem.draws
+        each: Any = frozen if self.problem.batched else lambda values: pick(frozen(values), 0)
+        order = self.order if self.problem.batched else self.order[0][self.order[0] >= 0]
+        details = {
+            name: each(_gather(draws, [(rows, found[name]) for rows, _, found in self.notes]))
+            for name in self.notes[0][2]
+        }
+        return Solution(
+            problem=self.problem,
+            formulation=self.formulation.name,
+            backend=self.backend.name,
+            order=frozen(order),
+            certificate=Certificate(*map(each, self.verdict)),
+            claimed=each(self.claimed),
+            iterations=each(self.iterations),
+            message=self._messages(),
+            seconds=seconds,
+            setup_seconds=seconds * max(1 - sum(self.solver_seconds) / sum(self.batch_seconds), 0),
+            details=details,
+            _order=self.order,
+            _point=self.point,
+            _powers=self.powers,
+            _formulation=self.formulation,
+            _program=self.program,
+        )
+
+    def _ask_backend(self, program: Program) -> Answer:
+        began = time.perf_counter()
+        answer = self.backend.solve_batch(program)
+        elapsed = time.perf_counter() - began
+        self.solver_seconds.append(elapsed if answer.seconds is None else answer.seconds)
+        return answer
+
+    def _messages(self) -> Any:
+        first = self.notes[0][1]
+        if not self.problem.batched:
+            return first if isinstance(first, str) else str(first[0])
+        if all(isinstance(message, str) and message == first for _, message, _ in self.notes):
+            return np.broadcast_to(np.array(first, dtype=object), self.problem.draws)
+        messages = np.empty(self.problem.draws, dtype=object)
+        for rows, message, _ in self.notes:
+            messages[rows] = message
+        return frozen(messages)
+
+
+def _gather(draws: int, parts: list[tuple[slice | Ints, Any]]) -> Any:
+    """One array from each batch's. Rows of unequal length, such as traces, are padded with NaN."""
+    arrays = [np.asarray(values) for _, values in parts]
+    shapes = {array.shape[1:] for array in arrays}
+    shape = (draws, *map(max, zip(*shapes, strict=True)))
+    ragged = len(shapes) > 1
+    whole = np.full(shape, np.nan) if ragged else np.empty(shape, np.result_type(*arrays))
+    for (rows, _), array in zip(parts, arrays, strict=True):
+        whole[(rows, *map(slice, array.shape[1:]))] = array
+    return whole

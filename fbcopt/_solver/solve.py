@@ -1,0 +1,112 @@
+"""The one way through: formulation, backend, certificate, solution."""
+
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fbcopt._backends.backend import Backend
+from fbcopt._base.arrays import Ints
+from fbcopt._base.errors import AccuracyWarning, InputError
+from fbcopt._model.batches import batches
+from fbcopt._model.formulation import Formulation
+from fbcopt._model.problem import Problem
+from fbcopt._model.solution import Solution
+from fbcopt._solver.registry import get_backend, get_formulation
+from fbcopt._solver.run import Run
+
+
+def solve(
+    problem: Problem,
+    formulation: str | Formulation = "original",
+    backend: str | Backend = "newton",
+    *,
+    order: ArrayLike | None = None,
+    warn: bool = True,
+    **options: Any,
+) -> Solution:
+    """Choose each message's rate for the most throughput within the error target.
+
+    Args:
+        problem: One draw or a batch.
+        formulation: A name from `available_formulations`, or a `fbcopt.extend.Formulation`.
+        backend: A name from `available_backends`, or an object such as those in
+            `fbcopt.backends`.
+        order: The relays to use, first forwarder first, in place of the protocol's order of
+            all of them. A batch may have one row for each draw, padded with −1.
+        warn: Whether to issue an `AccuracyWarning` when some status is not "optimal".
+        **options: The formulation's own, such as ``budget`` for "linearized".
+
+    >>> solution = solve(Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20))
+    >>> solution.status, solution.payload_bits.tolist()
+    ('optimal', [1821, 1526, 2255])
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a fbcopt.Problem; got {type(problem).__name__}")
+    formulation, backend = get_formulation(formulation, **options), get_backend(backend)
+    orders = None if order is None else _checked_order(order, problem)
+    used = problem.relays if orders is None else np.count_nonzero(orders.max(axis=0) >= 0)
+    if backend.max_variables is not None and used > backend.max_variables:
+        raise InputError(
+            f"backend {backend.name!r} takes 1 to {backend.max_variables} relays; got {used}. "
+            "Use 'newton' for more"
+        )
+
+    began = time.perf_counter()
+    run = Run(problem, formulation, backend)
+    parts = list(batches(problem, orders))[::-1]
+    threads = 1 if len(parts) == 1 else min(backend.concurrency, len(parts))
+    if threads == 1:
+        while parts:
+            run.add(parts.pop())
+    else:
+        # A pool of its own for each call leaves no thread behind to break a fork.
+        pool = ThreadPoolExecutor(threads)
+        try:
+            for _ in pool.map(lambda _: run.add(parts.pop()), range(len(parts))):
+                pass
+        finally:
+            pool.shutdown(cancel_futures=True)
+    solution = run.solution(time.perf_counter() - began)
+
+    optimal = solution.certificate.optimal
+    if warn and optimal is not True and not np.all(optimal):
+        warnings.warn(_complaint(solution), AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def _checked_order(order: ArrayLike, problem: Problem) -> Ints:
+    """The order as (draws, N), padded with −1."""
+    rule = (
+        f"order must list distinct relays from 0 to {problem.relays - 1}, once or for each draw, "
+        "with any padding of -1 at the end"
+    )
+    try:
+        given = np.asarray(order)
+        padded = np.full((problem.draws, problem.relays), -1, np.int64)
+        padded[:, : given.shape[-1]] = given.astype(np.int64, casting="same_kind")
+    except (TypeError, ValueError, IndexError):
+        raise InputError(f"{rule}; got {order!r:.60}") from None
+    ranked = np.sort(padded, axis=1)
+    bad = (ranked[:, 0] < -1) | (ranked[:, -1] >= problem.relays) | (padded[:, 0] < 0)
+    bad |= ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] >= 0)).any(axis=1)
+    bad |= ((padded[:, :-1] < 0) & (padded[:, 1:] >= 0)).any(axis=1)
+    if bad.any():
+        raise InputError(f"{rule}; got {padded[bad.argmax(), : given.shape[-1]].tolist()}")
+    return padded
+
+
+def _complaint(solution: Solution) -> str:
+    subject = f"{solution.formulation} on {solution.backend}"
+    if solution.problem.batched:
+        bad = np.flatnonzero(~solution.certificate.optimal)
+        subject += f": {bad.size:,} of {solution.problem.draws:,} draws not optimal; draw {bad[0]}"
+        solution = solution[bad[0]]
+    said = f"the backend said: {solution.message or 'nothing'}"
+    if solution.status == "failed":
+        return f"{subject} failed, and its rates are NaN ({said})"
+    gap, violation = solution.certificate.gap, solution.certificate.violation
+    return f"{subject} is inaccurate: gap {gap:.1e}, violation {violation:.1e} ({said})"

@@ -1,0 +1,51 @@
+"""Everything that a formulation or a backend is written with, the built-in ones included.
+
+Problem ──formulation──▶ Program ──backend──▶ Answer ──certificate──▶ Solution
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from fbcopt._backends.backend import Backend
+from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt._base.checks import number as check_number
+from fbcopt._base.checks import whole as check_whole
+from fbcopt._model.certificate import certify
+from fbcopt._model.formulation import Design, Formulation, Solver, SubsetBound
+from fbcopt._model.link import capacity, dispersion, rate_offset
+from fbcopt._model.network import Network
+from fbcopt._model.program import Answer, Program, row_sums
+from fbcopt._solver.registry import get_backend, get_formulation
+
+__all__ = [
+    "Answer",
+    "Backend",
+    "Bools",
+    "Design",
+    "Floats",
+    "Formulation",
+    "Ints",
+    "Network",
+    "Program",
+    "Solver",
+    "SubsetBound",
+    "capacity",
+    "certify",
+    "check_number",
+    "check_whole",
+    "compiled",
+    "dispersion",
+    "get_backend",
+    "get_formulation",
+    "rate_offset",
+    "row_sums",
+]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a numerical function with Numba as the native kernels are: no GIL, and cached."""
+    from fbcopt._kernels import compile
+
+    return compile.compiled(function)

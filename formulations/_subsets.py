@@ -1,0 +1,44 @@
+"""The bound that prunes relay selection when only the rates are chosen."""
+
+from typing import Literal
+
+import numpy as np
+
+import fbcopt
+from fbcopt.extend import Bools, Floats, Ints, Network, Program, SubsetBound, rate_offset
+
+
+def rate_bound(
+    network: Network, best: fbcopt.Solution, tail: Literal["q", "log"], budget: float
+) -> SubsetBound:
+    """Weak duality: Σ R <= λ·budget + Σ_k max_R [R − λ·loss_k(R)], for any subset and λ >= 0.
+
+    λ is taken from the best subset known, near which the bound is then tight.
+    """
+    slots = np.count_nonzero(best.order >= 0, axis=1) + 1
+    price = np.fmax(best.multiplier * slots, 1e-30)
+    first_center, first_scale = network.normal_approximation(network.source_relay)
+    last_center, last_scale = network.normal_approximation(network.relay_destination)
+
+    def value(draw: Ints, relay: Ints, decoders: Bools) -> Floats:
+        # A relay that does not decode is a link too strong to matter.
+        heard = decoders.any(axis=0)
+        others = np.where(decoders[:, heard], first_center[draw][:, heard], 1e6)
+        center = np.column_stack((first_center[draw, relay], last_center[draw, relay], others))
+        scale = np.column_stack(
+            (first_scale[draw, relay], last_scale[draw, relay], first_scale[draw][:, heard])
+        )
+        message = Program(
+            weights=np.ones((draw.size, 1)),
+            owner=np.zeros(center.shape[1], np.int64),
+            center=center,
+            scale=scale,
+            tail=tail,
+            budget=budget,
+        )
+        worth = message.dual_terms(price[draw])[:, 0] + rate_offset(network.blocklength)
+        # A silent message is worth 0, and one whose own links overspend at rate 0 must be silent.
+        hopeless = message.loss(np.zeros((draw.size, 1))) >= budget
+        return np.where(hopeless, 0.0, np.maximum(worth, 0.0))
+
+    return SubsetBound(price * budget, value)

@@ -1,0 +1,40 @@
+"""Keeps each draw's best answer while a formulation solves programme after programme."""
+
+import numpy as np
+
+from fbcopt.extend import Answer, Bools, Ints, Program, Solver
+
+
+class Tally:
+    """The kept answers of a batch, and the iterations spent on each draw. It starts as failed."""
+
+    def __init__(self, solve: Solver, draws: int, variables: int) -> None:
+        self._solve = solve
+        self.point = np.full((draws, variables), np.nan)
+        self.claimed = np.zeros(draws, np.bool_)
+        self.iterations = np.zeros(draws, np.int64)
+        self.multiplier = np.full(draws, np.nan)
+        self.message = np.full(draws, "no feasible point was found", dtype=object)
+
+    def solve(self, draws: Ints, program: Program) -> Answer:
+        """Solve a programme that has one row for each of these draws, and count the effort."""
+        answer = self._solve(program)
+        np.add.at(self.iterations, draws, answer.iterations)
+        return answer
+
+    def keep(self, draws: Ints, answer: Answer, rows: Bools | Ints | slice = slice(None)) -> None:
+        """Make some rows of an answer the result of their draws."""
+        self.point[draws[rows]] = answer.point[rows]
+        for name in ("claimed", "multiplier", "message"):
+            values = getattr(answer, name)
+            getattr(self, name)[draws[rows]] = values[rows] if np.ndim(values) else values
+
+    def answer(self) -> Answer:
+        """All that was kept."""
+        return Answer(
+            self.point,
+            claimed=self.claimed,
+            iterations=self.iterations,
+            multiplier=self.multiplier,
+            message=self.message,
+        )
