@@ -1,13 +1,11 @@
-"""Channel gains from files."""
+"""Channel gains from files.
 
-import numpy as np
+    bytes ──formats──▶ Table of named columns ──layouts──▶ readings ──units──▶ Channels
+
+A format knows nothing of relays, and a layout nothing of formats.
+"""
 
 from fbcopt._edge.files.channels import Channels
+from fbcopt._edge.files.read import read_channels, typed_channels
 
-__all__ = ["Channels", "typed_channels"]
-
-
-def typed_channels(source_relay: list[float], relay_destination: list[float]) -> Channels:
-    """Gains that were typed on the command line."""
-    names = tuple(str(index + 1) for index in range(len(source_relay)))
-    return Channels(np.array(source_relay), np.array(relay_destination), names, "gain")
+__all__ = ["Channels", "read_channels", "typed_channels"]

@@ -8,10 +8,11 @@ from fbcopt._base.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Linear power gains, of shape (N,) for one network or (draws, N).
+    """Linear power gains, of shape (N,) for one network or (draws, N), and the relays' names.
 
-    ``unit`` is the unit that the file's values were taken in, and ``notes`` say how it was
-    understood and what was left out. ``snr_db`` is set when transmit and noise power were given.
+    ``unit`` is the unit that the file's values were taken in, and ``notes`` say how the file was
+    understood and what was left out. ``draw_names`` is set when a column told the draws apart,
+    and ``snr_db`` when transmit and noise power were given.
     """
 
     source_relay: Floats
@@ -19,7 +20,8 @@ class Channels:
     names: tuple[str, ...]
     unit: str
     notes: tuple[str, ...] = ()
-    snr_db: float | None = field(default=None, kw_only=True)
+    draw_names: tuple[str, ...] | None = field(default=None, repr=False)
+    snr_db: float | None = None
 
     def problem(
         self,
@@ -46,3 +48,8 @@ class Channels:
             error=error,
             channel=channel,
         )
+
+
+def numbered_names(count: int) -> tuple[str, ...]:
+    """The names of relays that have none: 1, 2, 3 ..."""
+    return tuple(str(index + 1) for index in range(count))

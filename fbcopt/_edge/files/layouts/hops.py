@@ -1,0 +1,207 @@
+"""Files with columns for each hop: a row a relay, a row a draw, or one matrix a hop."""
+
+import re
+import string
+from collections import Counter
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+from fbcopt._edge.files.cells import is_number
+from fbcopt._edge.files.channels import Channels, numbered_names
+from fbcopt._edge.files.labels import numbered, squashed
+from fbcopt._edge.files.layouts.grouping import codes
+from fbcopt._edge.files.request import Request, counted, listed, quoted
+from fbcopt._edge.files.table import Column, Table, same_length
+from fbcopt._edge.files.units import read_gains
+
+_MOST_RELAYS = 1000
+# A matrix that is wider than this, and than it is tall, may well hold a column a draw.
+_FEW_RELAYS = 8
+
+
+def _find(table: Table, hop: str, name: str | None) -> dict[str | None, Column]:
+    """A hop's columns by relay; the key is None where one column holds all relays."""
+    if name is None:
+        found = [(column.label.relay, column) for column in table.having(hop)]
+    elif exact := table.named(name):
+        found = [(None, column) for column in exact]
+    else:
+        found = [(n, column) for column in table.columns if (n := numbered(column.name, name))]
+    if not found:
+        wanted = quoted(name) if name else f"the {hop} hop"
+        raise InputError(f"no column for {wanted}: {table.inventory}; name it with --{hop}-column")
+    columns = dict(found)
+    if len(columns) < len(found) or (None in columns and len(found) > 1):
+        titles = listed([quoted(column.title) for _, column in found])
+        raise InputError(
+            f"several columns fit the {hop} hop ({titles}); choose with --{hop}-column"
+        )
+    return columns
+
+
+def _names(table: Table, request: Request, count: int, hop: Column) -> Column | None:
+    """The column of the relays' names: the one named, one so labelled, or a leading text."""
+    if request.name_column is not None:
+        return table.pick("--name-column", request.name_column)
+    fitting = [column for column in table.having("name") if column.cells.size == count]
+    if hop.locate is None:  # A variable such as relays = 1 is a count.
+        fitting = [column for column in fitting if count > 1 or column.cells.dtype == object]
+    if fitting:
+        return min(fitting, key=lambda c: ("name" not in c.name.lower(), squashed(c.name) == "id"))
+    first = table.columns[0]
+    if first.locate and not first.label.role and first.cells.shape == hop.cells.shape == (count,):
+        texts = first.texts()[: _MOST_RELAYS + 1]
+        if len(set(texts)) == count and not any(map(is_number, texts)):
+            return first
+    return None
+
+
+def _named(column: Column | None, count: int) -> tuple[str, ...]:
+    if count > _MOST_RELAYS:
+        raise InputError(
+            f"found {count:,} relays, and the limit is {_MOST_RELAYS:,}; if some are draws, "
+            "say so with --draws-axis or --draw-column"
+        )
+    if column is None:
+        return numbered_names(count)
+    names = tuple(text or str(index + 1) for index, text in enumerate(column.texts()))
+    if len(names) != count:
+        raise InputError(f"{quoted(column.title)} has {len(names):,} names for {count} relays")
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        place = column.place(names.index(name, names.index(name) + 1))
+        raise InputError(
+            f"{place}: relay {quoted(name)} appears again; if the rows are of several draws, name "
+            "the column that tells them apart with --draw-column; else give each relay its own name"
+        )
+    return names
+
+
+def _row_a_draw(
+    sr: dict[str | None, Column], rd: dict[str | None, Column], table: Table, request: Request
+) -> Channels:
+    for own, other in ((sr, rd), (rd, sr)):
+        for relay, column in own.items():
+            if relay not in other:
+                raise InputError(f"{quoted(column.title)} has no partner for the other hop")
+    relays = sorted(map(str, sr), key=lambda relay: (len(relay), relay))
+    if not "".join(relays).isdecimal() and not string.ascii_uppercase.startswith("".join(relays)):
+        raise InputError(f"cannot tell whether {listed(relays)} are relays; number them from 1")
+    request.refuse("name_column", because="the columns' numbers name the relays")
+    if request.draws_axis == 1:
+        request.refuse("draws_axis", because="the header gives each relay its own columns")
+    columns = [hop[relay] for hop in (sr, rd) for relay in relays]
+    draws = table.pick("--draw-column", request.draw_column)
+    same_length(columns + ([draws] if draws else []))
+    request.notes.append(
+        f"read {counted(columns[0].cells.size, 'draw')} of {counted(len(relays), 'relay')}"
+    )
+    gains, unit = read_gains(columns, table, request)
+    flat = [array.ravel() for array in gains]
+    first, second = np.column_stack(flat[: len(relays)]), np.column_stack(flat[len(relays) :])
+    draw_names = tuple(draws.texts()) if draws else None
+    return Channels(first, second, tuple(relays), unit, draw_names=draw_names)
+
+
+def _long(sr: Column, rd: Column, draws: Column, table: Table, request: Request) -> Channels:
+    """A row for each relay of each draw."""
+    request.refuse("draws_axis", because=f"the column {quoted(draws.title)} gives the draws")
+    who = _names(table, request, sr.cells.size, sr)
+    same_length([sr, rd, draws] + ([who] if who else []))
+    draw, draw_names = codes(draws)
+    if who:
+        relay, names = codes(who)
+    else:
+        order = np.argsort(draw, kind="stable")
+        relay = np.empty_like(draw)
+        relay[order] = np.arange(draw.size) - np.searchsorted(draw[order], draw[order])
+        names = numbered_names(relay.max() + 1)
+    cell = draw * len(names) + relay
+    wrong = np.bincount(draw) != len(names)
+    ordered = np.sort(cell)
+    wrong[ordered[1:][np.diff(ordered) == 0] // len(names)] = True
+    if wrong.any():
+        raise InputError(
+            f"draw {quoted(draw_names[wrong.argmax()])} of column {quoted(draws.title)} does not "
+            f"have exactly one row for each of the relays {listed(names)}"
+        )
+    request.notes.append(
+        f"read {counted(len(draw_names), 'draw')} of {counted(len(names), 'relay')}, "
+        f"told apart by {quoted(draws.title)}"
+    )
+    gains, unit = read_gains([sr, rd], table, request)
+    first, second = (g.ravel()[np.argsort(cell)].reshape(-1, len(names)) for g in gains)
+    return Channels(first, second, names, unit, draw_names=draw_names)
+
+
+def _draws_axis(sr: Column, table: Table, request: Request) -> int:
+    """The axis of a matrix that holds the draws: as told, as the names show, else the rows."""
+    rows, width = sr.cells.shape
+    if request.draws_axis is not None:
+        return request.draws_axis
+    if width == 2 and "amplitude" in sr.label.meanings and sr.cells.dtype.kind != "c":
+        doubt = "pairs of a real and an imaginary part, which must be saved as complex numbers"
+    elif sr.locate:
+        return 0
+    elif rows != width and any(column.cells.size == rows for column in _name_lists(table)):
+        return 1
+    elif width <= max(rows, _FEW_RELAYS) or any(c.cells.size == width for c in _name_lists(table)):
+        return 0
+    else:
+        doubt = "a column a draw (give --draws-axis 1)"
+    raise InputError(
+        f"{quoted(sr.title)} is {rows:,} x {width:,}, which may be a row a draw "
+        f"(give --draws-axis 0) or {doubt}"
+    )
+
+
+def _name_lists(table: Table) -> list[Column]:
+    return [column for column in table.having("name") if re.search("relay|name", column.name, re.I)]
+
+
+def _row_a_relay(sr: Column, rd: Column, table: Table, request: Request) -> Channels:
+    """Two vectors, or two matrices of draws."""
+    shape = sr.cells.shape
+    is_vector = sr.cells.size in shape and not (sr.locate and len(shape) > 1)
+    if is_vector and request.draws_axis is None:
+        same_length([sr, rd])
+        draws = table.pick("--draw-column", request.draw_column, "draw" if sr.locate else "none")
+        if draws:
+            return _long(sr, rd, draws, table, request)
+        count, axis, how = sr.cells.size, None, ""
+    elif shape != rd.cells.shape or len(shape) > 2:
+        raise InputError(
+            f"{quoted(sr.title)} has shape {shape} and {quoted(rd.title)} {rd.cells.shape}; "
+            "they must be vectors, or matrices of one shape"
+        )
+    else:
+        request.refuse("draw_column", because="an axis holds the draws")
+        axis = _draws_axis(sr, table, request) if len(shape) == 2 else request.draws_axis or 0
+        draws_found, count = (*shape, 1)[axis], (*shape, 1)[1 - axis]
+        how = f"{counted(draws_found, 'draw')} (axis {axis}) of "
+    who = _names(table, request, count, sr) if axis is None or not sr.locate else None
+    names = _named(who, count)
+    request.notes.append(f"read {how}{counted(count, 'relay')}")
+    gains, unit = read_gains([sr, rd], table, request)
+
+    def shaped(array: Floats) -> Floats:
+        return array.ravel() if axis is None else (array.T if axis else array).reshape(-1, count)
+
+    return Channels(shaped(gains[0]), shaped(gains[1]), names, unit)
+
+
+def read(table: Table, request: Request) -> Channels:
+    """Read a table that has columns for the two hops."""
+    sr, rd = _find(table, "sr", request.sr_column), _find(table, "rd", request.rd_column)
+    if None in sr and list(rd) == ["2"] and "2d" in squashed(rd["2"].name):
+        rd = {None: rd["2"]}  # Beside s2r, the 2 of r2d means "to".
+    for column in (*sr.values(), *rd.values()):
+        if column.cells.size == 0:
+            raise InputError(f"{quoted(column.title)} has no values")
+        if column in sr.values() and column in rd.values():
+            raise InputError(f"{quoted(column.title)} cannot be both hops")
+    if None in sr and None in rd:
+        return _row_a_relay(sr[None], rd[None], table, request)
+    return _row_a_draw(sr, rd, table, request)
