@@ -95,6 +95,15 @@ def _field(value: Any) -> str:
     return "" if value is None else json.dumps(value)
 
 
+def _distinct(values: Any) -> Any:
+    """A column, or its one value where that is only broadcast."""
+    return values[:1] if values.strides == (0,) else values
+
+
+def _has_one_type(values: Any) -> bool:
+    return bool(values.dtype != object or set(map(type, _distinct(values))) == {str})
+
+
 def _arrow_lines(columns: list[Any]) -> str:
     import pyarrow as pa
     from pyarrow import csv
@@ -105,7 +114,7 @@ def _arrow_lines(columns: list[Any]) -> str:
             finite = np.isfinite(values)
             arrays.append(pa.array(values, mask=None if finite.all() else ~finite))
         else:
-            same = (values[:1] if values.strides == (0,) else values).tolist()
+            same = _distinct(values).tolist()
             coded = pa.array(same).dictionary_encode()
             safe = pa.array([as_text(text) for text in coded.dictionary.to_pylist()])
             texts = safe.take(coded.indices)
@@ -120,7 +129,7 @@ def write_csv(columns: Any) -> None:
     """A header and one line a row, in UTF-8. Text is quoted."""
     flat = dict(_flat(_arrays(columns)))
     arrays = list(flat.values())
-    large = sum(map(len, arrays)) > _ARROW_CELLS and all(a.dtype != object for a in arrays)
+    large = sum(map(len, arrays)) > _ARROW_CELLS and all(map(_has_one_type, arrays))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     print(",".join(name if name.isidentifier() else _quoted(name) for name in flat))
