@@ -1,0 +1,99 @@
+"""One look for every figure, at the width of a journal's column, and safe saving."""
+
+import io
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fbcopt._base.atomic import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv<>P"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_SIZE = (4.4, 3.3)
+_FONT = 8.5
+
+
+def line(index: int) -> dict[str, Any]:
+    """Keywords of ``Axes.plot`` for the index-th curve, distinct in greyscale too."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "linewidth": 1.3,
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markersize": 3.8,
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.9,
+    }
+
+
+def literal(text: object) -> str:
+    r"""A user's text as a label: never mathtext, and never hidden by a leading underscore.
+
+    >>> print(literal("$x^$"))
+    \$x^\$
+    """
+    shown = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def axes(given: "Axes | None" = None) -> "Axes":
+    """The given axes as they are, or new ones that pyplot shows, as in a notebook."""
+    if given is not None:
+        return given
+    from matplotlib import pyplot
+
+    return _styled(pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot())
+
+
+def file_axes(size: tuple[float, float] = _SIZE) -> "Axes":
+    """New axes for a figure that is only saved: no window, and nothing kept by pyplot."""
+    from matplotlib.figure import Figure
+
+    return _styled(Figure(figsize=size, layout="constrained").add_subplot())
+
+
+def legend(ax: "Axes", **options: Any) -> None:
+    """A legend in the size of the axes' own labels."""
+    size = float(ax.xaxis.label.get_fontsize()) - 1
+    ax.legend(**{"fontsize": size, "edgecolor": "0.85", "handlelength": 2.8, **options})
+
+
+def title(ax: "Axes", text: str) -> None:
+    """A title in the size of the axes' own labels."""
+    ax.set_title(text, fontsize=ax.xaxis.label.get_fontsize())
+
+
+def save(ax: "Axes", stem: Path, formats: Iterable[str] = ("png", "pdf")) -> list[Path]:
+    """Write the axes' figure to ``stem.png`` and ``stem.pdf``, the same bytes on every run."""
+    import matplotlib
+
+    figure: Any = ax.figure
+    paths = []
+    for kind in formats:
+        drawn = io.BytesIO()
+        # Publishers refuse Matplotlib's default Type 3 fonts.
+        with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            undated = {"CreationDate": None} if kind == "pdf" else None
+            figure.savefig(drawn, format=kind, dpi=300, metadata=undated)
+        paths.append(stem.with_name(f"{stem.name}.{kind}"))
+        with replacing(paths[-1]) as file:
+            file.write(drawn.getvalue())
+    return paths
+
+
+def _styled(ax: "Axes") -> "Axes":
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(which="both", labelsize=_FONT - 0.5)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize(_FONT)
+        axis.get_offset_text().set_fontsize(_FONT - 0.5)
+    return ax
