@@ -29,7 +29,9 @@ _LOCK = threading.Lock()
 class Conic(General):
     """A conic solver. ``options`` go to `cvxpy.Problem.solve`."""
 
-    _exact = False
+    _reach = 3.0
+    # How much of each term's log size stands outside its cone, as a coefficient.
+    _outside: ClassVar[float] = 0.0
     _package: ClassVar[str]
 
     def missing(self) -> str | None:
@@ -41,12 +43,12 @@ class Conic(General):
     def cvxpy_problem(self, program: Program) -> Any:
         """A new `cvxpy.Problem`: the round that this backend solves at the programme's start.
 
-        Its one variable is the scaled step from that start, so it is 0 at the optimum.
+        Its variable "step" is the scaled step from that start, so it is 0 at the optimum.
         """
         if not isinstance(program, Program) or program.weights.ndim != 1:
             raise InputError("cvxpy_problem needs one draw's Program, such as solution.program")
-        frame = Frame(program, feasible_start(program))
-        return _model(frame.owner, frame.at_level, _data(frame))
+        frame = Frame(program, feasible_start(program), self._reach)
+        return _model(frame.owner, frame.at_level, _data(frame, self._outside))
 
     def _solve_frame(self, frame: Frame) -> Answer:
         import cvxpy
@@ -54,14 +56,14 @@ class Conic(General):
         with _LOCK, warnings.catch_warnings():
             # The status says the same, and the certificate has the last word.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem = _load(frame, self._package)
+            problem = _load(frame, _data(frame, self._outside), self._package)
             nothing = np.full(frame.weights.size, np.nan)
             try:
                 # Without a warm start, nothing of an earlier solve carries over.
                 problem.solve(solver=self._package.upper(), warm_start=False, **self.options)
             except cvxpy.SolverError as error:
                 return Answer(nothing, claimed=False, message=str(error))
-            step, dual = problem.variables()[0].value, problem.constraints[0].dual_value
+            step, dual = problem.var_dict["step"].value, problem.constraints[0].dual_value
             if step is None:
                 return Answer(nothing, claimed=False, message=problem.status)
             return Answer(
@@ -74,10 +76,11 @@ class Conic(General):
             )
 
 
-def _data(frame: Frame) -> dict[str, Floats]:
+def _data(frame: Frame, outside: float) -> dict[str, Floats]:
     alpha, beta = frame.tangents()
     box = {"lower": frame.lower, "upper": frame.upper}
-    return {"alpha": alpha, "beta": beta, "weights": frame.weights, **box}
+    terms = {"alpha": alpha, "beta": (1 - outside) * beta, "size": np.exp(outside * beta)}
+    return {**terms, "weights": frame.weights, **box}
 
 
 def _model(owner: Ints, at_level: bool, data: dict[str, Any]) -> Any:
@@ -85,16 +88,20 @@ def _model(owner: Ints, at_level: bool, data: dict[str, Any]) -> Any:
     import cvxpy as cp
 
     step = cp.Variable(data["weights"].size, name="step")
-    loss = cp.sum(cp.exp(cp.multiply(data["alpha"], step[owner]) + data["beta"]))
-    box = [data["lower"] <= step, step <= data["upper"]]
+    terms = cp.Variable(owner.size, name="terms")
+    loss = data["size"] @ terms
+    common = [
+        cp.exp(cp.multiply(data["alpha"], step[owner]) + data["beta"]) <= terms,
+        data["lower"] <= step,
+        step <= data["upper"],
+    ]
     if at_level:
-        return cp.Problem(cp.Minimize(loss), [data["weights"] @ step == 0, *box])
-    return cp.Problem(cp.Maximize(data["weights"] @ step), [loss <= 1, *box])
+        return cp.Problem(cp.Minimize(loss), [data["weights"] @ step == 0, *common])
+    return cp.Problem(cp.Maximize(data["weights"] @ step), [loss <= 1, *common])
 
 
-def _load(frame: Frame, solver: str) -> Any:
+def _load(frame: Frame, data: dict[str, Floats], solver: str) -> Any:
     """A model that holds the frame: a cached DPP one where that is small enough to pay."""
-    data = _data(frame)
     counts = np.bincount(frame.owner)
     width = int(counts.max())
     if counts.size * width > _MAX_PARAMETRISED_TERMS:
@@ -104,7 +111,8 @@ def _load(frame: Frame, solver: str) -> Any:
     copies = np.ones(frame.owner.size, np.int64)
     copies[largest] += width - counts
     data["alpha"] = data["alpha"].repeat(copies)
-    data["beta"] = (data["beta"] - np.log(copies)).repeat(copies)
+    data["beta"] = data["beta"].repeat(copies)
+    data["size"] = (data["size"] / copies).repeat(copies)
     problem, parameters = _parametrised(counts.size, width, frame.at_level, solver)
     for name, parameter in parameters.items():
         parameter.value = data[name]
@@ -118,7 +126,7 @@ def _parametrised(
     """One model for each solver, since CVXPY keeps only its last compilation."""
     import cvxpy as cp
 
-    sizes = dict.fromkeys(("alpha", "beta"), variables * width)
+    sizes = dict.fromkeys(("alpha", "beta", "size"), variables * width)
     sizes |= dict.fromkeys(("weights", "lower", "upper"), variables)
     parameters = {name: cp.Parameter(size, name=name) for name, size in sizes.items()}
     return _model(np.arange(variables).repeat(width), at_level, parameters), parameters

@@ -13,8 +13,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._model import tails
 from fbcopt._model.program import Program
 
-_REACH = 20.0  # the longest step
-_NEGLIGIBLE = 30.0  # links below e⁻³⁰ of the loss are left out
+_NEGLIGIBLE = 25.0  # links below e⁻²⁵ of the loss are left out
 _STEEP = 300.0  # links this much steeper than the unit become bounds
 
 
@@ -28,13 +27,14 @@ class Frame:
     A coarse frame then keeps the variable from nearing the wall, and a fine one works at it.
     """
 
-    def __init__(self, program: Program, point: Floats, *, fine: bool = False) -> None:
+    def __init__(self, program: Program, point: Floats, reach: float, *, fine: bool = False) -> None:
         self.program, self.origin = program, point
         self.at_level = program.budget is None
         owner, scale, first = program.owner, program.scale, program.bounds[:-1]
         z = program.margins(point)
         log_tail, hazard, _ = tails.logarithm(z, program.tail)
         log_size = _log_sum(log_tail) if self.at_level else math.log(program.target)
+        self.feasible = _log_sum(log_tail) < log_size + 1e-8
         far = tails.margin(log_size - _NEGLIGIBLE)
 
         dominant = np.lexsort((z, owner))[first]
@@ -51,8 +51,8 @@ class Frame:
         steep = scale * _STEEP < scale[reference][owner]
         least = np.where(steep, np.minimum(z, far), tails.margin(log_size + 1))
         room = np.minimum.reduceat((z - least) * scale, first) / self.unit
-        self.upper = np.clip(room, 0, _REACH)
-        self.lower = np.full(program.variables, -_REACH)
+        self.upper = np.clip(room, 0, reach)
+        self.lower = np.full(program.variables, -reach)
 
         stride = self.unit[owner] / scale
         kept = ~steep & (z - stride * self.upper[owner] < far)
@@ -73,6 +73,13 @@ class Frame:
         if self.at_level:
             return self.log_loss(np.zeros_like(step))[0] - self.log_loss(step)[0]
         return float(self.weights @ step)
+
+    def improves(self, step: Floats) -> bool:
+        """Whether a step is feasible and no worse than standing still."""
+        if not np.isfinite(step).all():
+            return False
+        miss = abs(self.weights @ step) if self.at_level else self.log_loss(step)[0]
+        return bool(miss < 1e-8 and self.gain(step) > -1e-8)
 
     def multiplier(self, dual: float, step: Floats) -> float:
         """The programme's multiplier, from that of the frame's constraint."""

@@ -16,6 +16,7 @@ from fbcopt._model.program import Answer, Program
 
 # In a frame's units, where 1 is about a tenth of a bit or less.
 _NO_PROGRESS = 1e-9
+_MAX_STUMBLES = 6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,8 +32,7 @@ class General(Backend):
     max_rounds: int = 200
 
     _defaults: ClassVar[Mapping[str, Any]]
-    # Whether a frame is solved as it is, rather than through a bound on its tails.
-    _exact: ClassVar[bool]
+    _reach: ClassVar[float]  # the longest step of one round
 
     def __post_init__(self) -> None:
         checks.whole("max_rounds", self.max_rounds, 1, 10**6)
@@ -49,38 +49,30 @@ class General(Backend):
         """The solver's answer, with the step as its point and the frame's own multiplier."""
 
     def solve(self, program: Program) -> Answer:
-        point = feasible_start(program)
-        iterations, seconds, quiet, done = 0, 0.0, 0, False
+        point, reach = feasible_start(program), self._reach
+        result = Answer(np.full(program.variables, np.nan), claimed=False)
+        iterations, seconds, quiet, stumbles = 0, 0.0, 0, 0
         for round_ in range(int(self.max_rounds)):
-            frame = Frame(program, point, fine=round_ % 2 == 1)
+            frame = Frame(program, point, reach, fine=round_ % 2 == 1)
             last = self._solve_frame(frame)
             iterations += int(last.iterations)
             seconds += last.seconds or 0.0
-            if not np.isfinite(last.point).all():
-                return dataclasses.replace(last, iterations=iterations, seconds=seconds)
             step = np.clip(last.point, frame.lower, frame.upper)
-            point = frame.point(step)
+            if last.claimed or frame.improves(step):
+                # Noise in a coarse frame would otherwise undo the work of a fine one.
+                if frame.gain(step) > 0 or not frame.feasible:
+                    point = frame.point(step)
+                multiplier = frame.multiplier(float(last.multiplier), step)
+                result = Answer(point, claimed=False, multiplier=multiplier)
+            if not last.claimed:
+                # A shorter reach leaves out the links that made the frame hard.
+                reach, stumbles, message = reach / 3, stumbles + 1, last.message
+                if stumbles == _MAX_STUMBLES:
+                    break
+                continue
+            reach, message = min(2 * reach, self._reach), "round limit reached"
             quiet = quiet + 1 if frame.gain(step) < _NO_PROGRESS else 0
-            # A long step may have met the frame's edge, or left its scaling behind.
-            solved = self._exact and np.abs(step * frame.weights).max() < 10
-            done = (
-                quiet >= 2
-                if frame.two_scales
-                else quiet >= 1 or (solved and self._settled(frame, point))
-            )
-            if done or not last.claimed:
+            if quiet >= (2 if frame.two_scales else 1):
+                result, message = dataclasses.replace(result, claimed=True), last.message
                 break
-        return Answer(
-            point,
-            claimed=bool(last.claimed and done),
-            iterations=iterations,
-            multiplier=frame.multiplier(float(last.multiplier), step),
-            message=last.message if done or not last.claimed else "round limit reached",
-            seconds=seconds,
-        )
-
-    @staticmethod
-    def _settled(frame: Frame, point: Any) -> bool:
-        """Whether the next frame would have much the same units, so nothing new to find."""
-        after = Frame(frame.program, point)
-        return not after.two_scales and bool(np.all(np.abs(np.log(after.unit / frame.unit)) < 2))
+        return dataclasses.replace(result, iterations=iterations, message=message, seconds=seconds)

@@ -10,8 +10,10 @@ class Scs(Conic):
     """SCS through CVXPY. ``options`` go to `cvxpy.Problem.solve`."""
 
     _package = "scs"
+    # A first-order method converges far sooner when primal and dual are scaled alike.
+    _outside = 0.5
     _defaults: ClassVar[Mapping[str, Any]] = {
         "eps_abs": 1e-9,
         "eps_rel": 1e-9,
-        "max_iters": 100_000,
+        "max_iters": 10_000,
     }

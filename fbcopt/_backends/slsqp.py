@@ -8,6 +8,7 @@ import numpy as np
 
 from fbcopt._backends.frame import Frame
 from fbcopt._backends.general import General
+from fbcopt._base.arrays import Floats
 from fbcopt._model.program import Answer
 
 
@@ -16,33 +17,36 @@ class Slsqp(General):
 
     # ftol is also SLSQP's bound on the violation of the constraint.
     _defaults: ClassVar[Mapping[str, Any]] = {"ftol": 1e-11, "maxiter": 1000}
-    _exact = True
+    _reach = 10.0
 
     def _solve_frame(self, frame: Frame) -> Answer:
         from scipy import optimize
 
-        weights = frame.weights
+        # SLSQP's first Hessian is the identity, and the true one is near diag(weights).
+        stretch = np.maximum(frame.weights, 1e-12) ** -0.5
+        weights = frame.weights * stretch
+
+        def loss(v: Floats) -> tuple[float, Floats]:
+            value, gradient, _ = frame.log_loss(v * stretch)
+            return value, gradient * stretch
+
         if frame.at_level:
-            objective = {"fun": lambda u: frame.log_loss(u)[:2], "jac": True}
-            constraint = {"type": "eq", "fun": lambda u: weights @ u, "jac": lambda u: weights}
+            objective = {"fun": loss, "jac": True}
+            constraint = {"type": "eq", "fun": lambda v: weights @ v, "jac": lambda v: weights}
         else:
-            objective = {"fun": lambda u: -weights @ u, "jac": lambda u: -weights}
-            constraint = {
-                "type": "ineq",
-                "fun": lambda u: -frame.log_loss(u)[0],
-                "jac": lambda u: -frame.log_loss(u)[1],
-            }
+            objective = {"fun": lambda v: -weights @ v, "jac": lambda v: -weights}
+            constraint = {"type": "ineq", "fun": lambda v: -loss(v)[0], "jac": lambda v: -loss(v)[1]}
         began = time.perf_counter()
         result = optimize.minimize(
             x0=np.zeros(weights.size),
             method="SLSQP",
-            bounds=optimize.Bounds(frame.lower, frame.upper),
+            bounds=optimize.Bounds(frame.lower / stretch, frame.upper / stretch),
             constraints=constraint,
             options=self.options,
             **objective,
         )
         return Answer(
-            result.x,
+            result.x * stretch,
             claimed=result.success,
             iterations=result.nit,
             multiplier=result.multipliers[0],

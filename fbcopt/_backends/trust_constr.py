@@ -16,14 +16,14 @@ class TrustConstr(General):
     """trust-constr with exact Hessians. ``options`` are those of `scipy.optimize.minimize`."""
 
     _defaults: ClassVar[Mapping[str, Any]] = {
-        "gtol": 1e-9,
+        "gtol": 1e-13,
         "xtol": 1e-10,
         "barrier_tol": 1e-9,
         "initial_barrier_parameter": 1e-10,
         "initial_barrier_tolerance": 1e-10,
         "maxiter": 1000,
     }
-    _exact = True
+    _reach = 10.0
 
     @property
     def name(self) -> str:

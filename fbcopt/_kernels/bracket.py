@@ -48,6 +48,15 @@ def measure(
 
 
 @subroutine
+def cap(center: Floats) -> float:
+    """The largest rate with z >= 0 on every link."""
+    least = math.inf
+    for j in range(center.size):
+        least = min(least, center[j])
+    return least
+
+
+@subroutine
 def enclose(center: Floats, scale: Floats, log_slope: float) -> tuple[float, float]:
     """Rates below and above the one with this slope, within z >= 0.
 
@@ -69,7 +78,7 @@ def respond(
 ) -> tuple[float, float, float, float]:
     """The rate with this slope, or the largest with z >= 0; then `measure` at that rate."""
     low, high = enclose(center, scale, log_slope)
-    rate = guess if low < guess < high else high
+    rate = guess if low < guess < high < cap(center) else high
     log_loss, found, bend = measure(center, scale, rate, logarithmic)
     for step in range(_MAX_STEPS):
         excess = found - log_slope
@@ -94,13 +103,14 @@ def _imbalance(
     weights: Floats, rates: Floats, state: Floats, target: float, at_level: bool
 ) -> tuple[float, float, float]:
     """How far the constraint is exceeded, its derivative in ν, and what counts as met."""
-    excess = derivative = size = 0.0
+    excess = derivative = size = unit = 0.0
     if at_level:
         for k in range(rates.size):
             excess += weights[k] * rates[k]
             size += abs(weights[k] * rates[k])
             derivative += weights[k] * state[k, 2]
-        return excess - target, derivative, max(1e-8 * derivative, 1e-15 * size)
+            unit += weights[k] * min(state[k, 2], math.exp(state[k, 0] - state[k, 1]))
+        return excess - target, derivative, max(1e-8 * unit, 1e-15 * size)
     largest = -math.inf
     for k in range(rates.size):
         largest = max(largest, state[k, 0])
@@ -132,7 +142,7 @@ def solve_draw(
     nu = total = 0.0
     for k in range(count):
         first, last = bounds[k], bounds[k + 1]
-        caps[k] = enclose(center[first:last], scale[first:last], math.inf)[1]
+        caps[k] = cap(center[first:last])
         log_loss, found, _ = measure(center[first:last], scale[first:last], rates[k], logarithmic)
         share = weights[k] * math.exp(max(log_loss - found, -300.0))
         nu += share * (found - math.log(weights[k]))

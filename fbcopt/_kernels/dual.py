@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints
-from fbcopt._kernels.bracket import dual_term, enclose, measure, solve_draw
+from fbcopt._kernels.bracket import cap, dual_term, measure, solve_draw
 from fbcopt._kernels.compile import compiled, subroutine
 from fbcopt._kernels.newton import LANES, cutoff, matters
 from fbcopt._kernels.special import tail
@@ -73,7 +73,7 @@ def _certify_draw(
         if not math.isfinite(rates[k]):
             return math.inf, math.inf, math.inf, math.nan
         first, last = bounds[k], bounds[k + 1]
-        caps[k] = enclose(center[first:last], scale[first:last], math.inf)[1]
+        caps[k] = cap(center[first:last])
         best[k] = math.inf
         for j in range(first, last):
             best[k] = min(best[k], center[j] - math.sqrt(-2 * math.log(budget)) * scale[j])
