@@ -1,0 +1,77 @@
+"""Laws of the power gain |h|². Each has mean 1; a topology scales it link by link."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from fbcopt._base import checks
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class Rayleigh:
+    """No line of sight: the gain is exponential."""
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """Independent gains."""
+        return rng.standard_exponential(shape)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rician:
+    """|sqrt(K/(K+1)) + CN(0, 1/(K+1))|². ``k`` is the linear K-factor, and 0 is Rayleigh."""
+
+    k: float
+
+    def __post_init__(self) -> None:
+        vars(self)["k"] = checks.number("the Rician factor k", self.k, 0, 1e12)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """Independent gains."""
+        scatter = rng.standard_normal((*shape, 2))
+        real, imaginary = scatter[..., 0] + math.sqrt(2 * self.k), scatter[..., 1]
+        return (real * real + imaginary * imaginary) / (2 * (self.k + 1))
+
+
+@dataclasses.dataclass(frozen=True)
+class Nakagami:
+    """The gain is Gamma(m, 1/m). ``m`` is at least ½, and 1 is Rayleigh."""
+
+    m: float
+
+    def __post_init__(self) -> None:
+        vars(self)["m"] = checks.number("the Nakagami shape m", self.m, 0.5, 1e12)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """Independent gains."""
+        return rng.standard_gamma(self.m, shape) / self.m
+
+
+Fading = Rayleigh | Rician | Nakagami
+
+
+def get_fading(fading: str | Fading) -> Fading:
+    """A model, or the one that a text names.
+
+    >>> get_fading("rician:10dB"), get_fading("nakagami:2")
+    (Rician(k=10.0), Nakagami(m=2.0))
+    """
+    if isinstance(fading, Fading):
+        return fading
+    name, _, value = str(fading).lower().partition(":")
+    name = checks.choice("fading", name.strip(), ("rayleigh", "rician", "nakagami"))
+    if name == "rayleigh" and not value:
+        return Rayleigh()
+    in_db = name == "rician" and value.endswith("db")
+    try:
+        parameter = 10 ** (float(value[:-2]) / 10) if in_db else float(value)
+        if name == "rayleigh":
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise InputError(
+            "fading must be rayleigh, rician:K (such as rician:4 or rician:6dB) or nakagami:M "
+            f"(such as nakagami:2); got {fading!r}"
+        ) from None
+    return Rician(parameter) if name == "rician" else Nakagami(parameter)
