@@ -27,7 +27,9 @@ class Frame:
     A coarse frame then keeps the variable from nearing the wall, and a fine one works at it.
     """
 
-    def __init__(self, program: Program, point: Floats, reach: float, *, fine: bool = False) -> None:
+    def __init__(
+        self, program: Program, point: Floats, reach: float, *, fine: bool = False
+    ) -> None:
         self.program, self.origin = program, point
         self.at_level = program.budget is None
         owner, scale, first = program.owner, program.scale, program.bounds[:-1]

@@ -22,8 +22,10 @@ class Slsqp(General):
     def _solve_frame(self, frame: Frame) -> Answer:
         from scipy import optimize
 
-        # SLSQP's first Hessian is the identity, and the true one is near diag(weights).
-        stretch = np.maximum(frame.weights, 1e-12) ** -0.5
+        # SLSQP's first Hessian is the identity, and the true one is near the diagonal of the
+        # variables' shares of the loss, which end up in proportion to their weights.
+        shares = frame.log_loss(np.zeros_like(frame.weights))[1]
+        stretch = np.maximum(frame.weights, shares).clip(1e-12, 1) ** -0.5
         weights = frame.weights * stretch
 
         def loss(v: Floats) -> tuple[float, Floats]:
@@ -35,7 +37,11 @@ class Slsqp(General):
             constraint = {"type": "eq", "fun": lambda v: weights @ v, "jac": lambda v: weights}
         else:
             objective = {"fun": lambda v: -weights @ v, "jac": lambda v: -weights}
-            constraint = {"type": "ineq", "fun": lambda v: -loss(v)[0], "jac": lambda v: -loss(v)[1]}
+            constraint = {
+                "type": "ineq",
+                "fun": lambda v: -loss(v)[0],
+                "jac": lambda v: -loss(v)[1],
+            }
         began = time.perf_counter()
         result = optimize.minimize(
             x0=np.zeros(weights.size),

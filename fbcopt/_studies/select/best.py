@@ -1,0 +1,59 @@
+"""The best subset and order found so far for each draw."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import fbcopt
+from fbcopt._base.arrays import Bools, Floats, Ints
+
+# Subsets are solved in groups of about this many gains, which bounds the memory.
+_GAINS_AT_ONCE = 2**21
+
+
+class Best:
+    """Solves candidates, and keeps the one with the most throughput. Ties go to the earliest.
+
+    An order lists relay indices, first forwarder first, padded with −1.
+    """
+
+    def __init__(self, problem: fbcopt.Problem, solve: Callable[..., fbcopt.Solution]) -> None:
+        self.problem, self._solve = problem, solve
+        self.throughput = np.full(problem.draws, -np.inf)
+        self.order = np.full((problem.draws, problem.relays), -1, np.int64)
+        self.order[:, 0] = 0
+        self.solved = np.zeros(problem.draws, np.int64)
+        # What the candidates that were skipped, or not certified, might have reached.
+        self.unsettled = np.full(problem.draws, -np.inf)
+
+    def offer(self, draws: Ints, orders: Ints, bounds: Floats | None = None) -> None:
+        """Solve one candidate for each row. ``bounds`` limits what each can reach."""
+        size = max(_GAINS_AT_ONCE // self.problem.relays, 1)
+        for first in range(0, draws.size, size):
+            part = slice(first, first + size)
+            rows = draws[part]
+            solution = self._solve(self.problem[rows], order=orders[part])
+            certified = solution.certificate.optimal
+            found = np.where(certified, solution.throughput, -np.inf)
+            if bounds is not None:
+                self.skip(rows[~certified], bounds[part][~certified])
+            np.add.at(self.solved, rows, 1)
+            ranked = np.lexsort((-found, rows))
+            top = ranked[places(rows[ranked]) == 0]
+            top = top[found[top] > self.throughput[rows[top]]]
+            self.throughput[rows[top]], self.order[rows[top]] = found[top], orders[part][top]
+
+    def skip(self, draws: Ints, bounds: Floats) -> None:
+        """Record candidates that were left unsettled."""
+        np.maximum.at(self.unsettled, draws, bounds)
+
+
+def places(draws: Ints) -> Ints:
+    """For ascending draws, each row's place among those of its draw."""
+    return np.arange(draws.size) - np.searchsorted(draws, draws)
+
+
+def in_order(protocol: Ints, chosen: Bools) -> Ints:
+    """The order that keeps only the chosen places of the protocol's order."""
+    first = np.argsort(~chosen, axis=1, kind="stable")
+    return np.take_along_axis(np.where(chosen, protocol, -1), first, axis=1)

@@ -1,0 +1,1 @@
+"""The machinery of `power`: its limits, the ascent on the powers, and the search of patterns."""

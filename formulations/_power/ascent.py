@@ -1,0 +1,75 @@
+"""Local ascent on the powers of one on/off pattern, with the rates solved at every trial."""
+
+import math
+
+import numpy as np
+
+from fbcopt.extend import Answer, Bools, Floats, Ints, Network, Program, Solver, capacity, row_sums
+
+from .._tally import Tally
+from ..original import log_budget
+from . import step as kernel
+from .limits import Limits
+
+_MAX_TRIALS = 400
+# Gains in the sum of rates, in bits: too small to seek, and too small to tell from noise.
+_CONVERGED, _NOISE = 1e-14, 1e-10
+
+
+class Ascent:
+    """One point for each draw: its powers, the backend's rates there, and the step from it."""
+
+    def __init__(self, network: Network, limits: Limits, solve: Solver, powers: Floats) -> None:
+        self.network, self.limits, self.powers = network, limits, powers
+        self.tally = Tally(solve, network.draws, network.relays)
+        self.value = np.full(network.draws, -np.inf)
+        self.step, self.summary = np.zeros(powers.shape), np.zeros((network.draws, 5))
+        self.shares = np.zeros((network.draws, network.message.size))
+        self._try(np.arange(network.draws), powers)
+
+    def climb(self) -> None:
+        """Newton's method with backtracking. A pattern is given up once a message is lost."""
+        length = np.ones(len(self.powers))
+        rows = np.flatnonzero(self._promising())
+        for _ in range(_MAX_TRIALS):
+            if not rows.size:
+                break
+            trial = self.powers[rows] * (1 + length[rows, None] * self.step[rows])
+            better = self._try(rows, self.limits.fill(trial))
+            length[rows] = np.where(better, np.minimum(3 * length[rows], 1), 0.3 * length[rows])
+            hope = length[rows] * self.summary[rows, kernel.PREDICTED]
+            rows = rows[self._promising()[rows] & (better | (hope > _NOISE))]
+
+    def _promising(self) -> Bools:
+        relays = self.network.relays
+        fading = (self.step[:, :relays] <= 0) & (self.step[:, relays:] <= 0)
+        lost = (self.powers[:, :relays] > 0) & (self.tally.point <= 0) & fading
+        result: Bools = (self.summary[:, kernel.PREDICTED] > _CONVERGED) & ~lost.any(axis=1)
+        return result
+
+    def _try(self, rows: Ints, powers: Floats) -> Bools:
+        """Solve the rates at these powers, and move there if Σ R rises. Returns where it did."""
+        network = self.network[rows]
+        program = network.program("log", log_budget(network.error), powers)
+        answer = self.tally.solve(rows, program)
+        value = row_sums(answer.point)
+        better: Bools = value > self.value[rows]
+        if better.any():
+            moved = rows[better]
+            self.tally.keep(rows, answer, better)
+            self.value[moved], self.powers[moved] = value[better], powers[better]
+            found = _assess(network, self.limits, program, answer, powers, better)
+            self.step[moved], self.shares[moved], self.summary[moved] = found
+        return better
+
+
+def _assess(
+    network: Network, limits: Limits, program: Program, answer: Answer, powers: Floats, rows: Bools
+) -> tuple[Floats, Floats, Floats]:
+    links = (network.link_snr(powers), program.margins(answer.point), program.scale)
+    snr, z, scale, powers = (np.ascontiguousarray(array[rows]) for array in (*links, powers))
+    bits = float(capacity(math.e - 1, network.channel))
+    groups = len(limits.energies)
+    return kernel.assess(
+        snr, z, scale, program.bounds, powers, groups, limits.peak, bits, program.target
+    )

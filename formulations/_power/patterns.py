@@ -1,0 +1,72 @@
+"""Families of on/off patterns, each with a bound on Σ R for every member.
+
+Both start from a ranking of each draw's messages, and their member k−1 is the first k of it.
+"""
+
+import abc
+
+import numpy as np
+
+from fbcopt.extend import Bools, Floats, Ints
+
+
+class Patterns(abc.ABC):
+    """A family. ``members`` is (patterns, N), and says which ranks are on."""
+
+    def __init__(self, ranking: Ints, members: Bools, most_tries: int) -> None:
+        self._ranking, self._members, self.most_tries = ranking, members, most_tries
+        self.bounds = np.full((len(ranking), len(members)), np.inf)
+        self._tried = np.zeros(self.bounds.shape, np.bool_)
+
+    def take(self, rows: Ints, picks: Ints) -> Bools:
+        """Which messages are on in one member for each draw, which now counts as tried."""
+        self._tried[rows, picks] = True
+        on = np.empty((rows.size, self._members.shape[1]), np.bool_)
+        np.put_along_axis(on, self._ranking[rows], self._members[picks], axis=1)
+        return on
+
+    def hope(self, rows: Ints) -> Floats:
+        """The bounds, with −inf for what has been tried."""
+        return np.where(self._tried[rows], -np.inf, self.bounds[rows])
+
+    @abc.abstractmethod
+    def tighten(self, rows: Ints, endowment: Floats, worth: Floats, best: Bools) -> None:
+        """Take in one more set of prices. ``best`` marks those of the best point so far."""
+
+
+class EveryPattern(Patterns):
+    """All 2^N − 1 patterns."""
+
+    def __init__(self, ranking: Ints) -> None:
+        relays = ranking.shape[1]
+        codes = np.arange(1, 2**relays)
+        prefixes_first = codes[np.argsort(codes & (codes + 1) != 0, kind="stable")]
+        members = prefixes_first[:, None] >> np.arange(relays) & 1 == 1
+        super().__init__(ranking, members, most_tries=codes.size)
+
+    def tighten(self, rows: Ints, endowment: Floats, worth: Floats, best: Bools) -> None:
+        worth = np.take_along_axis(worth, self._ranking[rows], axis=1)
+        sums = np.repeat(endowment[:, None], len(self._members), axis=1)
+        for rank, on in enumerate(self._members.T):
+            sums += np.where(on, worth[:, rank, None], 0.0)
+        self.bounds[rows] = np.fmin(self.bounds[rows], sums)
+
+
+class BestOfEachSize(Patterns):
+    """The heuristic: for each size, only the messages worth most at the best point's prices.
+
+    A member's bound covers every pattern of its size.
+    """
+
+    def __init__(self, ranking: Ints) -> None:
+        super().__init__(ranking, np.tri(ranking.shape[1], dtype=np.bool_), most_tries=24)
+
+    def tighten(self, rows: Ints, endowment: Floats, worth: Floats, best: Bools) -> None:
+        ranking = np.argsort(-worth, axis=1, kind="stable")
+        sums = endowment[:, None] + np.take_along_axis(worth, ranking, axis=1).cumsum(axis=1)
+        self.bounds[rows] = np.fmin(self.bounds[rows], sums)
+        rows, ranking = rows[best], ranking[best]
+        old_ranks = np.take_along_axis(np.argsort(self._ranking[rows], axis=1), ranking, axis=1)
+        same_members = np.maximum.accumulate(old_ranks, axis=1) == np.arange(ranking.shape[1])
+        self._tried[rows] &= same_members
+        self._ranking[rows] = ranking

@@ -1,0 +1,104 @@
+"""Best-first search of the on/off patterns, pruned by the dual bound."""
+
+import math
+
+import numpy as np
+
+from fbcopt.extend import Bools, Floats, Ints, Network, Solver, rate_offset, row_sums
+
+from .._tally import Tally
+from . import bound
+from .ascent import Ascent
+from .limits import Limits, hop_costs
+from .patterns import BestOfEachSize, EveryPattern
+from .step import RESIDUAL
+
+# Up to this many relays, every pattern is tried or ruled out.
+_EXACT_RELAYS = 10
+
+
+class Search:
+    """The best powers found for each draw. Rates are summed, not divided by the slots.
+
+    Each pattern that is tried gives prices, and those bound every other pattern. With
+    ``tight``, the bounds are also made good enough to report.
+    """
+
+    def __init__(
+        self, network: Network, limits: Limits, solve: Solver, *, tight: bool = False
+    ) -> None:
+        draws, relays = network.draws, network.relays
+        self._network, self._limits, self._tight = network, limits, tight
+        self.tally = Tally(solve, draws, relays)
+        self.powers, self.prices = limits.equal(network), np.zeros((draws, 3))
+        self.residual, self.tried = np.zeros(draws), np.zeros(draws, np.int64)
+        self._value = np.full(draws, -np.inf)
+
+        cost = np.add(*hop_costs(network))
+        family = EveryPattern if relays <= _EXACT_RELAYS else BestOfEachSize
+        self._family = family(np.argsort(cost, axis=1, kind="stable"))
+        self.exhausted = np.full(draws, family is EveryPattern)
+
+        rows = np.arange(draws)
+        self._adopt(rows, Ascent(network, limits, solve, self.powers.copy()))
+        picks = self._first_pick(np.sort(cost, axis=1))
+        for _ in range(self._family.most_tries):
+            part = network[rows]
+            ascent = Ascent(part, limits, solve, limits.guess(part, self._family.take(rows, picks)))
+            ascent.climb()
+            self.tried[rows] += 1
+            self.exhausted[rows] &= np.isfinite(ascent.value)
+            better = self._adopt(rows, ascent)
+            wanted = (self._family.hope(rows).max(axis=1) > self._value[rows]) | tight
+            if wanted.any():
+                self._tighten(rows[wanted], ascent, wanted, better[wanted])
+            hope = self._family.hope(rows)
+            going = hope.max(axis=1) > np.maximum(self._value[rows], 0)
+            rows, picks = rows[going], hope[going].argmax(axis=1)
+            if not rows.size:
+                break
+
+    def upper_bound(self) -> Floats:
+        """A bound over all patterns, tried or not."""
+        result: Floats = np.maximum(self._family.bounds.max(axis=1), 0.0)
+        return result
+
+    def _first_pick(self, cost: Floats) -> Ints:
+        """How many of the cheapest messages, less one, do best roughly on equal energy."""
+        network, energy = self._network, sum(self._limits.energies)
+        margin, sums = math.sqrt(-2 * math.log(2 * network.error)), []
+        for count in range(1, network.relays + 1):
+            center, scale = network.normal_approximation(energy / count / cost[:, :count])
+            sums.append(row_sums(center - margin * scale))
+        return np.argmax(sums, axis=0).astype(np.int64)
+
+    def _adopt(self, rows: Ints, ascent: Ascent) -> Bools:
+        """Keep the ascent's points where they beat the best so far. Returns where they did."""
+        point, offset = ascent.tally.point, rate_offset(self._network.blocklength)
+        value = row_sums(np.where(point <= 0, 0.0, point + offset))
+        better: Bools = value > self._value[rows]
+        self.tally.iterations[rows] += ascent.tally.iterations
+        self.tally.keep(rows, ascent.tally.answer(), better | np.isnan(self.tally.point[rows, 0]))
+        improved = rows[better]
+        self._value[improved], self.powers[improved] = value[better], ascent.powers[better]
+        self.prices[improved] = self._prices(ascent)[better]
+        # Where every message is silent, the throughput is flat in the powers.
+        self.residual[improved] = np.where(value > 0, ascent.summary[:, RESIDUAL], 0.0)[better]
+        return better
+
+    def _prices(self, ascent: Ascent) -> Floats:
+        """The ascent's multipliers. Energy that the peak leaves unspent is free."""
+        prices, energies = (
+            np.nan_to_num(ascent.summary[:, :3]).clip(0, 1e100),
+            self._limits.energies,
+        )
+        spent = [row_sums(part) for part in np.hsplit(ascent.powers, len(energies))]
+        prices[:, :2] *= np.column_stack(spent) > np.multiply(energies, 1 - 1e-9)
+        return prices
+
+    def _tighten(self, rows: Ints, ascent: Ascent, wanted: Bools, best: Bools) -> None:
+        """Bound every pattern at the ascent's prices."""
+        network, prices = self._network[rows], self._prices(ascent)[wanted]
+        tolerance = bound.TIGHT if self._tight else bound.LOOSE
+        worth = bound.message_worth(network, self._limits, prices, ascent.shares[wanted], tolerance)
+        self._family.tighten(rows, bound.endowment(network, self._limits, prices), worth, best)

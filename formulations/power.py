@@ -1,0 +1,94 @@
+"""The original problem, with the power of every transmission free."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+import fbcopt
+from fbcopt.extend import (
+    Design,
+    Floats,
+    Formulation,
+    Network,
+    Solver,
+    SubsetBound,
+    check_number,
+    get_backend,
+)
+
+from ._power.bound import relay_worth
+from ._power.limits import Limits
+from ._power.search import Search
+from .original import log_budget
+
+_LARGEST = 1e6
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Power(Formulation):
+    """Maximise Σ R over the rates, the source's powers p and the relays' powers q.
+
+    The constraints are the error target and Σ(p + q) <= 2N, the paper's energy. This is not
+    convex, so a local ascent on the powers runs for each on/off pattern of the messages that
+    a bound cannot rule out. The backend solves the rates at every step.
+
+    Its details are ``kkt_residual`` (the most throughput that one power's logarithm could
+    still gain per unit), ``source_price`` and ``relay_price`` (throughput per unit of energy),
+    ``patterns_tried``, and ``patterns_exhausted`` (whether all others were ruled out).
+
+    Attributes:
+        peak_power: A limit on each p and each q, in units of P.
+        source_budget: A limit on Σ p. Giving either budget replaces the joint limit by two
+            separate ones, and the other is then N.
+        relay_budget: A limit on Σ q.
+    """
+
+    peak_power: float | None = None
+    source_budget: float | None = None
+    relay_budget: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if value is not None:
+                highest = math.inf if name == "peak_power" else _LARGEST
+                vars(self)[name] = check_number(name, value, 1 / _LARGEST, highest)
+
+    def design(self, network: Network, solve: Solver) -> Design:
+        search = Search(network, self._limits(network.relays), solve)
+        slots = network.relays + 1
+        details = {
+            "kkt_residual": search.residual / slots,
+            "source_price": search.prices[:, 0] / slots,
+            "relay_price": search.prices[:, 1] / slots,
+            "patterns_tried": search.tried,
+            "patterns_exhausted": search.exhausted,
+        }
+        program = network.program("log", log_budget(network.error), search.powers)
+        return Design(program, search.tally.answer(), powers=search.powers, details=details)
+
+    def upper_bound(self, network: Network) -> Floats:
+        # The bound holds at any prices. The search only finds good ones, so the quickest
+        # backend serves whichever one gave the answer.
+        solve = get_backend("newton").solve_batch
+        search = Search(network, self._limits(network.relays), solve, tight=True)
+        return search.upper_bound() / (network.relays + 1)
+
+    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound:
+        slots = np.count_nonzero(best.order >= 0, axis=1) + 1
+        found = (best.details["source_price"], best.details["relay_price"], best.multiplier)
+        prices = np.fmax(np.column_stack(found) * slots[:, None], 0.0)
+        worth = relay_worth(network, self._limits(network.relays), prices)
+        constant = prices[:, 2] * log_budget(network.error)
+        for hop, budget in enumerate((self.source_budget, self.relay_budget)):
+            if budget is None:  # each relay brings one unit of energy to this hop
+                worth += prices[:, hop, None]
+            else:
+                constant += prices[:, hop] * budget
+        return SubsetBound(constant, lambda draw, relay, _: worth[draw, relay])
+
+    def _limits(self, relays: int) -> Limits:
+        energies: tuple[float, ...] = (2.0 * relays,)
+        if self.source_budget or self.relay_budget:
+            energies = (self.source_budget or float(relays), self.relay_budget or float(relays))
+        return Limits(energies, min(self.peak_power or math.inf, max(energies)))
