@@ -1,0 +1,77 @@
+"""The formulations and backends that take part, each under a label of its own."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import fbcopt
+from fbcopt._base import checks
+from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
+
+# A plug-in that calls sys.exit must not end the run either.
+CRASHES = (Exception, SystemExit)
+
+
+@dataclasses.dataclass(frozen=True)
+class Entrant:
+    """A formulation or a backend, or why it cannot run."""
+
+    label: str
+    plugin: Any = None
+    obstacle: str = ""
+
+
+def formulations(given: object) -> list[Entrant]:
+    """By default all but `power`, whose certificate does not cover the powers that it chose."""
+    names = fbcopt.available_formulations()
+    given = [name for name in names if name != "power"] if given is None else given
+    return _enter("formulation", Formulation, given, names, get_formulation)
+
+
+def backends(given: object) -> list[Entrant]:
+    """By default all that are registered."""
+    names = fbcopt.available_backends()
+    return _enter("backend", Backend, names if given is None else given, names, get_backend)
+
+
+def explain(error: BaseException) -> str:
+    """An exception as one line of a table."""
+    own = isinstance(error, fbcopt.InputError)
+    return str(error) if own else f"{type(error).__name__}: {error}"
+
+
+def _enter(
+    kind: str, base: type, given: Any, names: list[str], load: Callable[[Any], Any]
+) -> list[Entrant]:
+    if isinstance(given, Mapping):
+        labelled = [(str(label), item) for label, item in given.items()]
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        labelled = [("", item) for item in given]
+    else:
+        labelled = [("", given)]
+    if not labelled:
+        raise fbcopt.InputError(f"{kind}s must name at least one of {', '.join(names)}")
+
+    entrants: dict[str, Entrant] = {}
+    for label, item in labelled:
+        # A mistyped name is the caller's mistake; anything after that is the plug-in's.
+        if isinstance(item, str) or not issubclass(_class_of(item), base):
+            label = label or item
+            checks.choice(kind, item, names)
+        plugin, obstacle = None, ""
+        try:
+            plugin = load(item)
+            label = label or str(plugin.name)
+        except CRASHES as error:
+            obstacle = explain(error)
+            label = label or (item.__name__.lower() if isinstance(item, type) else item.name)
+        unique, copies = label, 1
+        while unique in entrants:
+            copies += 1
+            unique = f"{label} ({copies})"
+        entrants[unique] = Entrant(unique, plugin, obstacle)
+    return list(entrants.values())
+
+
+def _class_of(item: object) -> type:
+    return item if isinstance(item, type) else type(item)
