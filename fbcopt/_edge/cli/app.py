@@ -1,7 +1,5 @@
 """The ``fbcopt`` program: its commands, and what every failure becomes."""
 
-import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -12,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from fbcopt import AccuracyWarning, InputError, __version__
+from fbcopt._edge.cli import bounds, compare, reproduce, simulate, solve, sweep, verify
 from fbcopt._edge.cli.output import say
 
 # Typer has taken this class from Click or from its own copy, and exports it from neither.
@@ -19,9 +18,8 @@ _UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
-for _name in ("solve", "compare", "verify", "sweep", "reproduce", "simulate", "bounds"):
-    if importlib.util.find_spec(f"fbcopt._edge.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"fbcopt._edge.cli.{_name}").command)
+for _module in (solve, compare, verify, sweep, reproduce, simulate, bounds):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
 @app.callback(invoke_without_command=True)

@@ -152,7 +152,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     A parameter of the command itself hides the field of that name, which keeps its default.
     """
     own = inspect.signature(command, eval_str=True).parameters
-    groups = {n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)}
+    types = {name: parameter.annotation for name, parameter in own.items()}
+    groups = {name: types[name] for name in own if dataclasses.is_dataclass(types[name])}
     fields = {
         name: [p for p in inspect.signature(group).parameters.values() if p.name not in own]
         for name, group in groups.items()

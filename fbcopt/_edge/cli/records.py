@@ -131,7 +131,7 @@ def write_csv(columns: Any) -> None:
     arrays = list(flat.values())
     large = sum(map(len, arrays)) > _ARROW_CELLS and all(map(_has_one_type, arrays))
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     print(",".join(name if name.isidentifier() else _quoted(name) for name in flat))
     for block in _blocks(arrays):
         if large:

@@ -91,7 +91,7 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
     slots = len(solution.order) + 1
     facts = {"throughput": f"{cell(solution.throughput, '.6f')} bits per use, over {slots} slots"}
     if bound is not None:
-        facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, over all powers"
+        facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, for these relays at any powers"
     if unused := [name for relay, name in enumerate(names) if relay not in solution.order]:
         facts["not used"] = cell(", ".join(unused))
     facts["error"] = f"{cell(solution.error, '.6e')} (target {solution.problem.error:g})"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import fbcopt
+from fbcopt._edge.cli.lists import count
 from fbcopt._edge.cli.options import (
     BackendOption,
     FormatOption,
@@ -34,6 +35,10 @@ def command(
     reorder: Annotated[
         bool, _method("--reorder", help="Select, and search the forwarding order too.")
     ] = False,
+    max_subsets: Annotated[
+        int | None,
+        _method(parser=count, metavar="N", help="Stop selecting beyond this many candidates."),
+    ] = None,
     budget: Annotated[
         float | None, _method(metavar="P", help="linearized, swapped: the bound on the error sum.")
     ] = None,
@@ -69,7 +74,10 @@ def command(
     solver = get_backend(backend)
     problem = given.problem()
     if select or reorder:
-        solution = fbcopt.select_relays(problem, method, reorder, backend=solver)
+        limit: dict[str, Any] = {} if max_subsets is None else {"max_subsets": max_subsets}
+        solution = fbcopt.select_relays(problem, method, reorder, backend=solver, **limit)
+    elif max_subsets is not None:
+        raise fbcopt.InputError("--max-subsets needs --select")
     else:
         solution = fbcopt.solve(problem, method, solver)
 
@@ -83,28 +91,17 @@ def command(
 
 
 def _as_asked(solution: "Solution") -> bool:
-    """Whether every draw is optimal and every search complete. Shortfalls are pointed out."""
+    """Whether every draw is optimal and every search complete; the solver has warned if not."""
     import numpy as np
 
     problem = solution.problem
-
-    def where(draws: Any) -> str:
-        return f" in {np.count_nonzero(draws):,} of {problem.draws:,} draws" * problem.batched
-
-    missed = np.asarray(solution.error) > problem.error * (1 + 1e-6)
-    if missed.any():
+    if missed := np.count_nonzero(solution.error > problem.error * (1 + 1e-6)):
+        where = f" in {missed:,} of {problem.draws:,} draws" * problem.batched
         worst = np.nanmax(solution.error)
         say(
             "note",
-            f"the error exceeds the target {problem.error:g}{where(missed)}: it reaches "
-            f"{worst:.7g}, or {worst / problem.error:.7g} times the target",
+            f"the error exceeds the target {problem.error:g}{where}: it reaches {worst:.7g}, "
+            f"or {worst / problem.error:.7g} times the target",
         )
-    stopped = ~np.asarray(solution.details.get("search_complete", True))
-    if stopped.any():
-        gap = np.max(solution.details["search_gap"])
-        say(
-            "note",
-            f"the search stopped early{where(stopped)}; another choice of relays could give up "
-            f"to {gap:.3g} bits per use more",
-        )
-    return bool(np.all(solution.certificate.optimal) and not stopped.any())
+    complete = solution.details.get("search_complete", True)
+    return bool(np.all(solution.certificate.optimal) and np.all(complete))

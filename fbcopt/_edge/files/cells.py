@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
 from fbcopt._edge.files.request import Request, quoted
-from fbcopt._edge.files.table import Column
+from fbcopt._edge.files.table import Column, Table
 
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "−–‐‑\u00a0\u202f\u2009’", "----   '"
@@ -22,6 +23,7 @@ _GROUPED = {
     False: re.compile(r"[+-]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?"),
     True: re.compile(r"[+-]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?"),
 }
+PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])", re.IGNORECASE)
 _SUFFIX = re.compile(r"[\d.\s](dbm?)\s*$", re.IGNORECASE)
 
 
@@ -72,7 +74,7 @@ def _uses_comma(columns: list[Column], semicolons: bool) -> bool:
             if "," not in cell:
                 kind = "point" if "." in cell else ""
             elif "." in cell:
-                kind = "comma" if cell.rfind(",") > cell.rfind(".") else "grouped"
+                kind = "1.000,0" if cell.rfind(",") > cell.rfind(".") else "1,000.0"
             elif "comma" in kinds or not is_number(cell):
                 continue
             else:
@@ -86,9 +88,11 @@ def _uses_comma(columns: list[Column], semicolons: bool) -> bool:
         return f"{quoted(column.cells.flat[position])} at {column.place(position)}"
 
     fix = "state the decimal mark with --decimal comma or --decimal point"
+    if "1.000,0" in kinds and "1,000.0" not in kinds:
+        return True
     if "comma" in kinds and "point" in kinds:
         raise InputError(f"{shown('comma')} and {shown('point')} use different marks; {fix}")
-    if "comma" in kinds or "grouped" in kinds or "either" not in kinds:
+    if "comma" in kinds or "1,000.0" in kinds or "either" not in kinds:
         return "comma" in kinds
     if semicolons and "point" not in kinds:
         return True
@@ -118,3 +122,21 @@ def read_numbers(columns: list[Column], request: Request, semicolons: bool) -> l
     """Each column as a real or complex array."""
     comma = request.decimal == "comma" if request.decimal else _uses_comma(columns, semicolons)
     return [_numbers(column, comma) for column in columns]
+
+
+def join_parts(table: Table, request: Request) -> Table:
+    """Make one complex column of each pair such as ``sr_re`` and ``sr_im``."""
+    parts: dict[tuple[str, bool], list[Column]] = {}
+    for column in table.columns:
+        if match := PART.search(column.name):
+            stem = PART.sub("", column.name).strip(" _-.()")
+            parts.setdefault((stem, bool(match[1])), []).append(column)
+    columns = list(table.columns)
+    for (stem, is_real), found in parts.items():
+        others = parts.get((stem, False), [])
+        pair = [*found, *others]
+        if is_real and len(found) == len(others) == 1 and len({c.cells.shape for c in pair}) == 1:
+            real, imaginary = read_numbers(pair, request, table.semicolons)
+            joined = replace(pair[0], name=stem or "h", cells=real + 1j * imaginary, qualifier="h")
+            columns = [joined if c is pair[0] else c for c in columns if c is not pair[1]]
+    return replace(table, columns=columns)

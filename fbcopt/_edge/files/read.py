@@ -64,12 +64,12 @@ def read_channels(
     is_path = isinstance(file, str | os.PathLike)
     if not is_path and not hasattr(file, "read"):
         raise InputError(f"file must be a path or an open file; got {type(file).__name__}")
-    shown = file if is_path else getattr(file, "name", "the file")
+    shown = "standard input" if file == "-" else file if is_path else getattr(file, "name", "")
     try:
         with np.errstate(all="ignore"):
             return _finish(arrange(read_table(load(file), request), request), request)
     except InputError as error:
-        raise InputError(f"{'standard input' if shown == '-' else shown}: {error}") from None
+        raise InputError(f"{shown}: {error}" if shown else str(error)) from None
 
 
 def typed_channels(sr: list[float], rd: list[float], unit: str = "gain", **powers: Any) -> Channels:

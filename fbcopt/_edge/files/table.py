@@ -1,5 +1,6 @@
 """What every format is read into: named columns of cells."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -56,7 +57,10 @@ class Column:
 def _text(cell: object) -> str:
     if isinstance(cell, float):
         return "" if cell != cell else str(int(cell) if cell.is_integer() else cell)
-    return str(cell).strip()
+    text = str(cell)
+    if not text.isascii():  # One spelling of each accent, and nothing that cannot be printed.
+        text = unicodedata.normalize("NFC", text).encode(errors="replace").decode()
+    return text.strip(" \t\n\xa0\0")
 
 
 @dataclass(frozen=True)

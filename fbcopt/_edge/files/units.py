@@ -17,6 +17,10 @@ _CHOICES = "--unit gain, amplitude, db, loss-db or dbm"
 _DECLARED = re.compile(r"\bunits?\b[\"']?\s*[:=,;\t]\s*[\"']?([\w -]{1,30})", re.IGNORECASE)
 # A setting such as "SNR 20 dB" or "tx_power_dbm: 0" says nothing of the columns.
 _SETTING = re.compile(r"(?:snr|tx|noise)[\w ]{0,12}?[ (\[]*dbm?|\d ?dbm?|dbm?\W{1,4}\d", re.I)
+# The words of a title that cast doubt on each unit.
+_LOSS = "(?:path)?loss(?:es)?|attenuations?"
+_NOT_LINEAR = f"{_LOSS}|dbm?|decibels?|rssi|amplitudes?|magnitudes?"
+_OTHER_UNITS = {None: _NOT_LINEAR, "gain": _NOT_LINEAR, "db": _LOSS}
 
 
 def _said(column: Column, table: Table) -> frozenset[str]:
@@ -90,13 +94,11 @@ def _inferred(column: Column, said: frozenset[str], values: NDArray[Any], table:
         )
     if unit == "?":
         raise InputError(f"the name {name} leaves its unit in doubt; give {_CHOICES}")
-    around = meanings(_SETTING.sub(" ", table.context[:5000]))
-    about = {"db", "dbm", "loss", "amplitude"} if unit in (None, "gain") else {"loss"}
-    if unit in (None, "gain", "db") and around & about and not said & {"linear", "squared"}:
-        word = min(around & about).replace("db", "dB")
-        if unit != "db" or "gain" not in said:
+    if unit in _OTHER_UNITS and not said & {"linear", "squared"} and not said >= {"db", "gain"}:
+        pattern = rf"(?i)(?<![a-z])(?:{_OTHER_UNITS[unit]})(?![a-z])"
+        if word := re.search(pattern, _SETTING.sub(" ", table.context[:5000])):
             raise InputError(
-                f"the text above the data mentions {word}, but the name {name} does not; "
+                f"the text above the data mentions {word[0]}, but the name {name} does not; "
                 f"give {_CHOICES}"
             )
     return unit or ""

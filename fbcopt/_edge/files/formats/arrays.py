@@ -23,12 +23,18 @@ def variables(arrays: Mapping[str, Any], group: str = "") -> list[Column]:
             value = {field: value[field] for field in value.dtype.names}
         if isinstance(value, Mapping):
             columns += variables(value, f"{group}.{name}" if group and name else group or name)
-        elif value is not None and value.dtype.kind in "iufcSUO":
+        elif value is not None and value.dtype.kind in "iufcSUO" and value.ndim <= 32:
             check_size(values=value.size)
             if value.dtype.kind == "S":
                 value = np.char.decode(value, errors="replace")
-            cells = value.astype(object) if value.dtype.kind == "U" else value
-            columns.append(Column(name, np.atleast_1d(cells), group=group))
+            if value.dtype.kind == "U":
+                if (
+                    np.frombuffer(value.tobytes(), value.dtype.byteorder + "u4").max(initial=0)
+                    > 0x10FFFF
+                ):
+                    raise ValueError("its text is not Unicode")
+                value = value.astype(object)
+            columns.append(Column(name, np.atleast_1d(value), group=group))
     return columns
 
 

@@ -36,7 +36,7 @@ def read(text: str, start: int, header: list[str], delimiter: str, line: int) ->
         return None
     first, last = ([column[row].as_py().strip() for column in table.columns] for row in (0, -1))
     irregular = pc.any(pc.match_substring_regex(table[0], r'^\s*($|#|%|//|"|---|===)')).as_py()
-    if irregular or grid.is_units(first) or grid.is_summary(last):
+    if irregular or grid.is_units(first) or grid.is_summary(last, header):
         return None
     columns = table.columns
     del table

@@ -33,10 +33,13 @@ def _header_splits(line: str, request: Request) -> list[tuple[list[str], str]]:
     """Each way of splitting a line that makes it a header."""
     if len(line) > _LONGEST_HEADER or line.lstrip().startswith("{"):
         return []
+    if not re.search(r"[^\W\deEij]", line):
+        return []  # Only numbers.
     texts = [_LEAD.sub("", line)]
     if re.match(r"#\s*[,;\t|]|# ", line):
         texts.append(line)  # The sign may be the name of an index column.
     splits = [(split(text, d), d) for d in DELIMITERS for text in texts]
+    splits.append((texts[0].split(), " "))  # Where db is a column, and not its neighbour's unit.
     return [(cells, d) for cells, d in splits if grid.is_header(cells, request)]
 
 
@@ -99,12 +102,11 @@ def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
     """Whether the rows start with an index that has no heading, as R and pandas print."""
     firsts = [row[0] for row in rows]
     counting = any(firsts == [str(i + start) for i in range(len(rows))] for start in (0, 1))
-    return (
-        all(len(grid.trimmed(row)) == len(header) + 1 for row in rows)
-        and label(header[0]).role != ""
-        and (counting or not any(map(is_number, firsts)))
-        and (label(header[0]).role in ("sr", "rd") or not any(is_number(row[1]) for row in rows))
-    )
+    if any(len(grid.trimmed(row)) != len(header) + 1 for row in rows):
+        return False
+    if label(header[0]).role in ("sr", "rd"):
+        return counting or not any(map(is_number, firsts))
+    return counting and not any(is_number(row[1]) for row in rows)
 
 
 def _check_widths(
@@ -137,6 +139,8 @@ def _without_header(text: str, request: Request) -> Table:
         if header := next((c for c in splits if len(c) == len(grid.trimmed(rows[0]))), None):
             rows, numbers = [header, *rows], [above[-1][0], *numbers]
     table = grid.without_header([grid.trimmed(row) for row in rows], numbers, "line", request)
+    if table.bare and all(re.fullmatch(r"\s*-?\d+,\d+\s*", line) for _, line in data[-2:]):
+        raise InputError("this may be one column with decimal commas; add the header sr,rd if not")
     context = " ".join([*(line for _, line in above), table.context])
     return replace(table, context=context, semicolons=delimiter == ";")
 

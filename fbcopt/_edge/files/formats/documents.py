@@ -14,7 +14,8 @@ from fbcopt._edge.files.formats.stream import check_size, damaged
 from fbcopt._edge.files.request import Request, quoted
 from fbcopt._edge.files.table import Column, Table
 
-_START = re.compile(r"\s*(?:\{\s*[\"'}/]|\[\s*[-\[\]{\"\d])")
+_REMARK = r"[ \t]*(?://|#|```).*"
+_START = re.compile(rf"(?:{_REMARK}\n|\s)*+" r"(?:\{\s*[\"'}/]|\[\s*[-\[\]{\"\d])")
 _SPACE = re.compile(r"\s*")
 
 
@@ -101,7 +102,7 @@ def read(text: str, request: Request) -> Table | None:
         return None
     check_size(values=text.count(","))
     with damaged("JSON"):
-        values = _values(text)
+        values = _values(re.sub(f"(?m)^{_REMARK}", "", text))
         if values is None:
             return None
         context = ""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
-from fbcopt._edge.files.cells import is_number
+from fbcopt._edge.files.cells import PART, is_number
 from fbcopt._edge.files.formats.stream import check_size
 from fbcopt._edge.files.labels import label, numbered, squashed
 from fbcopt._edge.files.request import Request, quoted
@@ -27,7 +27,7 @@ _SUMMARY = re.compile(
 def is_header(cells: Row, request: Request) -> bool:
     """Whether a row names both hops, or both ends of a link."""
     names = [cell for cell in cells if isinstance(cell, str) and not is_number(cell)]
-    roles = {label(name).role for name in names}
+    roles = {label(PART.sub("", name)).role for name in names}
     for role in ("sr", "rd", "from", "to"):
         wanted = getattr(request, f"{role}_column")
         if wanted and any(squashed(n) == squashed(wanted) or numbered(n, wanted) for n in names):
@@ -44,10 +44,11 @@ def is_units(cells: Row) -> bool:
     )
 
 
-def is_summary(cells: Row) -> bool:
-    """Whether a row is a total or a mean of those above it."""
-    first = next((cell for cell in cells if cell != ""), "")
-    return bool(_SUMMARY.fullmatch(squashed(str(first))))
+def is_summary(cells: Row, header: Row) -> bool:
+    """Whether a row is a total or a mean, by its first cell or its name."""
+    titles = [cell for cell in cells if cell != ""][:1]
+    titles += [c for c, name in zip(cells, header, strict=False) if label(str(name)).role == "name"]
+    return any(_SUMMARY.fullmatch(squashed(str(title))) for title in titles)
 
 
 def trimmed(cells: Row) -> Row:
@@ -78,8 +79,13 @@ def with_header(
     units: Row = []
     if rows and is_units(rows[0]):
         units, rows, numbers = rows[0], rows[1:], numbers[1:]
-    while len(rows) > 1 and is_summary(rows[-1]):
-        request.notes.append(f"{word} {numbers[-1]} is a total or a mean, and is left out")
+    hops = [index for index, name in enumerate(header) if label(str(name)).role in ("sr", "rd")]
+    used = slice(hops[-1] + 1 if hops else None)
+    totals = bool(rows) and not is_summary(rows[0], header)
+    while len(rows) > 1 and (
+        (totals and is_summary(rows[-1], header)) or not trimmed(rows[-1][used])
+    ):
+        request.notes.append(f"{word} {numbers[-1]} is a total or a remark, and is left out")
         rows, numbers = rows[:-1], numbers[:-1]
     if not rows:
         raise InputError("there is a header, but no data below it")

@@ -13,7 +13,7 @@ Lines = list[tuple[int, str]]  # Each with its number in the file.
 # In order of precedence, since a cell may hold any of the later ones. Two spaces stand for
 # aligned columns whose cells may hold single spaces.
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
-COMMENT = re.compile(r"\s*(?:#+|%+|//)")
+COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|//)")  # Not a spreadsheet's #DIV/0!
 
 # Spaces do not end a cell inside quotes, before a unit, or around the sign in 1 + 2i.
 _WORD = re.compile(

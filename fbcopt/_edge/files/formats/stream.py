@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
 from collections.abc import Iterator
@@ -122,6 +123,8 @@ def decode(data: bytes, request: Request) -> str:
         text = data.decode(errors="surrogateescape").translate(_CP1252)
         request.notes.append("not UTF-8, so read as cp1252; if names look wrong, give --encoding")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)  # Colours, in a log copied from a terminal.
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(

@@ -25,6 +25,8 @@ def _find(table: Table, hop: str, name: str | None) -> dict[str | None, Column]:
     """A hop's columns by relay; the key is None where one column holds all relays."""
     if name is None:
         found = [(column.label.relay, column) for column in table.having(hop)]
+        if all(relay != "A" for relay, _ in found):  # Then the m of sr_m is no relay.
+            found = [(relay, column) for relay, column in found if not (relay or "").isalpha()]
     elif exact := table.named(name):
         found = [(None, column) for column in exact]
     else:
@@ -143,8 +145,13 @@ def _draws_axis(sr: Column, table: Table, request: Request) -> int:
         return request.draws_axis
     if width == 2 and "amplitude" in sr.label.meanings and sr.cells.dtype.kind != "c":
         doubt = "pairs of a real and an imaginary part, which must be saved as complex numbers"
-    elif sr.locate:
-        return 0
+    elif sr.locate:  # Records that each hold a list.
+        keys = [c.name for c in table.having("name") if c.locate and c.cells.ndim == 1]
+        if "relay" in " ".join([sr.group, *keys]).lower():
+            return 1
+        if not keys:
+            return 0
+        doubt = "a row a relay (give --draws-axis 1)"
     elif rows != width and any(column.cells.size == rows for column in _name_lists(table)):
         return 1
     elif width <= max(rows, _FEW_RELAYS) or any(c.cells.size == width for c in _name_lists(table)):
@@ -181,8 +188,8 @@ def _row_a_relay(sr: Column, rd: Column, table: Table, request: Request) -> Chan
         axis = _draws_axis(sr, table, request) if len(shape) == 2 else request.draws_axis or 0
         draws_found, count = (*shape, 1)[axis], (*shape, 1)[1 - axis]
         how = f"{counted(draws_found, 'draw')} (axis {axis}) of "
-    who = _names(table, request, count, sr) if axis is None or not sr.locate else None
-    names = _named(who, count)
+    who = _names(table, request, count, sr)
+    names = _named(None if axis == 0 and who and who.locate else who, count)
     request.notes.append(f"read {how}{counted(count, 'relay')}")
     gains, unit = read_gains([sr, rd], table, request)
 

@@ -10,6 +10,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._edge.files.channels import Channels
 from fbcopt._edge.files.formats.stream import MOST_VALUES
+from fbcopt._edge.files.labels import squashed
 from fbcopt._edge.files.layouts.grouping import codes
 from fbcopt._edge.files.request import Request, counted, listed, quoted
 from fbcopt._edge.files.table import Column, Table, same_length
@@ -104,6 +105,17 @@ def _relays(node: Rows, hop: Rows, names: list[str], ends: list[int], request: R
     return relays
 
 
+def _require_one_power(table: Table) -> None:
+    """Received powers are in proportion to the gains only if every node sent at one power."""
+    for column in table.columns:
+        is_power = re.match("(tx|transmit)(power|pwr|dbm)|ptx", squashed(column.name))
+        if is_power and len(set(column.texts()) - {""}) > 1:
+            raise InputError(
+                f"{quoted(column.title)} varies between readings; subtract it from the received "
+                "power, and save the result in a column named gain_db"
+            )
+
+
 def _mean(cell: Rows, gains: Floats, size: int, request: Request) -> Floats:
     """The mean of each cell's readings in linear power; NaN where there is none."""
     if size > MOST_VALUES:
@@ -128,6 +140,8 @@ def read(table: Table, request: Request) -> Channels:
     rows = np.flatnonzero(((pairs[0] == ends[0]) & inner[1]) | second)
     readings = value.take(rows)
     (gains,), unit = read_gains([readings], table, request, blanks=True)
+    if "dbm" in {unit, *value.label.meanings}:
+        _require_one_power(table)
     if (blank := np.flatnonzero(np.isnan(gains))).size:
         request.notes.append(
             f"{counted(blank.size, 'blank reading')} skipped, "

@@ -1,0 +1,72 @@
+"""Time and memory of ``fbcopt solve FILE --format csv`` as the file grows, and of refusals.
+
+Run ``python benchmarks/files.py`` on Linux or macOS. It needs 300 MB of temporary space.
+"""
+
+import gzip
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+DRAWS = (1, 250_000, 500_000, 1_000_000)
+
+
+def solve(path: Path, expected_status: int = 0) -> tuple[float, float, int]:
+    """Seconds, peak memory in MB and lines printed, of one process from start to end."""
+    command = [sys.executable, "-m", "fbcopt", "solve", path, "--snr-db", "20", "--format", "csv"]
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        lines = sum(block.count(b"\n") for block in iter(lambda: process.stdout.read(2**20), b""))
+        message = process.stderr.read().decode()
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
+    refused = "larger than the limit" in message
+    if os.waitstatus_to_exitcode(status) != expected_status or refused != bool(expected_status):
+        sys.exit(f"{path.name}: {message}")
+    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), lines
+
+
+def write_files(folder: Path) -> None:
+    import numpy as np
+
+    for draws in DRAWS:
+        gains = np.random.default_rng(0).exponential(size=(draws, 6))
+        header = "sr1,sr2,sr3,rd1,rd2,rd3"
+        np.savetxt(folder / f"{draws}.csv", gains, "%.17g", ",", header=header, comments="")
+    with (folder / "4 GiB.csv").open("wb") as file:
+        file.truncate(2**32)
+    (folder / "4 GiB in gzip.csv.gz").write_bytes(gzip.compress(b"1,2\n" * 2**22) * 256)
+
+
+def main(folder: Path) -> None:
+    # A child inherits its parent's peak memory, so this process stays small.
+    writer = multiprocessing.Process(target=write_files, args=(folder,))
+    writer.start()
+    writer.join()
+    solve(folder / "1.csv")  # Compiles the kernel.
+    print(f"{'draws':>9} {'file MB':>8} {'seconds':>8} {'peak MB':>8}   for each further draw")
+    before = None
+    for draws in DRAWS:
+        path = folder / f"{draws}.csv"
+        seconds, memory, lines = solve(path)
+        if lines != draws + 1:
+            sys.exit(f"{lines:,} lines for {draws:,} draws")
+        slopes = ""
+        if before:
+            step = (draws - before[0]) / 1e6
+            slopes = f"{(seconds - before[1]) / step:.1f} µs, {(memory - before[2]) / step:.0f} B"
+        size = path.stat().st_size / 1e6
+        print(f"{draws:9,} {size:8.1f} {seconds:8.2f} {memory:8.0f}   {slopes}")
+        before = draws, seconds, memory
+    for path in sorted(folder.glob("4 GiB*")):
+        seconds, memory, _ = solve(path, expected_status=2)
+        print(f"{path.name}: refused in {seconds:.2f} s, with {memory:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
