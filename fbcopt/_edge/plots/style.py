@@ -1,6 +1,7 @@
 """One look for every figure, at the width of a journal's column, and safe saving."""
 
 import io
+import logging
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -73,14 +74,17 @@ def save(ax: "Axes", stem: Path, formats: Iterable[str] = ("png", "pdf")) -> lis
     """Write the axes' figure to ``stem.png`` and ``stem.pdf``, the same bytes on every run."""
     import matplotlib
 
+    # Embedding a font makes fontTools remark on the dates in Matplotlib's own font files.
+    logging.getLogger("fontTools.ttLib.tables._h_e_a_d").setLevel(logging.ERROR)
     figure: Any = ax.figure
     paths = []
     for kind in formats:
         drawn = io.BytesIO()
         # Publishers refuse Matplotlib's default Type 3 fonts.
-        with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        settings: Any = {"pdf.fonttype": 42, "svg.hashsalt": "fbcopt"}
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            undated = {"CreationDate": None} if kind == "pdf" else None
+            undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
             figure.savefig(drawn, format=kind, dpi=300, metadata=undated)
         paths.append(stem.with_name(f"{stem.name}.{kind}"))
         with replacing(paths[-1]) as file:

@@ -18,16 +18,14 @@ def required_snr(table: "pd.DataFrame", throughput: float) -> "pd.DataFrame":
     """The least SNR at which each curve of a sweep reaches a throughput, in column ``snr_db``.
 
     It is interpolated by monotone cubics, and NaN where the sweep's SNRs do not span it.
-    ``stderr_db`` is the throughput's standard error over the curve's slope; it leaves out the
-    interpolation's own error.
     """
     import pandas as pd
 
     target = checks.number("throughput", throughput, 0, 1000)
-    check_columns(table, "scheme", "snr_db", "throughput", "stderr")
+    check_columns(table, "scheme", "snr_db", "throughput")
     keys = [name for name in _CURVE if name in table]
-    rows = [(*key, *_crossing(curve, target)) for key, curve in table.groupby(keys, sort=False)]
-    return pd.DataFrame(rows, columns=[*keys, "snr_db", "stderr_db"])
+    rows = [(*key, _crossing(curve, target)) for key, curve in table.groupby(keys, sort=False)]
+    return pd.DataFrame(rows, columns=[*keys, "snr_db"])
 
 
 def check_columns(table: Any, *names: str) -> None:
@@ -36,19 +34,15 @@ def check_columns(table: Any, *names: str) -> None:
         raise InputError(f"table must be a DataFrame with rows and the columns {', '.join(names)}")
 
 
-def _crossing(curve: "pd.DataFrame", target: float) -> tuple[float, float]:
+def _crossing(curve: "pd.DataFrame", target: float) -> float:
     from scipy.interpolate import PchipInterpolator
 
     curve = curve.dropna(subset="throughput").sort_values("snr_db")
     if curve.snr_db.duplicated().any():
         raise InputError(f"scheme {curve.scheme.iloc[0]!r} has two rows for one grid point")
     if len(curve) < 2 or curve.throughput.iloc[0] > target:
-        return math.nan, math.nan
-    mean = PchipInterpolator(curve.snr_db, curve.throughput)
-    hits = curve.snr_db[curve.throughput == target]
-    roots = np.concatenate([mean.solve(target, extrapolate=False), hits])
-    if np.isnan(roots).all():
-        return math.nan, math.nan
-    level = float(np.nanmin(roots))
-    slope, noise = float(mean(level, 1)), float(np.interp(level, curve.snr_db, curve.stderr))
-    return level, noise / slope if slope > 0 else math.nan
+        return math.nan
+    roots = PchipInterpolator(curve.snr_db, curve.throughput).solve(target, extrapolate=False)
+    # Rounding can hide a root at the grid's edge, and a flat piece reports one NaN.
+    levels = [*roots[~np.isnan(roots)], *curve.snr_db[curve.throughput == target]]
+    return float(min(levels, default=math.nan))

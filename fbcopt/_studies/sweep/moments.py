@@ -62,28 +62,39 @@ class Moments:
             (*seen[:1], *seen[-1:]),
         )
 
-    def estimate(self, control_mean: float | None, messages: int = 1) -> tuple[float, float, str]:
-        """E[X], its standard error, and the estimator's name, given E[Y] where that is exact.
+    def plain(self, *, outages: bool = False) -> tuple[float, float]:
+        """X̄ and its standard error. With ``outages``, X is constant but for rare falls to 0."""
+        n, mean, squares = self.solved, self.means[0], self.squares[0]
+        if n < 2:
+            return mean if n else math.nan, math.nan
+        return mean, math.sqrt((self._guarded(squares, 1) if outages else squares) / (n - 1) / n)
 
-        The controlled estimate is X̄ − β(Ȳ − E[Y]) with the least-squares β. E[Y] holds only for
-        all the draws, so one unsolved draw rules it out.
+    def controlled(self, control_mean: float, messages: int) -> tuple[float, float] | None:
+        """X̄ − β(Ȳ − E[Y]) with the least-squares β, and its standard error; None if unfit.
 
-        At high SNR, X − Y is constant but for rare deep fades, and a sample with few of them
-        understates its spread. The sign is that one draw holds a quarter of the residual; the
-        error then allows for one more fade, in which one of the ``messages`` has no back-off.
+        E[Y] holds only for all the draws, so one unsolved draw rules this estimate out.
         """
         n = self.solved
-        (x, y, gap), (xx, yy, gaps) = self.means, self.squares
-        if control_mean is not None and not self.unsolved and n >= _CONTROLLED_FROM and yy > 0:
-            slope = (xx - yy - gaps) / (2 * yy)  # β − 1
-            residual = max(gaps - slope * slope * yy, 0.0)
-            # A weak fit means that X is mostly 0: there is little to gain, and X̄ cannot go below 0.
-            if residual < xx / 2:
-                if max(abs(end - gap) for end in self.extremes) ** 2 > residual / 4:
-                    residual += (gap / messages) ** 2
-                mean = control_mean + gap - slope * (y - control_mean)
-                return mean, math.sqrt(residual / (n - 2) / n), "controlled"
-        return x if n else math.nan, math.sqrt(xx / (n - 1) / n) if n > 1 else math.nan, "plain"
+        (_, y, gap), (xx, yy, gaps) = self.means, self.squares
+        if self.unsolved or n < _CONTROLLED_FROM or yy == 0:
+            return None
+        slope = (xx - yy - gaps) / (2 * yy)  # β − 1
+        residual = max(gaps - slope * slope * yy, 0.0)
+        # A weak fit means that X is mostly 0: there is little to gain, and X̄ cannot go below 0.
+        if residual >= xx / 2:
+            return None
+        mean = control_mean + gap - slope * (y - control_mean)
+        return mean, math.sqrt(self._guarded(residual, messages) / (n - 2) / n)
+
+    def _guarded(self, squares: float, messages: int) -> float:
+        """A sum of squares that allows for deep fades too rare to have been sampled well.
+
+        At high SNR, X − Y is constant but for such fades, which take one message's share of it to
+        0. Where a single draw holds a quarter of the sum, one more fade is counted.
+        """
+        gap = self.means[2]
+        sparse = max(abs(end - gap) for end in self.extremes) ** 2 >= squares / 4
+        return squares + (gap / messages) ** 2 * (sparse or self.extremes[0] == self.extremes[1])
 
 
 def _spread(values: Floats) -> tuple[float, float]:

@@ -120,19 +120,25 @@ class Plan:
         return pd.DataFrame([_row(*pair) for pair in zip(self.cells, totals, strict=True)])
 
 
-def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
-    point, known = cell.point, None
+def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
+    """The mean, its standard error, and the estimator's name."""
     if cell.limit is not None and isinstance(cell.source, Random):
-        known = ergodic_limit(
-            point["snr_db"], cell.limit, topology=cell.source.topology, channel=point["channel"]
-        )
-    exact = known is not None and cell.scheme.name == "cao-sir"
-    estimate = moments.estimate(known, cell.source.relays if cell.limit == "cao-sir" else 1)
-    throughput, stderr, estimator = (known, 0.0, "exact") if exact else estimate
+        snr_db, channel = cell.point["snr_db"], cell.point["channel"]
+        known = ergodic_limit(snr_db, cell.limit, topology=cell.source.topology, channel=channel)
+        if cell.scheme.name == "cao-sir":
+            return known, 0.0, "exact"
+        messages = cell.source.relays if cell.limit == "cao-sir" else 1
+        if estimate := moments.controlled(known, messages):
+            return *estimate, "controlled"
+    return *moments.plain(outages="fixed_rate" in (cell.scheme.settings or {})), "plain"
+
+
+def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
+    throughput, stderr, estimator = _estimate(cell, moments)
     return {
         "scheme": cell.scheme.name,
         "relays": cell.source.relays,
-        **{name: point[name] for name in ("snr_db", "blocklength", "error", "channel")},
+        **{name: cell.point[name] for name in ("snr_db", "blocklength", "error", "channel")},
         "throughput": throughput,
         "stderr": stderr,
         "draws": moments.draws,

@@ -31,7 +31,7 @@ class Store:
             raise InputError(f"out must be the path of a folder; got {folder!r:.60}")
         self.folder, self.rows = Path(folder).expanduser(), rows
         self.settings = json.loads(json.dumps(settings))
-        self.saved = time.monotonic()
+        self.saved = -math.inf
 
     def load(self) -> list[Moments]:
         """Each row's totals so far. Nothing is written."""
@@ -76,7 +76,10 @@ class Store:
             yield
 
     def save(self, totals: list[Moments], *, if_due: bool = False) -> None:
+        """Write the totals. A sweep that fails before its first block does not claim the folder."""
         if if_due and time.monotonic() - self.saved < _SAVE_SECONDS:
+            return
+        if not any(moments.draws for moments in totals):
             return
         state = {
             "format": FORMAT,

@@ -157,7 +157,6 @@ def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress | None)
 
     with store.locked():
         totals = store.load()
-        store.save(totals)
         try:
             _advance(plan, totals, runner, step)
         finally:

@@ -1,7 +1,9 @@
 """Run blocks on threads or on Dask, and give their moments back in the order of the blocks."""
 
+import asyncio
 import collections
 import contextlib
+import logging
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -38,6 +40,9 @@ def on_dask(blocks: Iterable[Block], scheduler: str | None, client: Any) -> Resu
     lost = (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError)
     with contextlib.ExitStack() as stack:
         if client is None:
+            log = logging.getLogger("distributed.client")
+            log.addFilter(_not_a_cancellation)
+            stack.callback(log.removeFilter, _not_a_cancellation)
             client = stack.enter_context(_connect(distributed, scheduler))
         elif not isinstance(client, distributed.Client) or client.status != "running":
             raise InputError(f"client must be an open distributed.Client; got {client!r:.60}")
@@ -99,6 +104,11 @@ def _bundles(blocks: Iterable[Block]) -> Iterator[list[Block]]:
             bundle, seconds = [], 0.0
     if bundle:
         yield bundle
+
+
+def _not_a_cancellation(record: logging.LogRecord) -> bool:
+    """Closing a client that has lost its scheduler logs a traceback, which tells a user nothing."""
+    return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
 def _dask() -> Any:

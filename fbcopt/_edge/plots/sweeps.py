@@ -1,0 +1,101 @@
+"""Mean throughput: a sweep's curves, and the scan of the budget ε′."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from fbcopt._base import checks
+from fbcopt._edge.plots import style
+from fbcopt._studies.fading.curves import check_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_THROUGHPUT = "Mean throughput (bits per channel use)"
+# Each axis of the grid: its label, and how one of its values is written.
+_AXES = {
+    "snr_db": ("Transmit SNR (dB)", "{:g} dB"),
+    "blocklength": ("Blocklength $n$", "$n$ = {:,}"),
+    "error": (r"Error target $\varepsilon_d$", r"$\varepsilon_d$ = {:g}"),
+    "relays": ("Relays $N$", "$N$ = {}"),
+}
+_SCHEMES = {
+    "cao-sir-fbc": "CAO-SIR-FBC",
+    "cao-sir": "CAO-SIR (Shannon limit)",
+    "two-slot": "Two-slot, best relay",
+    "fixed-rate": "Fixed rate",
+    "fixed-rate-direct": "Fixed rate, with direct link",
+    "direct": "Direct link alone",
+    "selection": "Relay selection",
+    "power": "Power allocation",
+    "selection-power": "Selection and power",
+}
+_MOST_MARKERS = 16
+
+
+def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
+    """Draw a table from `fbcopt.sweep`: a curve for each scheme and each other setting.
+
+    A band shows two standard errors each way. ``x`` is "snr_db", "blocklength", "error" or
+    "relays"; the default is the first of these that varies.
+    """
+    check_columns(table, "scheme", "throughput", "stderr", *_AXES)
+    varied = [name for name in _AXES if table[name].nunique() > 1]
+    x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
+    others = [name for name in varied if name != x]
+    ax = style.axes(ax)
+    curves = table.groupby(["scheme", *others], sort=False)
+    for index, ((scheme, *values), rows) in enumerate(curves, start=len(ax.get_lines())):
+        curve = rows.sort_values(x)
+        label = [_SCHEMES.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
+        look = style.line(index) | {"markevery": 1 + (len(curve) - 1) // _MOST_MARKERS}
+        if "estimator" in curve and (curve.estimator == "formula").all():
+            look |= {"marker": "", "color": "black", "linestyle": ":"}
+        ax.plot(curve[x], curve.throughput, label=", ".join(label), **look)
+        band = curve.throughput - 2 * curve.stderr, curve.throughput + 2 * curve.stderr
+        ax.fill_between(curve[x], *band, color=look["color"], alpha=0.2, linewidth=0)
+    ax.set(xlabel=_AXES[x][0], ylabel=_THROUGHPUT)
+    if x in ("blocklength", "error"):
+        ax.set_xscale("log")
+    elif x == "relays":
+        ax.locator_params(axis="x", integer=True)
+    _title(ax, table, [name for name in _AXES if name not in (x, *others)])
+    crowded = {"loc": "upper left", "bbox_to_anchor": (0, -0.17), "ncols": 2}
+    style.legend(ax, **(crowded if curves.ngroups > 9 else {}))
+    return ax
+
+
+def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
+    """Draw ``rate_vs_budget.csv`` of ``fbcopt reproduce``: the rate against ε′, and its bounds."""
+    levels = {
+        "converse": r"Converse, at $\varepsilon_{\max}$",
+        "midpoint": "Algorithm 2's midpoint",
+        "optimum": "Optimum of the original problem",
+        "achievability": r"Achievability, at $\varepsilon_{\min}$",
+    }
+    check_columns(table, "budget", "throughput", "budget_min", "budget_max", *levels, *_AXES)
+    ax = style.axes(ax)
+    least, most = table.budget_min.iloc[0], table.budget_max.iloc[0]
+    ax.axvspan(1, most / least, color="0.5", alpha=0.12, linewidth=0)
+    ax.plot(table.budget / least, table.throughput, label="Linearized problem", **style.line(0))
+    for index, (name, label) in enumerate(levels.items(), start=1):
+        look = style.line(index) | {"marker": "", "linewidth": 1.0}
+        ax.axhline(table[name].iloc[0], label=label, **look)
+    ax.set(xlabel=r"Budget $\varepsilon'/\varepsilon_d$ (shaded: Lemma 1's range)")
+    ax.set(ylabel=_THROUGHPUT)
+    ax.ticklabel_format(useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
+    low, high = table.throughput.min(), table.throughput.max()
+    ax.update_datalim([(1, high + 0.25 * (high - low))])  # Room for the legend.
+    ax.autoscale_view()
+    _title(ax, table, _AXES)
+    style.legend(ax, loc="upper left", framealpha=1)
+    return ax
+
+
+def _title(ax: "Axes", table: "pd.DataFrame", fixed: Iterable[str]) -> None:
+    style.title(ax, ", ".join(_setting(name, table[name].iloc[0]) for name in fixed))
+
+
+def _setting(name: str, value: Any) -> str:
+    return _AXES[name][1].format(value)
