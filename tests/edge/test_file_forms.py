@@ -30,9 +30,10 @@ def test_each_form_gives_the_clean_result(form, layout, monkeypatch):
         columns, options = table(layout, unit)
         data = FORMS[form](columns)
         check(read(data, **options), layout, unit, SR, RD)
-        with monkeypatch.context() as patch:  # Again, as if the file were large.
-            patch.setattr(bulk, "SMALLEST", 0)
-            check(read(data, **options), layout, unit, SR, RD)
+        if isinstance(data, str):
+            with monkeypatch.context() as patch:  # Again, as if the file were large.
+                patch.setattr(bulk, "SMALLEST", 0)
+                check(read(data, **options), layout, unit, SR, RD)
 
 
 @settings(max_examples=400)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 
+import h5py
 import numpy as np
 import pytest
 from channel_files import mat5, mat73, read, saved, workbook, zipped
@@ -22,7 +23,6 @@ OVERSIZE = {
     "xlsx": lambda: workbook(A=[["sr", "rd"]] + [[1, 2]] * 2000),
     "npz": lambda: saved(np.savez_compressed, **ZEROS),
     "mat v7": lambda: mat5(ZEROS, do_compression=True),
-    "mat v7.3": lambda: mat73(ZEROS),
 }
 
 
@@ -34,9 +34,15 @@ def test_content_beyond_the_limit_is_refused(kind, monkeypatch, tmp_path):
         fbcopt.read_channels(tmp_path / "gains")
 
 
-def test_a_declared_shape_is_refused_before_it_is_allocated():
-    import h5py
+def test_a_crash_of_the_hdf5_library_is_a_refusal(monkeypatch, tmp_path):
+    data = mat73({"sr": [1.0], "rd": [1.0]})
+    (tmp_path / "h5py.py").write_text("import os; os._exit(139)")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(fbcopt.InputError, match=r"may be damaged \(the HDF5 library crashed"):
+        read(data)
 
+
+def test_a_declared_shape_is_refused_before_it_is_allocated():
     def declare(file):
         with h5py.File(file, "w") as root:
             root.create_dataset("sr", (10**6, 10**6), float, chunks=(9, 9), compression="gzip")

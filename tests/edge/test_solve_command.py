@@ -163,8 +163,6 @@ def test_selection_wins_back_a_silent_message(cli, flag):
 
 
 def test_a_search_that_stops_early_exits_with_1(cli):
-    result = cli(
-        "solve --sr 1:0.001:1.005 --rd 1.005:-0.001:1 --snr-db 9 --reorder --max-subsets 1"
-    )
+    result = cli("solve --sr 1:.001:1.008 --rd 1.008:-.001:1 --snr-db 0 --reorder --max-subsets 1")
     assert result.status == 1
     assert "not complete" in result.err

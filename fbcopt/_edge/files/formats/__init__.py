@@ -3,7 +3,7 @@
 import warnings
 
 from fbcopt._base.errors import InputError
-from fbcopt._edge.files.formats import arrays, delimited, documents, matlab, stream, workbook
+from fbcopt._edge.files.formats import arrays, delimited, documents, hdf5, matlab, stream, workbook
 from fbcopt._edge.files.request import Request
 from fbcopt._edge.files.table import Table
 
@@ -27,9 +27,9 @@ def _binary(data: bytes, request: Request) -> Table | None:
     if data.startswith(b"\x93NUMPY"):
         return arrays.read_npy(data)
     if data.startswith(b"\x89HDF") or data[512:516] == b"\x89HDF":
-        return matlab.read_hdf5(data)
+        return hdf5.read(data)
     if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return matlab.read_v5(data)
+        return matlab.read(data)
     return None
 
 

@@ -1,10 +1,9 @@
-"""MATLAB workspaces: v5 to v7, and v7.3, which is HDF5.
+"""MATLAB workspaces from v5 to v7.
 
-The older format is parsed here because ``scipy.io.loadmat`` inflates a variable of any size
+The format is parsed here because ``scipy.io.loadmat`` inflates a variable of any size
 and can crash the interpreter on a damaged file.
 """
 
-import io
 import math
 import struct
 import zlib
@@ -25,7 +24,7 @@ _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 
 
-def _strings(codes: NDArray[Any]) -> NDArray[Any]:
+def strings(codes: NDArray[Any]) -> NDArray[Any]:
     """A string for each row of a char matrix."""
     rows = codes.astype("<u4").reshape(len(codes), -1) if codes.size else np.zeros((1, 0), "<u4")
     units = (row.tobytes().decode("utf-32-le", "surrogatepass") for row in rows)
@@ -33,7 +32,7 @@ def _strings(codes: NDArray[Any]) -> NDArray[Any]:
     return np.array([text.rstrip(" \0") for text in texts], object)
 
 
-def _gathered(items: list[Any]) -> NDArray[Any] | None:
+def gathered(items: list[Any]) -> NDArray[Any] | None:
     """The contents of a cell or struct array: single values as a vector, vectors as rows."""
     if not items or not all(isinstance(item, np.ndarray) for item in items):
         return None
@@ -79,22 +78,22 @@ def _variable(data: memoryview, order: str) -> tuple[str, Any]:
     if kind == _CHAR:
         codes = numbers()
         fits = codes.size == math.prod(shape)
-        return name, _strings(codes.reshape(shape if fits else (1, -1), order="F"))
+        return name, strings(codes.reshape(shape if fits else (1, -1), order="F"))
     if kind in _NUMERIC:
         values = numbers() + 1j * numbers() if flags & _COMPLEX_FLAG else numbers()
         return name, values.reshape(shape, order="F")
     if kind == _CELL:
         items = [_variable(raw, order)[1] for _, raw in parts]
-        return name, _gathered(items) if len(items) in shape else None
+        return name, gathered(items) if len(items) in shape else None
     length, packed = int(numbers()[0]), bytes(next(parts)[1]).decode("latin-1")
     fields = [packed[at : at + length].split("\0")[0] for at in range(0, len(packed), length or 1)]
     items = [_variable(raw, order)[1] for _, raw in parts]
     if math.prod(shape) == 1:
         return name, dict(zip(fields, items, strict=True))
-    return name, {field: _gathered(items[i :: len(fields)]) for i, field in enumerate(fields)}
+    return name, {field: gathered(items[i :: len(fields)]) for i, field in enumerate(fields)}
 
 
-def read_v5(data: bytes) -> Table:
+def read(data: bytes) -> Table:
     """A workspace from ``save``, ``save -v6`` or ``scipy.io.savemat``."""
     order = "<" if data[126:128] == b"IM" else ">"
     arrays, total = {}, 0
@@ -111,37 +110,3 @@ def read_v5(data: bytes) -> Table:
             arrays[name] = value
         arrays.pop("", None)
         return Table(variables(arrays))
-
-
-def read_hdf5(data: bytes) -> Table:
-    """A v7.3 workspace, whose axes HDF5 reverses, or a plain HDF5 file."""
-    import h5py
-
-    total = 0
-
-    def read(node: Any) -> Any:
-        nonlocal total
-        check_size(total := total + 2**12)  # Ends a walk over links that lead in a circle.
-        if isinstance(node, h5py.Group):
-            own = (n for n in node if isinstance(node.get(n, getlink=True), h5py.HardLink))
-            sparse = "MATLAB_sparse" in node.attrs
-            return None if sparse else {n: read(node[n]) for n in own if not n.startswith("#")}
-        kind = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
-        # Data that are stored in other files are not this file's to give.
-        if node.external or node.is_virtual or "MATLAB_object_decode" in node.attrs:
-            return None
-        if kind == "logical" or "MATLAB_empty" in node.attrs or node.shape is None:
-            return np.empty(0)
-        check_size(total := total + node.size * node.dtype.itemsize, node.size)
-        values = np.asarray(node[()])
-        values = values.T if kind or data.startswith(b"MATLAB") else values
-        if h5py.check_ref_dtype(node.dtype):
-            return _gathered([read(node.file[reference]) for reference in values.flat])
-        if values.dtype.names == ("real", "imag"):
-            return values["real"] + 1j * values["imag"]
-        if values.dtype.hasobject:
-            return values.astype("S") if h5py.check_string_dtype(node.dtype) else None
-        return _strings(values) if kind == "char" else values
-
-    with damaged("mat v7.3 file"), h5py.File(io.BytesIO(data), "r") as file:
-        return Table(variables(read(file)))

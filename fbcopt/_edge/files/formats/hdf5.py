@@ -1,0 +1,94 @@
+"""MATLAB v7.3 workspaces, whose axes HDF5 reverses, and plain HDF5 files.
+
+A damaged file can crash or hang the HDF5 library, so a child process reads it and sends plain
+arrays back.
+"""
+
+import io
+import os
+import subprocess
+import sys
+from typing import Any
+
+import numpy as np
+
+from fbcopt._base.errors import InputError
+from fbcopt._edge.files.formats.arrays import variables
+from fbcopt._edge.files.formats.matlab import gathered, strings
+from fbcopt._edge.files.formats.stream import check_size, damaged
+from fbcopt._edge.files.table import Column, Table
+
+_KIND = "mat v7.3 or HDF5 file"
+_REFUSED = 2
+_SECONDS = 60
+
+
+def _columns(data: bytes) -> list[Column]:
+    import h5py
+
+    total = 0
+
+    def load(node: Any) -> Any:
+        nonlocal total
+        check_size(total := total + 2**12)  # Ends a walk over links that lead in a circle.
+        if isinstance(node, h5py.Group):
+            own = (n for n in node if isinstance(node.get(n, getlink=True), h5py.HardLink))
+            sparse = "MATLAB_sparse" in node.attrs
+            return None if sparse else {n: load(node[n]) for n in own if not n.startswith("#")}
+        kind = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
+        # Data that are stored in other files are not this file's to give.
+        if node.external or node.is_virtual or "MATLAB_object_decode" in node.attrs:
+            return None
+        if kind == "logical" or "MATLAB_empty" in node.attrs or node.shape is None:
+            return np.empty(0)
+        check_size(total := total + node.size * node.dtype.itemsize, node.size)
+        values = np.asarray(node[()])
+        values = values.T if kind or data.startswith(b"MATLAB") else values
+        if h5py.check_ref_dtype(node.dtype):
+            return gathered([load(node.file[reference]) for reference in values.flat])
+        if values.dtype.names == ("real", "imag"):
+            return values["real"] + 1j * values["imag"]
+        if values.dtype.hasobject:
+            return values.astype("S") if h5py.check_string_dtype(node.dtype) else None
+        return strings(values) if kind == "char" else values
+
+    with damaged(_KIND), h5py.File(io.BytesIO(data), "r") as file:
+        return variables(load(file))
+
+
+def _serve() -> None:
+    """The child: a file on standard input becomes an npz, or a message, on standard output."""
+    answer, status = io.BytesIO(), 0
+    try:
+        columns = _columns(sys.stdin.buffer.read())
+        plain = [
+            np.array(c.cells.tolist()) if c.cells.dtype == object else c.cells for c in columns
+        ]
+        np.savez(answer, *plain, names=[(column.group, column.name) for column in columns])
+    except InputError as error:
+        answer, status = io.BytesIO(str(error).encode(errors="replace")), _REFUSED
+    sys.stdout.buffer.write(answer.getbuffer())
+    sys.exit(status)
+
+
+def read(data: bytes) -> Table:
+    """Read the file's variables."""
+    command = [sys.executable, "-P", "-c", f"import {__name__} as child; child._serve()"]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    with damaged(_KIND):
+        try:
+            child = subprocess.run(
+                command, input=data, capture_output=True, env=environment, timeout=_SECONDS
+            )
+        except subprocess.TimeoutExpired:
+            raise ValueError(f"the HDF5 library gave no answer in {_SECONDS} s") from None
+        if child.returncode == _REFUSED:
+            raise InputError(child.stdout.decode())
+        if child.returncode:
+            last = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ValueError(last or "the HDF5 library crashed")
+        arrays = np.load(io.BytesIO(child.stdout), allow_pickle=False)
+        columns = []
+        for index, (group, name) in enumerate(arrays["names"].tolist()):
+            columns += variables({name: arrays[f"arr_{index}"]}, group)
+        return Table(columns)
