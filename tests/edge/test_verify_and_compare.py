@@ -42,7 +42,7 @@ def test_verify_says_when_the_counterexample_is_not_the_users(cli):
 
 
 def test_an_unexpected_verdict_gives_status_1(cli, monkeypatch):
-    false = verdicts.Claim(lambda case: [Check("one", 1, "<=", 0, 1)], "original")
+    false = verdicts.Claim(lambda case: [Check("one", 1, "at most", 0, 1)], "original")
     monkeypatch.setitem(verdicts.CLAIMS, "lemma-2", false)
     result = cli("verify --problems 1")
     assert result.status == 1

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fbcopt
 from fbcopt._studies.verify import claims, events
-from fbcopt._studies.verify.evidence import Case, Check
+from fbcopt._studies.verify.evidence import Case, Check, Uncertified
 from fbcopt._studies.verify.verdicts import CLAIMS
 from fbcopt.backends import Newton
 
@@ -99,8 +99,13 @@ def test_a_wrong_solution_fails_the_check(name, case):
     assert CLAIMS[name].closest(case).margin < 0
 
 
+def test_a_bisection_that_stopped_short_is_no_evidence():
+    with pytest.raises(Uncertified):
+        claims.lemma_3(spoiled(EXAMPLE, "swapped", (-5e-7, -5e-7, -5e-7)))
+
+
 def test_a_quantity_that_is_not_a_number_fails():
-    assert Check("x", math.nan, "<=", 1, 1).margin < 0
+    assert Check("x", math.nan, "at most", 1, 1).margin < 0
 
 
 @pytest.mark.parametrize("relays", [1, 2, 4, 5, 12])

@@ -7,7 +7,16 @@ import numpy as np
 
 from fbcopt import Solution
 from fbcopt._studies.verify.events import failure_probability
-from fbcopt._studies.verify.evidence import TOLERANCE, Case, Check, decoding_errors, program, tails
+from fbcopt._studies.verify.evidence import (
+    TOLERANCE,
+    Case,
+    Check,
+    Relation,
+    Uncertified,
+    decoding_errors,
+    program,
+    tails,
+)
 from fbcopt.extend import capacity, dispersion, get_formulation, rate_offset
 
 
@@ -19,9 +28,8 @@ def theorem_1(case: Case) -> list[Check]:
     solution = case.original
     failure = failure_probability(decoding_errors(solution))
     size = max(solution.error, TOLERANCE * case.problem.error)
-    if solution.silent.any():
-        return [Check("enumerated failure probability", failure, "<=", solution.error, size)]
-    return [Check("enumerated failure probability", failure, "=", solution.error, size)]
+    relation: Relation = "at most" if solution.silent.any() else "equal to"
+    return [Check("enumerated failure probability", failure, relation, solution.error, size)]
 
 
 def lemma_1(case: Case) -> list[Check]:
@@ -35,21 +43,21 @@ def lemma_1(case: Case) -> list[Check]:
     total = tails(case.original).sum()
     best = _objective(case.original)
     checks = [
-        Check("sum of errors", total, ">=", least, least),
-        Check("sum of errors", total, "<=", tighter, least),
-        Check("the tighter bound", tighter, "<=", most, least),
-        Check("raw throughput", best, ">=", _objective(case.linearized), 1),
+        Check("sum of errors", total, "at least", least, least),
+        Check("sum of errors", total, "at most", tighter, least),
+        Check("the tighter bound", tighter, "at most", most, least),
+        Check("raw throughput", best, "at least", _objective(case.linearized), 1),
     ]
     if most < 0.5:
         converse = case.solve(case.problem, get_formulation("linearized", budget=most))
-        checks.append(Check("raw throughput", best, "<=", _objective(converse), 1))
+        checks.append(Check("raw throughput", best, "at most", _objective(converse), 1))
     return checks
 
 
 def lemma_2(case: Case) -> list[Check]:
     """The linearized optimum spends its whole budget: Σ Q(z) = ε′."""
     budget = case.problem.error
-    return [Check("sum of errors", tails(case.linearized).sum(), "=", budget, budget)]
+    return [Check("sum of errors", tails(case.linearized).sum(), "equal to", budget, budget)]
 
 
 def lemma_3(case: Case) -> list[Check]:
@@ -59,11 +67,18 @@ def lemma_3(case: Case) -> list[Check]:
     multiplier = direct.multiplier * math.sqrt(problem.blocklength) * (problem.relays + 1)
     rates = np.abs(swapped.raw_rates - direct.raw_rates).max()
     errors = np.abs(tails(swapped) - tails(direct)).max()
+    # Rates can be certified although the bisection stopped short of v0, and so of the premise.
+    if rates <= TOLERANCE and tails(swapped).sum() < problem.error * (1 - TOLERANCE):
+        raise Uncertified
     return [
-        Check("difference in a rate", rates, "=", 0, 1),
-        Check("difference in a link's error", errors, "=", 0, problem.error),
+        Check("difference in a rate", rates, "equal to", 0, 1),
+        Check("difference in a link's error", errors, "equal to", 0, problem.error),
         Check(
-            "product of multipliers", multiplier * swapped.details["level_multiplier"], "=", 1, 1
+            "product of multipliers",
+            multiplier * swapped.details["level_multiplier"],
+            "equal to",
+            1,
+            1,
         ),
     ]
 
@@ -72,8 +87,8 @@ def lemma_4(case: Case) -> list[Check]:
     """v1 <= v0 <= v2."""
     ends = case.swapped.details
     return [
-        Check("v0", case.level, ">=", ends["v1"], case.level_size),
-        Check("v0", case.level, "<=", ends["v2"], case.level_size),
+        Check("v0", case.level, "at least", ends["v1"], case.level_size),
+        Check("v0", case.level, "at most", ends["v2"], case.level_size),
     ]
 
 
@@ -94,7 +109,7 @@ def large_n_limit(case: Case) -> list[Check]:
         found = case.solve(dataclasses.replace(problem, blocklength=n), "original").throughput
         bound = (back_off / math.sqrt(n) + rate_offset(n)) * problem.relays / slots
         return Check(
-            f"distance to the limit at n = {n:.0e}", abs(found - limit), "<=", bound, bound
+            f"distance to the limit at n = {n:.0e}", abs(found - limit), "at most", bound, bound
         )
 
     return [check(10**power) for power in (3, 6, 9)]
@@ -106,7 +121,7 @@ def algorithm_1_steps(case: Case) -> list[Check]:
     bound = math.ceil(math.log2(max((details["v2"] - details["v1"]) / tolerance, 2)))
     near = np.abs(details["trace"][:, 2] - case.level) <= tolerance
     steps = np.flatnonzero(np.append(True, ~near))[-1] + 1 if near[-1] else math.inf
-    return [Check("steps to reach v0", steps, "<=", bound, bound)]
+    return [Check("steps to reach v0", steps, "at most", bound, bound)]
 
 
 def swapped_convexity(case: Case) -> list[Check]:
@@ -128,7 +143,7 @@ def swapped_convexity(case: Case) -> list[Check]:
     curvature, size = np.add.reduceat(terms, own), np.add.reduceat(np.abs(terms), own)
     k = np.argmin(curvature / size)
     where = f"f's second derivative in x_{k + 1} at {z[own[k]]:.10g}"
-    return [Check(where, curvature[k], ">=", 0, size[k])]
+    return [Check(where, curvature[k], "at least", 0, size[k])]
 
 
 def algorithm_1_update(case: Case) -> list[Check]:
@@ -137,17 +152,14 @@ def algorithm_1_update(case: Case) -> list[Check]:
     Brackets are nested, so one that loses v0 in the first step never finds it.
     """
     _, _, middle, loss = case.swapped.details["trace"][0]
-    if loss < case.problem.error:
-        return [
-            Check("v0 (the bound is v1 after one step)", case.level, ">=", middle, case.level_size)
-        ]
-    return [Check("v0 (the bound is v2 after one step)", case.level, "<=", middle, case.level_size)]
+    side: Relation = "at least" if loss < case.problem.error else "at most"
+    return [Check("v0 (against the moved end)", case.level, side, middle, case.level_size)]
 
 
 def algorithm_2_target(case: Case) -> list[Check]:
     """As printed: Algorithm 2's rates are reliable, so their error is at most ε_d."""
     target = case.problem.error
-    return [Check("end-to-end error", case.approximate.error, "<=", target, target)]
+    return [Check("end-to-end error", case.approximate.error, "at most", target, target)]
 
 
 def _objective(solution: Solution) -> float:

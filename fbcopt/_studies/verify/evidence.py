@@ -15,6 +15,8 @@ from fbcopt.extend import Floats, Formulation, Program, capacity, dispersion, ra
 # That of the certificate, which is all that a solution promises.
 TOLERANCE = 1e-6
 
+Relation = Literal["at most", "equal to", "at least"]
+
 
 @dataclasses.dataclass(frozen=True)
 class Check:
@@ -22,7 +24,7 @@ class Check:
 
     quantity: str
     measured: float
-    relation: Literal["<=", "=", ">="]
+    relation: Relation
     bound: float
     size: float
 
@@ -30,12 +32,12 @@ class Check:
     def margin(self) -> float:
         """The relative room that is left, tolerance included: negative where the check fails."""
         excess = float(self.measured - self.bound)
-        excess = {"<=": excess, "=": abs(excess), ">=": -excess}[self.relation]
+        excess = {"at most": excess, "equal to": abs(excess), "at least": -excess}[self.relation]
         return -math.inf if math.isnan(excess) else TOLERANCE - excess / float(self.size)
 
 
 class Uncertified(Exception):
-    """A solution is not certified, so it is no evidence for or against a claim."""
+    """A solution is not accurate, so it is no evidence for or against a claim."""
 
 
 def certified(problem: Problem, formulation: str | Formulation) -> Solution:

@@ -90,7 +90,7 @@ def verify(
             progress(done, len(draws))
     if left_out:
         warnings.warn(
-            f"{len(left_out):,} of {len(draws):,} problems had a solution that was not certified, "
+            f"{len(left_out):,} of {len(draws):,} problems were not solved accurately enough, "
             f"and are left out of some claims; the first is problem {left_out[0]}, "
             f"{draws[left_out[0]]!r}",
             AccuracyWarning,
