@@ -100,8 +100,12 @@ def test_a_wrong_solution_fails_the_check(name, case):
 
 
 def test_a_bisection_that_stopped_short_is_no_evidence():
+    def solve(problem, formulation):
+        short = 1e-5 * (formulation == "swapped")
+        return fbcopt.solve(problem, formulation, budget=problem.error * (1 - short))
+
     with pytest.raises(Uncertified):
-        claims.lemma_3(spoiled(EXAMPLE, "swapped", (-5e-7, -5e-7, -5e-7)))
+        claims.lemma_3(Case(EXAMPLE, solve))
 
 
 def test_a_quantity_that_is_not_a_number_fails():
