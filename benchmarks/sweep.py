@@ -32,6 +32,7 @@ def memory(most):
     sizes = [10**power for power in range(6, 13) if 10**power <= most]
     print(f"{'draws':>6}{'peak MB':>9}{'ratio':>7}{'seconds':>9}{'throughput':>12}{'stderr':>9}")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        pool.apply(peak_memory, [10])  # Compiling the kernels must not count in the first peak.
         first = None
         for draws in sizes:
             peak, seconds, row = pool.apply(peak_memory, [draws])
@@ -54,6 +55,5 @@ def second_core(draws=4_000_000):
 
 
 if __name__ == "__main__":
-    sweep(draws=10)  # Compiling the kernels would count towards the first peak.
     memory(float(sys.argv[1]) if len(sys.argv) > 1 else 1e8)
     second_core()

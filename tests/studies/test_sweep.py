@@ -224,9 +224,24 @@ def test_one_network_can_be_swept_over_a_grid():
 
 
 @pytest.mark.parametrize(
+    "scenario",
+    [
+        {"topology": fading.Topology([0, 1e-30, 1e30], [1, 0, 1e30], 0)},
+        {"relays": 1, "seed": 2**64 - 1},
+    ],
+)
+def test_the_corners_of_the_limits_give_finite_figures(scenario):
+    grid = {"snr_db": [-300, 300], "blocklength": [10, 1e9], "error": [1e-18, 0.45]}
+    table = fbcopt.sweep(draws=1000, **grid, **scenario)
+    assert np.isfinite(table[["throughput", "stderr"]]).all(axis=None)
+    assert table.throughput.min() >= 0
+
+
+@pytest.mark.parametrize(
     ("keywords", "message"),
     [
         ({"schemes": "two_slot"}, "did you mean 'two-slot'"),
+        ({"scheme": "direct"}, "did you mean 'schemes'"),
         ({"schemes": []}, "schemes is empty"),
         ({"schemes": [len, len]}, "two schemes are called 'len'"),
         ({"schemes": {"=A1": len}}, "does not start with ="),

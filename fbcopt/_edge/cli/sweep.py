@@ -16,6 +16,7 @@ from fbcopt._edge.cli.options import (
     FormatOption,
     FormulationOption,
     SeedOption,
+    _option,
     with_groups,
 )
 from fbcopt._edge.cli.output import Format, progress_bar, say, write
@@ -24,10 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SETTINGS = ("relays", "blocklength", "error", "channel", "draws")
-
-
-def _option(panel: str, metavar: str, help: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
 _grid = functools.partial(_option, "Grid")
@@ -189,7 +186,7 @@ def command(
     if plot is not None:
         from fbcopt._edge.plots import style, sweeps
 
-        axes = sweeps.throughput(table, style.file_axes())
+        axes = sweeps.draw_throughput(table, style.file_axes)
         style.save(axes, plot.with_suffix(""), [plot.suffix[1:]])
     if table.unsolved.any():
         raise typer.Exit(1)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>P"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_SIZE = (4.4, 3.3)
+SIZE = (4.4, 3.3)
 _FONT = 8.5
 
 
@@ -43,16 +43,16 @@ def literal(text: object) -> str:
     return f" {shown}" if shown.startswith("_") else shown
 
 
-def axes(given: "Axes | None" = None) -> "Axes":
+def axes(given: "Axes | None" = None, size: tuple[float, float] = SIZE) -> "Axes":
     """The given axes as they are, or new ones that pyplot shows, as in a notebook."""
     if given is not None:
         return given
     from matplotlib import pyplot
 
-    return _styled(pyplot.figure(figsize=_SIZE, layout="constrained").add_subplot())
+    return _styled(pyplot.figure(figsize=size, layout="constrained").add_subplot())
 
 
-def file_axes(size: tuple[float, float] = _SIZE) -> "Axes":
+def file_axes(size: tuple[float, float] = SIZE) -> "Axes":
     """New axes for a figure that is only saved: no window, and nothing kept by pyplot."""
     from matplotlib.figure import Figure
 

@@ -1,6 +1,6 @@
 """Mean throughput: a sweep's curves, and the scan of the budget ε′."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from fbcopt._base import checks
@@ -37,18 +37,30 @@ def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None
     """Draw a table from `fbcopt.sweep`: a curve for each scheme and each other setting.
 
     A band shows two standard errors each way. ``x`` is "snr_db", "blocklength", "error" or
-    "relays"; the default is the first of these that varies.
+    "relays"; the default is the first of these that varies. With more than eight curves, the
+    legend stands to the right of the axes.
     """
+    return draw_throughput(table, lambda size: style.axes(ax, size), x)
+
+
+def draw_throughput(
+    table: "pd.DataFrame", make_axes: Callable[[tuple[float, float]], "Axes"], x: str | None = None
+) -> "Axes":
+    """`throughput`, on axes that are made once the size of the figure is known."""
     check_columns(table, "scheme", "throughput", "stderr", *_AXES)
     varied = [name for name in _AXES if table[name].nunique() > 1]
     x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
     others = [name for name in varied if name != x]
-    ax = style.axes(ax)
+    names = dict(_SCHEMES)
+    if table.scheme.isin(["power", "selection-power"]).any():
+        names["cao-sir-fbc"] += ", equal power"
     curves = table.groupby(["scheme", *others], sort=False)
+    columns = 0 if curves.ngroups <= 8 else min(-(-curves.ngroups // 18), 4)
+    ax = make_axes((style.SIZE[0] + (2.2 + 0.7 * len(others)) * columns, style.SIZE[1]))
     for index, ((scheme, *values), rows) in enumerate(curves, start=len(ax.get_lines())):
         curve = rows.sort_values(x)
-        label = [_SCHEMES.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
-        look = style.line(index) | {"markevery": 1 + (len(curve) - 1) // _MOST_MARKERS}
+        label = [names.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
+        look: Any = style.line(index) | {"markevery": 1 + (len(curve) - 1) // _MOST_MARKERS}
         if "estimator" in curve and (curve.estimator == "formula").all():
             look |= {"marker": "", "color": "black", "linestyle": ":"}
         ax.plot(curve[x], curve.throughput, label=", ".join(label), **look)
@@ -60,8 +72,8 @@ def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None
     elif x == "relays":
         ax.locator_params(axis="x", integer=True)
     _title(ax, table, [name for name in _AXES if name not in (x, *others)])
-    crowded = {"loc": "upper left", "bbox_to_anchor": (0, -0.17), "ncols": 2}
-    style.legend(ax, **(crowded if curves.ngroups > 9 else {}))
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
+    style.legend(ax, **(beside if columns else {}))
     return ax
 
 
@@ -79,7 +91,7 @@ def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     ax.axvspan(1, most / least, color="0.5", alpha=0.12, linewidth=0)
     ax.plot(table.budget / least, table.throughput, label="Linearized problem", **style.line(0))
     for index, (name, label) in enumerate(levels.items(), start=1):
-        look = style.line(index) | {"marker": "", "linewidth": 1.0}
+        look: Any = style.line(index) | {"marker": "", "linewidth": 1.0}
         ax.axhline(table[name].iloc[0], label=label, **look)
     ax.set(xlabel=r"Budget $\varepsilon'/\varepsilon_d$ (shaded: Lemma 1's range)")
     ax.set(ylabel=_THROUGHPUT)

@@ -23,7 +23,7 @@ from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
 DEFAULT = ("cao-sir-fbc", "cao-sir", "two-slot", "fixed-rate", "fixed-rate-direct", "direct")
 NAMES = (*DEFAULT, "selection", "power", "selection-power")
 NEED_DIRECT_LINK = ("fixed-rate-direct", "direct")
-_POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget")
+POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget")
 
 # The Shannon limits whose means `ergodic_limit` knows, by the name that it knows them under.
 LIMITS = {
@@ -114,7 +114,7 @@ def get_schemes(
             raise InputError(f"two schemes are called {name!r}; name functions as {{name: f}}")
 
     powered = not {"power", "selection-power"}.isdisjoint(names)
-    of_power = {name: options[name] for name in _POWER_OPTIONS if powered and name in options}
+    of_power = {name: options[name] for name in POWER_OPTIONS if powered and name in options}
     chosen = get_formulation(formulation)
     if chosen.name != "power":
         options = {name: value for name, value in options.items() if name not in of_power}

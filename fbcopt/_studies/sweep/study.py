@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable
@@ -17,10 +18,10 @@ from fbcopt._studies.fading.topology import Topology
 from fbcopt._studies.sweep.blocks import Block, blocks
 from fbcopt._studies.sweep.moments import Moments
 from fbcopt._studies.sweep.plan import Plan, get_grid, get_sources, has_direct_link
-from fbcopt._studies.sweep.schemes import DEFAULT, NEED_DIRECT_LINK, get_schemes
+from fbcopt._studies.sweep.schemes import DEFAULT, NEED_DIRECT_LINK, POWER_OPTIONS, get_schemes
 from fbcopt._studies.sweep.store import Store
 from fbcopt._studies.sweep.workers import Results, on_dask, on_threads
-from fbcopt.extend import Backend, Formulation
+from fbcopt.extend import Backend, Formulation, get_formulation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +87,7 @@ def sweep(
     0  cao-sir-fbc       3.503
     1     two-slot       3.003
     """
+    _check_keywords(options, get_formulation(formulation))
     runner = _runner(workers, scheduler, client)
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of (done, total); got {progress!r:.60}")
@@ -119,6 +121,14 @@ def sweep(
             stacklevel=2,
         )
     return table
+
+
+def _check_keywords(options: Iterable[str], formulation: Formulation) -> None:
+    """A mistyped keyword lands among the options, where the formulation would take the blame."""
+    own = inspect.getfullargspec(sweep).kwonlyargs
+    fields = getattr(formulation, "__dataclass_fields__", ())
+    for name in options:
+        checks.choice("keyword", name, dict.fromkeys([*own, *fields, "budget", *POWER_OPTIONS]))
 
 
 def _runner(workers: int | None, scheduler: str | None, client: Any) -> Runner:
