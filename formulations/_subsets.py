@@ -22,11 +22,11 @@ def rate_bound(
 
     def value(draw: Ints, relay: Ints, decoders: Bools) -> Floats:
         # A relay that does not decode is a link too strong to matter.
-        heard = decoders.any(axis=0)
-        others = np.where(decoders[:, heard], first_center[draw][:, heard], 1e6)
+        heard = np.flatnonzero(decoders.any(axis=0))
+        others = np.where(decoders[:, heard], first_center[:, heard][draw], 1e6)
         center = np.column_stack((first_center[draw, relay], last_center[draw, relay], others))
         scale = np.column_stack(
-            (first_scale[draw, relay], last_scale[draw, relay], first_scale[draw][:, heard])
+            (first_scale[draw, relay], last_scale[draw, relay], first_scale[:, heard][draw])
         )
         message = Program(
             weights=np.ones((draw.size, 1)),
@@ -41,4 +41,7 @@ def rate_bound(
         hopeless = message.loss(np.zeros((draw.size, 1))) >= budget
         return np.where(hopeless, 0.0, np.maximum(worth, 0.0))
 
-    return SubsetBound(price * budget, value)
+    # Where no relay can be heard even alone, no subset has any throughput.
+    draws, relays = np.indices(first_center.shape).reshape(2, -1)
+    alone = value(draws, relays, np.zeros((draws.size, 0), np.bool_)).reshape(first_center.shape)
+    return SubsetBound(np.where(alone.any(axis=1), price * budget, -np.inf), value)

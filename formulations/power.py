@@ -79,7 +79,9 @@ class Power(Formulation):
         found = (best.details["source_price"], best.details["relay_price"], best.multiplier)
         prices = np.fmax(np.column_stack(found) * slots[:, None], 0.0)
         worth = relay_worth(network, self._limits(network.relays), prices)
-        constant = prices[:, 2] * log_budget(network.error)
+        hopeless = np.isneginf(worth).all(axis=1)
+        constant = np.where(hopeless, -np.inf, prices[:, 2] * log_budget(network.error))
+        worth = np.maximum(worth, 0.0)  # a message can be switched off
         for hop, budget in enumerate((self.source_budget, self.relay_budget)):
             if budget is None:  # each relay brings one unit of energy to this hop
                 worth += prices[:, hop, None]

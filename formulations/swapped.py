@@ -75,7 +75,8 @@ class Swapped(Linearized):
         tally = Tally(solve, draws, program.variables)
         # The minimisers at the two ends; their mean is a good start at the midpoint.
         minimisers = np.full((2, *program.weights.shape), np.nan)
-        active, trace = np.arange(draws), []
+        active = np.arange(draws)
+        trace: list[Floats] = []
         while active.size and len(trace) < _MAX_STEPS:
             level = 0.5 * (risky[active] + safe[active])
             # Where the bracket closes with no feasible level seen, its safe end is the answer.

@@ -52,8 +52,8 @@ class Frame:
         # No link can take more than the whole loss, which bounds the step before it overflows.
         steep = scale * _STEEP < scale[reference][owner]
         least = np.where(steep, np.minimum(z, far), tails.margin(log_size + 1))
-        room = np.minimum.reduceat((z - least) * scale, first) / self.unit
-        self.upper = np.clip(room, 0, reach)
+        self._ceiling = np.maximum(program.backed_off(least), point)
+        self.upper = np.minimum((self._ceiling - point) / self.unit, reach)
         self.lower = np.full(program.variables, -reach)
 
         stride = self.unit[owner] / scale
@@ -63,12 +63,12 @@ class Frame:
         held = 0.0 if self.at_level else np.exp(log_tail[steep] - log_size).sum()
         self._log_size = log_size + math.log1p(-min(held, 1 - 1e-9))
         worth = program.weights * self.unit
-        self._worth = worth.max()
+        self._worth = float(worth.max())
         self.weights: Floats = worth / self._worth
 
     def point(self, step: Floats) -> Floats:
-        """The programme's variables after a step, held to its bounds."""
-        return self.origin + self.unit * np.clip(step, self.lower, self.upper)
+        """The programme's variables after a step. Rounding must not carry one through a wall."""
+        return np.minimum(self.origin + self.unit * step, self._ceiling)
 
     def gain(self, step: Floats) -> float:
         """How much a step improves the frame's objective."""

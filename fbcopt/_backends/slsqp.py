@@ -16,7 +16,7 @@ class Slsqp(General):
     """SLSQP with exact gradients. ``options`` are those of `scipy.optimize.minimize`."""
 
     # ftol is also SLSQP's bound on the violation of the constraint.
-    _defaults: ClassVar[Mapping[str, Any]] = {"ftol": 1e-11, "maxiter": 1000}
+    _defaults: ClassVar[Mapping[str, Any]] = {"ftol": 1e-10, "maxiter": 1000}
     _reach = 10.0
 
     def _solve_frame(self, frame: Frame) -> Answer:

@@ -42,7 +42,11 @@ def _at_level(program: Program) -> Floats:
         previous, margin = margin, np.maximum(found / row_sums(program.weights * scale), 0)
         if np.array_equal(margin, previous):
             break
-    return program.backed_off(margin[..., None])
+    point = program.backed_off(margin[..., None])
+    # Beside a nearly dead link, rounding in the margin can lose the level altogether.
+    excess = np.maximum(row_sums(program.weights * point) - program.target, 0)
+    result: Floats = point - scale * (excess / row_sums(program.weights * scale))[..., None]
+    return result
 
 
 def _weakest(program: Program, margin: Floats) -> tuple[Floats, Floats]:

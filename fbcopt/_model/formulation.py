@@ -41,7 +41,7 @@ class SubsetBound:
     That sum is at most ``constant[draw]`` plus ``value(draw, relay, decoders)`` for each
     relay of the subset. All three arguments have one row for each query; ``decoders`` marks
     other relays that decode the message. The value must not rise when a decoder is added or
-    replaced by a weaker one.
+    replaced by a weaker one. A constant of −inf says that every subset is silent.
     """
 
     constant: Floats

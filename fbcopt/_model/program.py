@@ -1,12 +1,13 @@
 """The small convex programme that a formulation hands to a backend, and the backend's answer."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
 
 from fbcopt._base import checks
-from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
 from fbcopt._model.tails import Tail
@@ -64,17 +65,17 @@ class Program:
         """The budget or the level, whichever there is."""
         return self.level if self.budget is None else self.budget
 
-    @property
+    @functools.cached_property
     def bounds(self) -> Ints:
         """Variable k owns the links from ``bounds[k]`` up to ``bounds[k + 1]``."""
-        return self.owner.searchsorted(np.arange(self.variables + 1))
+        return _bounds(np.asarray(self.owner, dtype=np.int64).tobytes(), self.variables)
 
     def __getitem__(self, draws: int | Ints | Bools | None) -> "Program":
         """Some draws of a batch; ``program[None]`` makes a batch of a single draw."""
         changes = {
             name: value[draws]
-            for name, value in vars(self).items()
-            if name != "owner" and np.ndim(value) > 0
+            for name in ("weights", "center", "scale", "budget", "level", "start")
+            if np.ndim(value := getattr(self, name)) > 0
         }
         return dataclasses.replace(self, **changes)
 
@@ -131,6 +132,20 @@ class Answer:
     multiplier: float | Floats = np.nan
     message: str | np.ndarray[Any, Any] = ""
     seconds: float | None = None
+
+
+@functools.lru_cache(maxsize=16)
+def _bounds(owner_bytes: bytes, variables: int) -> Ints:
+    owner = np.frombuffer(owner_bytes, dtype=np.int64)
+    steps = np.diff(owner, prepend=-1)
+    if not (
+        owner.size and owner[0] == 0 and owner[-1] == variables - 1 and np.all(steps >> 1 == 0)
+    ):
+        raise InputError(
+            f"a Program's owner must hold each of 0 to {variables - 1}, in ascending order; "
+            f"got {owner}"
+        )
+    return frozen(owner.searchsorted(np.arange(variables + 1)))
 
 
 def row_sums(values: Floats) -> Floats:

@@ -109,13 +109,13 @@ class Solution:
     @cached_property
     def silent(self) -> Bools:
         """Where the raw rate is at most log2(n)/(2n), or the relay is not used."""
-        return frozen(self.rates == 0)
+        return frozen(np.equal(self.rates, 0))
 
     @cached_property
     def payload_bits(self) -> Ints:
         """floor(n × rate)."""
         bits = np.nan_to_num(self.rates, nan=0.0).clip(0, 1e6) * self.problem.blocklength
-        return frozen(bits.astype(np.int64))
+        return frozen(np.asarray(bits, dtype=np.int64))
 
     @cached_property
     def source_power(self) -> Floats:

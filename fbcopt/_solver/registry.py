@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from fbcopt._backends.backend import Backend
 from fbcopt._base import checks
@@ -41,8 +41,7 @@ def get_formulation(formulation: str | Formulation, **options: Any) -> Formulati
         if name not in valid:
             takes = f"its options are {', '.join(valid)}" if valid else "it takes none"
             raise InputError(f"formulation {found.name!r} has no option {name!r}; {takes}")
-    found = dataclasses.replace(template, **options)
-    return found
+    return cast(Formulation, dataclasses.replace(template, **options))
 
 
 def get_backend(backend: str | Backend) -> Backend:

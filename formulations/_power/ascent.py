@@ -54,9 +54,9 @@ class Ascent:
         answer = self.tally.solve(rows, program)
         value = row_sums(answer.point)
         better: Bools = value > self.value[rows]
+        self.tally.keep(rows, answer, better | np.isneginf(self.value[rows]))
         if better.any():
             moved = rows[better]
-            self.tally.keep(rows, answer, better)
             self.value[moved], self.powers[moved] = value[better], powers[better]
             found = _assess(network, self.limits, program, answer, powers, better)
             self.step[moved], self.shares[moved], self.summary[moved] = found

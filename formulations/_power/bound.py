@@ -37,11 +37,10 @@ def message_worth(
 
 
 def relay_worth(network: Network, limits: Limits, prices: Floats) -> Floats:
-    """The worth of each relay's message in any subset and order, or 0 if it is better off."""
+    """The worth of each relay's message in any subset and order."""
     gains = np.dstack((network.source_relay, network.relay_destination)).reshape(network.draws, -1)
     bounds = np.arange(0, gains.shape[1] + 1, 2)
-    own_links = _worth(network, limits, prices, gains, np.zeros(gains.shape), bounds, LOOSE)
-    return np.maximum(own_links, 0.0)
+    return _worth(network, limits, prices, gains, np.zeros(gains.shape), bounds, LOOSE)
 
 
 def _worth(

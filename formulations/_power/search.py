@@ -70,7 +70,7 @@ class Search:
         for count in range(1, network.relays + 1):
             center, scale = network.normal_approximation(energy / count / cost[:, :count])
             sums.append(row_sums(center - margin * scale))
-        return np.argmax(sums, axis=0).astype(np.int64)
+        return np.asarray(np.argmax(sums, axis=0), dtype=np.int64)
 
     def _adopt(self, rows: Ints, ascent: Ascent) -> Bools:
         """Keep the ascent's points where they beat the best so far. Returns where they did."""

@@ -18,7 +18,8 @@ from fbcopt.extend import Network, SubsetBound
 # Rounding must not prune a subset that is better by a hair.
 _SLACK = 1e-9
 # The table tells apart this many numbers of decoders; more count as this many.
-_MOST_DECODERS = 64
+_MOST_DECODERS = 200
+_LINKS_AT_ONCE = 2**20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,9 +49,7 @@ def shortlist(
     """
     draws, relays = network.draws, network.relays
     everyone, nobody = np.arange(draws), np.zeros((draws, relays), np.bool_)
-    alone = np.column_stack(
-        [bound.value(everyone, np.full(draws, k), nobody) - target for k in range(relays)]
-    )
+    alone = np.column_stack([_values(bound, everyone, k, nobody) - target for k in range(relays)])
     root = bound.constant - target + _SLACK
     # A relay is out if even the best company cannot make up for it.
     viable = (root + np.maximum(alone, 0).sum(axis=1))[:, None] + np.minimum(alone, 0) > 0
@@ -68,8 +67,7 @@ def shortlist(
         heard = parents.chosen.any(axis=1) & (not any_order)
         if heard.any():
             rows = parents.draws[heard]
-            value = bound.value(rows, np.full(rows.size, k), parents.chosen[heard])
-            profit[heard] = value - target[rows]
+            profit[heard] = _values(bound, rows, k, parents.chosen[heard]) - target[rows]
         parents.chosen[:, k] = True
         nodes = Subsets(
             np.concatenate((nodes.draws, parents.draws)),
@@ -87,11 +85,18 @@ def shortlist(
                 left_out, nodes.draws[dropped], nodes[dropped].bounds(target, rest[dropped])
             )
         nodes = nodes[keep]
-    return nodes[nodes.chosen.any(axis=1)], left_out
+    return nodes[np.flatnonzero(nodes.chosen.any(axis=1))], left_out
+
+
+def _values(bound: SubsetBound, draws: Ints, relay: int, decoders: Bools) -> Floats:
+    size = _LINKS_AT_ONCE // decoders.shape[1]
+    parts = [slice(first, first + size) for first in range(0, draws.size, size)]
+    relays = np.full(draws.size, relay)
+    return np.concatenate([bound.value(draws[i], relays[i], decoders[i]) for i in parts])
 
 
 def _future(bound: SubsetBound, target: Floats, alone: Floats, viable: Bools, most: int) -> Floats:
-    """[draw, k, c]: the most profit from the relays before place k, once c later ones are chosen."""
+    """[draw, k, c]: the most profit from the relays before place k, with c later ones chosen."""
     draws, relays = alone.shape
     # 1 for the last viable relay, which is the strongest decoder, 2 for the one before it, ...
     strength = np.cumsum(viable[:, ::-1], axis=1)[:, ::-1]
@@ -102,7 +107,7 @@ def _future(bound: SubsetBound, target: Floats, alone: Floats, viable: Bools, mo
         rows, c = np.nonzero(viable[:, k, None] & (counts > 0) & (counts < strength[:, k, None]))
         if rows.size:
             decoders = viable[rows] & (strength[rows] <= c[:, None])
-            profit[rows, c] = bound.value(rows, np.full(rows.size, k), decoders) - target[rows]
+            profit[rows, c] = _values(bound, rows, k, decoders) - target[rows]
         one_more = future[:, k, np.minimum(counts + 1, counts[-1])]
         future[:, k + 1] = np.maximum(future[:, k], profit + one_more)
     return future

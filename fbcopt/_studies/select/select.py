@@ -19,6 +19,7 @@ from fbcopt.extend import Backend, Formulation, Network, SubsetBound, get_formul
 
 # Draws are searched in groups whose size, times N², is about this.
 _WORK_AT_ONCE = 2**17
+_PATIENCE = 16
 
 
 def select_relays(
@@ -128,7 +129,12 @@ def _try_the_strongest(best: Best, protocol: Ints, weaker_hop: Floats) -> None:
     draws = np.arange(len(protocol))
     for count in range(1, protocol.shape[1] + 1):
         best.offer(draws, in_order(protocol[draws], ranks[draws] < count))
-        draws = draws[np.count_nonzero(best.order[draws] >= 0, axis=1) >= count - 1]
+        helping = np.count_nonzero(best.order[draws] >= 0, axis=1) >= count - 1
+        draws = draws[helping | ((best.throughput[draws] <= 0) & (count < _PATIENCE))]
+    # Nothing can be pruned against a throughput of 0, so look harder for any.
+    draws = np.flatnonzero(best.throughput <= 0)
+    for rank in range(1, min(protocol.shape[1], _PATIENCE)):
+        best.offer(draws, in_order(protocol[draws], ranks[draws] == rank))
 
 
 def _most_promising_first(

@@ -1,0 +1,81 @@
+"""Problems that many tests share, and the model written again from the paper, in mpmath."""
+
+import json
+from pathlib import Path
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import fbcopt
+
+DATA = Path(__file__).parent / "data"
+EXAMPLE = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+EXAMPLE_RATES = [6.070151143856, 5.087910449067, 7.518186615539]
+
+
+def _backend(name):
+    try:
+        fbcopt.extend.get_backend(name)
+    except fbcopt.InputError as error:
+        return pytest.param(name, marks=pytest.mark.skip(reason=str(error)))
+    return name
+
+
+# Every installed backend, so a new one meets the contract tests at once.
+BACKENDS = [_backend(name) for name in fbcopt.available_backends()]
+
+
+def reference(name):
+    return [json.loads(line) for line in (DATA / name).read_text().splitlines()]
+
+
+def rayleigh(draws, relays, seed=0, **settings):
+    gains = np.random.default_rng(seed).exponential(size=(2, draws, relays))
+    return fbcopt.Problem(*gains, **{"snr_db": 10, **settings})
+
+
+@st.composite
+def problems(draw, max_relays=5, decades=3, zeros=False):
+    """Ties are common, since gains are drawn from a short list."""
+    relays = draw(st.integers(1, max_relays))
+    gain = st.floats(-decades, 1).map(lambda exponent: 10**exponent)
+    pool = draw(st.lists(gain, min_size=relays + 1, max_size=2 * relays)) + [0.0] * zeros
+    hop = st.lists(st.sampled_from(pool), min_size=relays, max_size=relays)
+    return fbcopt.Problem(
+        draw(hop),
+        draw(hop),
+        snr_db=draw(st.sampled_from([20, -10, 0, 10, 40, 60])),
+        blocklength=draw(st.sampled_from([300, 10, 100, 10**4, 10**9])),
+        error=draw(st.sampled_from([1e-3, 1e-18, 1e-9, 0.05, 0.45])),
+        channel=draw(st.sampled_from(["complex", "real"])),
+    )
+
+
+def link_error(problem, gain, rate):
+    n, h = mp.mpf(problem.blocklength), mp.mpf(1 if problem.channel == "complex" else 0.5)
+    snr = mp.mpf(float(gain)) * mp.mpf(10) ** (mp.mpf(problem.snr_db) / 10)
+    room = h * mp.log1p(snr) / mp.log(2) + mp.log(n, 2) / (2 * n) - mp.mpf(float(rate))
+    dispersion = h * snr * (2 + snr) / (1 + snr) ** 2 / mp.log(2) ** 2
+    return mp.ncdf(-room / mp.sqrt(dispersion / n))
+
+
+def link_errors(solution, raw=False):
+    """{(message's relay, decoding relay or N): error}, from the solution's rates and powers."""
+    problem, order = solution.problem, solution.order.tolist()
+    errors = {}
+    with mp.workdps(50):
+        for place, i in enumerate(order):
+            if solution.silent[i] and not raw:
+                continue
+            gains = {j: problem.source_relay[j] * solution.source_power[i] for j in order[place:]}
+            gains[problem.relays] = problem.relay_destination[i] * solution.relay_power[i]
+            for j, gain in gains.items():
+                errors[i, j] = link_error(problem, gain, solution.raw_rates[i])
+    return errors
+
+
+def end_to_end(errors):
+    with mp.workdps(50):
+        return float(1 - mp.fprod(1 - error for error in errors.values()))

@@ -1,0 +1,132 @@
+import itertools
+
+import mpmath as mp
+import numpy as np
+import pytest
+from cases import BACKENDS, EXAMPLE, end_to_end, link_errors, problems, rayleigh, reference
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+import fbcopt
+from fbcopt.extend import Network, rate_offset
+from fbcopt_formulations._power.worth import kappa
+
+OPTIONS = [
+    {},
+    {"peak_power": 1.4},
+    {"source_budget": 1.0, "relay_budget": 3.0},
+    {"peak_power": 0.7, "relay_budget": 1.0},
+]
+
+
+def throughput_at(problem, powers):
+    """The rate problem alone, at each row of powers in forwarding order."""
+    order = np.lexsort((problem.relay_destination, problem.source_relay))
+    network = Network(
+        source_relay=np.tile(problem.source_relay[order] * problem.snr, (len(powers), 1)),
+        relay_destination=np.tile(problem.relay_destination[order] * problem.snr, (len(powers), 1)),
+        blocklength=problem.blocklength,
+        error=problem.error,
+        channel=problem.channel,
+    )
+    program = network.program("log", -np.log1p(-problem.error), powers)
+    point = fbcopt.backends.Newton().solve_batch(program).point
+    rates = np.where(point > 0, point + rate_offset(problem.blocklength), 0)
+    return rates.sum(axis=1) / (problem.relays + 1)
+
+
+def within_limits(shares, relays, peak_power=np.inf, source_budget=None, relay_budget=None):
+    if source_budget is relay_budget is None:
+        powers = 2 * relays * shares / (shares.sum(axis=1, keepdims=True) + 1e-300)
+    else:
+        budgets = (source_budget or relays, relay_budget or relays)
+        parts = zip(np.hsplit(shares, 2), budgets, strict=True)
+        powers = np.hstack([b * s / (s.sum(axis=1, keepdims=True) + 1e-300) for s, b in parts])
+    return np.minimum(powers, peak_power)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_the_best_known_throughputs(backend):
+    for case in reference("power.jsonl"):
+        problem = fbcopt.Problem(**case["problem"])
+        solution = fbcopt.solve(problem, "power", backend)
+        assert case["best_known"] - 1e-6 <= solution.throughput <= solution.upper_bound
+        assert solution.upper_bound <= 1.001 * solution.throughput
+        assert (solution.source_power + solution.relay_power).sum() <= 2 * problem.relays + 1e-12
+        assert end_to_end(link_errors(solution)) <= problem.error * (1 + 1e-6)
+        assert solution.details["kkt_residual"] < 1e-4
+
+
+def test_the_worked_example():
+    assert fbcopt.solve(EXAMPLE, "power").throughput == pytest.approx(4.923825, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize(("relays", "snr_db"), list(itertools.product([1, 2, 3], [-3, 5, 20])))
+def test_a_global_search_finds_nothing_better(relays, snr_db, options):
+    problem = rayleigh(1, relays, seed=relays + snr_db + 3, snr_db=snr_db)[0]
+    found = optimize.differential_evolution(
+        lambda shares: -throughput_at(problem, within_limits(shares.T, relays, **options)),
+        [(0, 1)] * (2 * relays),
+        vectorized=True,
+        updating="deferred",
+        polish=False,
+        tol=1e-6,
+        maxiter=300,
+        rng=0,
+    )
+    solution = fbcopt.solve(problem, "power", **options)
+    assert solution.details["patterns_exhausted"]
+    assert -found.fun - 1e-8 <= solution.throughput <= solution.upper_bound
+
+
+@given(problems(max_relays=12, zeros=True), st.sampled_from(OPTIONS))
+def test_limits_hold_and_the_bound_is_above_any_powers(problem, options):
+    solution, relays = fbcopt.solve(problem, "power", **options), problem.relays
+    source, relay = solution.source_power, solution.relay_power
+    assert max(source.max(), relay.max()) <= options.get("peak_power", np.inf)
+    if "relay_budget" in options:
+        assert source.sum() <= options.get("source_budget", relays) * (1 + 1e-12)
+        assert relay.sum() <= options["relay_budget"] * (1 + 1e-12)
+    else:
+        assert source.sum() + relay.sum() <= 2 * relays * (1 + 1e-12)
+        assert solution.throughput >= fbcopt.solve(problem).throughput
+    assert end_to_end(link_errors(solution)) <= problem.error * (1 + 1e-6)
+    random = np.random.default_rng(0)
+    found = np.concatenate((source[solution.order], relay[solution.order]))
+    shares = np.vstack(
+        (
+            random.exponential(size=(200, 2 * relays)) ** 3,
+            (found + 1e-3) * random.lognormal(0, 0.1, (200, 2 * relays)),
+        )
+    )
+    others = throughput_at(problem, within_limits(shares, relays, **options))
+    assert max(others.max(), solution.throughput) <= solution.upper_bound
+
+
+def test_a_weak_message_is_switched_off():
+    solution = fbcopt.solve(fbcopt.Problem([0.1, 2.0], [0.1, 2.0], snr_db=0), "power")
+    assert solution.silent.tolist() == [True, False]
+    assert solution.source_power == pytest.approx([0, 2])
+
+
+def test_the_energy_price_is_the_derivative():
+    more, base, less = (
+        fbcopt.solve(EXAMPLE, "power", source_budget=2 + d) for d in (1e-4, 0, -1e-4)
+    )
+    slope = (more.throughput - less.throughput) / 2e-4
+    assert base.details["source_price"] == pytest.approx(slope, rel=1e-5)
+
+
+def test_many_relays_use_the_heuristic_and_stay_near_the_bound():
+    solution = fbcopt.solve(rayleigh(10, 30), "power")
+    assert not solution.details["patterns_exhausted"].any()
+    assert (solution.upper_bound <= 1.001 * solution.throughput).all()
+
+
+@pytest.mark.parametrize("slope", [1e-30, 1e-6, 1e-3, 0.1, 0.39, 0.41, 0.79, 5.0])
+def test_kappa_is_a_close_lower_bound(slope):
+    value = lambda z: float(slope * z - mp.log1p(-mp.ncdf(-z)))  # noqa: E731
+    best = optimize.minimize_scalar(value, bounds=(0, 15), options={"xatol": 1e-12}).fun
+    assert best * (1 - 1e-4) <= kappa(slope) <= best * (1 + 1e-14)

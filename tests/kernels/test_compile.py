@@ -1,0 +1,75 @@
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from cases import rayleigh
+
+import fbcopt
+
+CALLER = """
+from fbcopt.extend import compiled
+from callee import constant
+
+@compiled
+def answer():
+    return constant()
+"""
+CALLEE = "from fbcopt.extend import compiled\n\n@compiled\ndef constant():\n    return {}\n"
+
+
+def call(folder, **environment):
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", "import caller; print(caller.answer())"],
+        cwd=folder,
+        env={**{k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}, **environment},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return done.stdout.strip(), done.stderr.count("compiling")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    return tmp_path
+
+
+def test_a_compile_is_announced_cached_and_redone_when_a_callee_changes(folder):
+    assert call(folder) == ("1", 1)
+    assert call(folder) == ("1", 0)
+    (folder / "callee.py").write_text(CALLEE.format(2))
+    assert call(folder) == ("2", 1)
+
+
+def test_kernels_run_where_no_cache_can_be_written(folder):
+    # A file in the way stops even root from making the folders.
+    blocked = folder / "__pycache__"
+    blocked.touch()
+    nowhere = {"HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}
+    assert call(folder, **nowhere) == ("1", 1)
+    assert not list(folder.rglob("*.nbi"))
+
+
+def throughputs(seed):
+    return fbcopt.solve(rayleigh(40_000, 3, seed)).throughput
+
+
+def test_several_threads_solve_at_once():
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(throughputs, range(4)))
+    assert np.array_equal(found, [throughputs(seed) for seed in range(4)])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
+def test_a_forked_child_solves_after_its_parent_has():
+    before = throughputs(0)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        solution = pool.apply_async(fbcopt.solve, (rayleigh(40_000, 3, 0),)).get(timeout=120)
+    assert np.array_equal(solution.throughput, before)
