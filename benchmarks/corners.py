@@ -27,7 +27,7 @@ def main() -> int:
         good = solution.certificate.optimal & solution.claimed & np.isfinite(solution.error)
         failures += np.count_nonzero(~good)
         print(
-            f"{snr_db:6}{blocklength:13,}{error:7.2g}{channel:>9}{np.count_nonzero(~good):8}"
+            f"{snr_db:6}{blocklength:13.0e}{error:7.2g}{channel:>9}{np.count_nonzero(~good):8}"
             f"{solution.certificate.gap.max():11.0e}{solution.certificate.violation.max():11.0e}"
             f"{solution.seconds / DRAWS * 1e6:11.2f}"
         )

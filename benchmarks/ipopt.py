@@ -43,7 +43,7 @@ class Ipopt:
             began = time.perf_counter()
             step = self.solver(**arguments)["x"]
             seconds.append(time.perf_counter() - began)
-            found = fbcopt.extend.certify(program, origin + unit * np.ravel(step))
+            found = fbcopt.extend.certify(program, origin + unit * step.full().ravel())
             worst = max(worst, found.gap, found.violation)
         return float(np.median(seconds)), worst
 

@@ -10,7 +10,12 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from fbcopt import backends, bounds, dcp, extend, fading, plot
+    import fbcopt.backends as backends
+    import fbcopt.bounds as bounds
+    import fbcopt.dcp as dcp
+    import fbcopt.extend as extend
+    import fbcopt.fading as fading
+    import fbcopt.plot as plot
     from fbcopt._base.errors import AccuracyWarning, InputError
     from fbcopt._edge.files import read_channels
     from fbcopt._model.certificate import Certificate

@@ -58,6 +58,6 @@ class Newton(Backend):
             iterations=np.abs(steps),
             multiplier=multiplier,
             message="converged"
-            if converged.all()
+            if np.count_nonzero(converged) == draws
             else np.where(converged, "converged", "step limit reached").astype(object),
         )

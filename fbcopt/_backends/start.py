@@ -18,6 +18,8 @@ def feasible_start(program: Program) -> Floats:
         return program.start
     nearest = [program.margins(point).min(axis=-1) for point in (program.start, plain)]
     worse = (nearest[0] < 0) | (nearest[1] ** 2 - nearest[0] ** 2 > 20)
+    miss = np.abs(row_sums(program.weights * program.start) - program.target)
+    worse |= miss > 1e-9 * row_sums(program.weights * np.abs(plain))
     return np.where(worse[..., None], plain, program.start)
 
 

@@ -16,6 +16,7 @@ from fbcopt._kernels.special import LOG_SQRT_2PI, exp, log, log_tail_factors, mi
 # Rounding then leaves the loss below the budget rather than above it.
 LOG_BUDGET_MARGIN = 2e-12
 _MAX_STEPS = 300
+_MAX_RESTARTS = 3
 
 
 @subroutine
@@ -99,6 +100,21 @@ def respond(
 
 
 @subroutine
+def _mean_log_slope(
+    center: Floats, scale: Floats, bounds: Ints, weights: Floats, rates: Floats, logarithmic: bool
+) -> float:
+    """An estimate of ν from a point."""
+    nu = total = 0.0
+    for k in range(rates.size):
+        first, last = bounds[k], bounds[k + 1]
+        log_loss, found, _ = measure(center[first:last], scale[first:last], rates[k], logarithmic)
+        share = weights[k] * math.exp(max(log_loss - found, -300.0))
+        nu += share * (found - math.log(weights[k]))
+        total += share
+    return nu / total
+
+
+@subroutine
 def _imbalance(
     weights: Floats, rates: Floats, state: Floats, target: float, at_level: bool
 ) -> tuple[float, float, float]:
@@ -139,16 +155,10 @@ def solve_draw(
     count = rates.size
     state = np.empty((count, 3))  # log loss, log slope, d rate / dν
     caps = np.empty(count)
-    nu = total = 0.0
     for k in range(count):
-        first, last = bounds[k], bounds[k + 1]
-        caps[k] = cap(center[first:last])
-        log_loss, found, _ = measure(center[first:last], scale[first:last], rates[k], logarithmic)
-        share = weights[k] * math.exp(max(log_loss - found, -300.0))
-        nu += share * (found - math.log(weights[k]))
-        total += share
-    nu /= total
-    low, high, reach = -math.inf, math.inf, 8 + 0.5 * abs(nu)
+        caps[k] = cap(center[bounds[k] : bounds[k + 1]])
+    nu = _mean_log_slope(center, scale, bounds, weights, rates, logarithmic)
+    low, high, reach, restarts = -math.inf, math.inf, 8 + 0.5 * abs(nu), 0
     for step in range(1, _MAX_STEPS):
         for k in range(count):
             first, last = bounds[k], bounds[k + 1]
@@ -162,9 +172,22 @@ def solve_draw(
             return math.inf, step
         move = -excess / derivative
         if abs(excess) <= tolerance or high - low <= 1e-15 * (1 + abs(nu)):
+            if derivative == 0:
+                # ν cannot tell margins below 1e-8 from 0, so step back along the scales.
+                for k in range(count):
+                    state[k, 2] = math.exp(state[k, 0] - state[k, 1])
+                move = -excess / _imbalance(weights, rates, state, target, at_level)[1]
+            near_a_wall = False
             for k in range(count):
-                rates[k] += min(move * state[k, 2], 0.5 * (caps[k] - rates[k]))
-            return nu + move, step
+                room = caps[k] - rates[k]
+                near_a_wall |= move * state[k, 2] > 1e-3 * room > 0
+                rates[k] = min(rates[k] + move * state[k, 2], caps[k])
+            if not near_a_wall or restarts == _MAX_RESTARTS:
+                return nu + (move if derivative > 0 else 0.0), step
+            # The last step came up against a far steeper link, which has a ν of its own.
+            nu = _mean_log_slope(center, scale, bounds, weights, rates, logarithmic)
+            low, high, reach, restarts = -math.inf, math.inf, 8.0, restarts + 1
+            continue
         if excess > 0:
             high = nu
         else:

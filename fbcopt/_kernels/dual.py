@@ -28,16 +28,19 @@ def _accumulate(
     center: Floats, scale: Floats, rate: Floats, limit: Floats, sums: Floats, logarithmic: bool
 ) -> None:
     """Add one link to its variable's loss and slope, and remember the steepest link."""
+    loss, total, top, top_bend = sums[_LOSS], sums[_SLOPE], sums[_TOP_SLOPE], sums[_TOP_BEND]
     for d in range(rate.size):
         near = 1.0 if center[d] - rate[d] < limit[d] * scale[d] else 0.0
         steepness = 1 / scale[d]
         z = min((center[d] - rate[d]) * steepness, limit[d])
         value, density, _ = tail(max(z, 0.0), logarithmic)
         slope = near * density * steepness
-        sums[_LOSS, d] += near * value if z > 0 else math.inf
-        sums[_SLOPE, d] += slope
-        sums[_TOP_BEND, d] = z * steepness if slope > sums[_TOP_SLOPE, d] else sums[_TOP_BEND, d]
-        sums[_TOP_SLOPE, d] = max(slope, sums[_TOP_SLOPE, d])
+        loss[d] += near * value if z > 0 else math.inf
+        total[d] += slope
+        # Arithmetic rather than a choice of what to store, which would stop the vectorising.
+        steeper = 1.0 if slope > top[d] else 0.0
+        top_bend[d] = steeper * z * steepness + (1 - steeper) * top_bend[d]
+        top[d] = max(slope, top[d])
 
 
 @subroutine

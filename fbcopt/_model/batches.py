@@ -5,7 +5,6 @@ Links are only ever laid out for one batch, so memory is O(draws × N) however m
 
 import dataclasses
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from fbcopt._model.problem import Problem
 _LINKS_IN_A_BATCH = 2**17
 
 
-@dataclasses.dataclass(eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Batch:
-    """Some draws that use the same number of relays. It sorts them when first asked."""
+    """Some draws that use the same number of relays."""
 
     problem: Problem
     rows: slice | Ints
@@ -30,18 +29,8 @@ class Batch:
         rows = self.rows
         return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
 
-    @property
-    def order(self) -> Ints:
-        """(draws, relays used)."""
-        return self._sorted[0]
-
-    @property
     def network(self) -> Network:
         """The draws as a formulation takes them."""
-        return self._sorted[1]
-
-    @cached_property
-    def _sorted(self) -> tuple[Ints, Network]:
         problem, order = self.problem, self.given_order
         first = problem.source_relay.reshape(-1, problem.relays)[self.rows]
         second = problem.relay_destination.reshape(-1, problem.relays)[self.rows]
@@ -55,7 +44,8 @@ class Batch:
         else:
             gains = np.array([np.take_along_axis(hop, order, axis=1).T for hop in (first, second)])
         gains *= problem.snr
-        return order, Network(
+        return Network(
+            order=order,
             source_relay=gains[0].T,
             relay_destination=gains[1].T,
             blocklength=problem.blocklength,
@@ -80,7 +70,7 @@ def batches(problem: Problem, order: Ints | None) -> Iterator[Batch]:
 
 
 def _batch_size(relays: int) -> int:
-    """A power of two, which fills the vector lanes, and at least 16 while that is affordable."""
+    """A power of two, which fills the vector lanes, and at least one full vector."""
     links = relays * (relays + 3) // 2
-    draws = max(_LINKS_IN_A_BATCH // links, min(16, 8 * _LINKS_IN_A_BATCH // links), 1)
+    draws = max(_LINKS_IN_A_BATCH // links, 8)
     return 1 << (draws.bit_length() - 1)

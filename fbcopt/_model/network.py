@@ -20,8 +20,10 @@ class Network:
     """Received SNRs ρ at unit power, of shape (draws, N), with the first forwarder first.
 
     Message k has the links S→k, ..., S→N−1 and then k→D: N(N+3)/2 links in all.
+    ``order`` holds the caller's index of each relay.
     """
 
+    order: Ints
     source_relay: Floats
     relay_destination: Floats
     blocklength: int
@@ -52,6 +54,7 @@ class Network:
         """A smaller batch."""
         return dataclasses.replace(
             self,
+            order=self.order[draws],
             source_relay=self.source_relay[draws],
             relay_destination=self.relay_destination[draws],
         )

@@ -154,7 +154,7 @@ def row_sums(values: Floats) -> Floats:
     return total
 
 
-def lanes(array: Floats) -> Floats:
+def lanes(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     """A batch's array as the kernels take it: the draws last, contiguous and writable."""
-    result = np.ascontiguousarray(array.T, dtype=np.float64)
+    result = np.ascontiguousarray(array.T)
     return result if result.flags.writeable else result.copy()

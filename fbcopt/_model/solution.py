@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from fbcopt._model.batches import Batch, batches
 from fbcopt._model.certificate import Certificate
 from fbcopt._model.formulation import Formulation
 from fbcopt._model.link import rate_offset
+from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
-from fbcopt._model.program import Program, row_sums
+from fbcopt._model.program import Program, lanes, row_sums
 
 _STATUSES = np.array(["optimal", "inaccurate", "failed"], dtype=object)
 
@@ -84,27 +85,27 @@ class Solution:
     @cached_property
     def status(self) -> Any:
         """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate"."""
-        code = np.where(self.certificate.optimal, 0, 1 + np.isinf(self.certificate.gap))
-        return self._each(_STATUSES[code.reshape(-1)])
+        found = self.certificate
+        if found.optimal is True:
+            return "optimal"
+        if np.all(found.optimal):
+            return repeated("optimal", self.problem.draws)
+        return self._each(_STATUSES[np.where(found.optimal, 0, 1 + np.isinf(found.gap)).ravel()])
 
     @cached_property
     def throughput(self) -> Any:
         """Σ rates / slots, in bits per channel use. K relays take K+1 slots."""
-        total, slots = np.zeros(self.problem.draws), np.ones(self.problem.draws)
-        for rates, relays in zip(self._rates.T, self._order.T, strict=True):
-            total += rates
-            slots += relays >= 0
-        return self._each(total / slots)
+        return self._each(self._settled[2])
 
     @cached_property
     def raw_rates(self) -> Floats:
         """The programme's optimal rates, which can be negative."""
-        return self._by_relay(self._raw_rates)
+        return cast(Floats, self._each(self._settled[0]))
 
     @cached_property
     def rates(self) -> Floats:
         """The rate of the message that each relay forwards: 0 where it is silent."""
-        return self._by_relay(self._rates)
+        return cast(Floats, self._each(self._settled[1]))
 
     @cached_property
     def silent(self) -> Bools:
@@ -131,7 +132,7 @@ class Solution:
     def error(self) -> Any:
         """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
         loss = np.empty(self.problem.draws)
-        for batch, z in self._margins(silenced=True):
+        for batch, _, z in self._margins(silenced=True):
             loss[batch.rows] = row_sums(tails.value(z, "log"))
         return self._each(-np.expm1(-loss))
 
@@ -143,9 +144,9 @@ class Solution:
         """
         draws, relays = self.problem.draws, self.problem.relays
         errors = np.zeros((draws, relays, relays + 1))
-        for batch, z in self._margins(silenced=True):
-            nodes = np.pad(batch.order, ((0, 0), (0, 1)), constant_values=relays)
-            network, rows = batch.network, batch.indices[:, None]
+        for batch, network, z in self._margins(silenced=True):
+            nodes = np.pad(network.order, ((0, 0), (0, 1)), constant_values=relays)
+            rows = batch.indices[:, None]
             errors[rows, nodes[:, network.message], nodes[:, network.decoder]] = tails.value(z, "q")
         result: Floats = self._each(errors)
         return result
@@ -154,8 +155,7 @@ class Solution:
     def x(self) -> Floats:
         """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
         x = np.zeros(self._point.shape)
-        for batch, z in self._margins(silenced=False):
-            network = batch.network
+        for batch, network, z in self._margins(silenced=False):
             x[batch.rows, : network.relays] = z[:, network.message == network.decoder]
         return self._by_relay(x)
 
@@ -169,7 +169,7 @@ class Solution:
         """For `power`, a bound on the throughput of these relays over all powers; else None."""
         bounds = np.empty(self.problem.draws)
         for batch in batches(self.problem, self._order):
-            bound = self._formulation.upper_bound(batch.network)
+            bound = self._formulation.upper_bound(batch.network())
             if bound is None:
                 return None
             bounds[batch.rows] = bound
@@ -210,31 +210,28 @@ class Solution:
         return f"<Solution: {summary}, {self.formulation} on {self.backend}>"
 
     @cached_property
-    def _raw_rates(self) -> Floats:
-        offset = rate_offset(self.problem.blocklength)
-        raw = self._point + offset
-        # On a nearly dead link, one rounding upwards is many standard deviations.
-        tiny = np.abs(self._point) < 1e-3 * offset
-        if tiny.any():
-            tiny &= raw - offset > self._point
-            raw[tiny] = np.nextafter(raw[tiny], 0)
-        return raw
+    def _settled(self) -> tuple[Floats, Floats, Floats]:
+        from fbcopt._kernels.rates import settle
 
-    @cached_property
-    def _rates(self) -> Floats:
-        offset = rate_offset(self.problem.blocklength)
-        return np.where(self._raw_rates <= offset, 0.0, self._raw_rates)
+        shape = self._point.shape
+        found = np.zeros(shape), np.zeros(shape), np.empty(shape[0])
+        settle(
+            lanes(self._point), lanes(self._order), rate_offset(self.problem.blocklength), *found
+        )
+        return found
 
-    def _margins(self, *, silenced: bool) -> Iterator[tuple[Batch, Floats]]:
+    def _margins(self, *, silenced: bool) -> Iterator[tuple[Batch, Network, Floats]]:
         for batch in batches(self.problem, self._order):
-            used = batch.network.relays
+            network = batch.network()
+            used = network.relays
             powers = None
             if self._powers is not None:
                 powers = self._powers[batch.rows, :, :used].reshape(-1, 2 * used)
             point = self._point[batch.rows, :used]
             if silenced:
-                point = np.where(self._rates[batch.rows, :used] == 0, -np.inf, point)
-            yield batch, batch.network.program("q", self.problem.error, powers).margins(point)
+                rates = np.take_along_axis(self._settled[1][batch.rows], network.order, axis=1)
+                point = np.where(rates == 0, -np.inf, point)
+            yield batch, network, network.program("q", self.problem.error, powers).margins(point)
 
     def _power(self, hop: int) -> Floats:
         powers = np.ones(self._point.shape) if self._powers is None else self._powers[:, hop]
@@ -254,6 +251,11 @@ class Solution:
 
     def _each(self, values: np.ndarray[Any, Any]) -> Any:
         return frozen(values) if self.problem.batched else pick(frozen(values), 0)
+
+
+def repeated(text: str, draws: int) -> np.ndarray[Any, Any]:
+    """The same text for every draw, stored once."""
+    return np.broadcast_to(np.array(text, dtype=object), draws)
 
 
 def pick(values: np.ndarray[Any, Any], draw: int) -> Any:

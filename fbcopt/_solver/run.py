@@ -13,7 +13,7 @@ from fbcopt._model.certificate import Certificate, judge
 from fbcopt._model.formulation import Formulation
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program
-from fbcopt._model.solution import Solution, pick
+from fbcopt._model.solution import Solution, pick, repeated
 
 
 class Run:
@@ -38,13 +38,14 @@ class Run:
     def add(self, batch: Batch) -> None:
         """Solve and certify one batch."""
         began = time.perf_counter()
-        rows, used = batch.rows, batch.network.relays
-        design = self.formulation.design(batch.network, self._ask_backend)
+        network = batch.network()
+        rows, used = batch.rows, network.relays
+        design = self.formulation.design(network, self._ask_backend)
         answer = design.answer
         self.verdict[:, rows] = verdict = judge(design.program, answer.point)
-        self.order[rows, :used], self.point[rows, :used] = batch.order, answer.point
-        if verdict[0].max() == np.inf:
-            self.point[batch.indices[np.isinf(verdict[0])], :used] = np.nan
+        self.order[rows, :used], self.point[rows, :used] = network.order, answer.point
+        if np.count_nonzero(failed := np.isinf(verdict[0])):
+            self.point[batch.indices[failed], :used] = np.nan
         if used < self.problem.relays:
             self.order[rows, used:], self.point[rows, used:] = -1, 0.0
         self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
@@ -61,8 +62,12 @@ class Run:
     def solution(self, seconds: float) -> Solution:
         """The result, once every batch has been added."""
         draws = self.problem.draws
-        each: Any = frozen if self.problem.batched else lambda values: pick(frozen(values), 0)
-        order = self.order if self.problem.batched else self.order[0][self.order[0] >= 0]
+        each: Any
+        if self.program is None:  # a batch
+            each, order, verdict = frozen, self.order.view(), frozen(self.verdict)
+        else:
+            each, order = _only, self.order[0, : self.program.variables]
+            verdict = self.verdict[:, 0].tolist()
         details = {
             name: each(_gather(draws, [(rows, found[name]) for rows, _, found in self.notes]))
             for name in self.notes[0][2]
@@ -72,7 +77,7 @@ class Run:
             formulation=self.formulation.name,
             backend=self.backend.name,
             order=frozen(order),
-            certificate=Certificate(*map(each, self.verdict)),
+            certificate=Certificate(*verdict),
             claimed=each(self.claimed),
             iterations=each(self.iterations),
             message=self._messages(),
@@ -98,11 +103,15 @@ class Run:
         if not self.problem.batched:
             return first if isinstance(first, str) else str(first[0])
         if all(isinstance(message, str) and message == first for _, message, _ in self.notes):
-            return np.broadcast_to(np.array(first, dtype=object), self.problem.draws)
+            return repeated(first, self.problem.draws)
         messages = np.empty(self.problem.draws, dtype=object)
         for rows, message, _ in self.notes:
             messages[rows] = message
         return frozen(messages)
+
+
+def _only(values: Any) -> Any:
+    return pick(values, 0)
 
 
 def _gather(draws: int, parts: list[tuple[slice | Ints, Any]]) -> Any:

@@ -57,17 +57,16 @@ def solve(
 
     began = time.perf_counter()
     run = Run(problem, formulation, backend)
-    parts = list(batches(problem, orders))[::-1]
+    parts = list(batches(problem, orders))
     threads = 1 if len(parts) == 1 else min(backend.concurrency, len(parts))
     if threads == 1:
-        while parts:
-            run.add(parts.pop())
+        for part in parts:
+            run.add(part)
     else:
         # A pool of its own for each call leaves no thread behind to break a fork.
         pool = ThreadPoolExecutor(threads)
         try:
-            for _ in pool.map(lambda _: run.add(parts.pop()), range(len(parts))):
-                pass
+            list(pool.map(run.add, parts))
         finally:
             pool.shutdown(cancel_futures=True)
     solution = run.solution(time.perf_counter() - began)

@@ -24,6 +24,7 @@ def throughput_at(problem, powers):
     """The rate problem alone, at each row of powers in forwarding order."""
     order = np.lexsort((problem.relay_destination, problem.source_relay))
     network = Network(
+        order=np.tile(order, (len(powers), 1)),
         source_relay=np.tile(problem.source_relay[order] * problem.snr, (len(powers), 1)),
         relay_destination=np.tile(problem.relay_destination[order] * problem.snr, (len(powers), 1)),
         blocklength=problem.blocklength,

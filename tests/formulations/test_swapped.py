@@ -49,3 +49,13 @@ def test_a_given_budget_is_spent(formulation):
 def test_a_batch_pads_its_traces():
     details = fbcopt.solve(rayleigh(9000, 3), "swapped").details
     assert np.array_equal(np.isfinite(details["trace"][..., 2]).sum(axis=1), details["steps"])
+
+
+@pytest.mark.parametrize(
+    ("gain", "snr_db", "blocklength", "error"),
+    [(0.0841, 6, 10**4, 1e-18), (1.64, 10, 10, 1e-18), (1.64, -36, 10**7, 0.4999999)],
+)
+def test_the_budget_is_spent_beside_a_dead_second_hop(gain, snr_db, blocklength, error):
+    problem = fbcopt.Problem([gain], [0], snr_db=snr_db, blocklength=blocklength, error=error)
+    program = fbcopt.solve(problem, "swapped").program
+    assert program.loss(program.start) == pytest.approx(error, rel=1e-6, abs=0)

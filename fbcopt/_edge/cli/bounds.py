@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import typer
-
 import fbcopt
-from fbcopt._edge.cli.design import DesignOptions
+from fbcopt._edge.cli.design import DesignOptions, exit_unless_settled
 from fbcopt._edge.cli.options import FormatOption, ProblemOptions, with_groups
 from fbcopt._edge.cli.output import Format, cell, print_table, progress_bar, write
 
@@ -31,7 +29,7 @@ def command(
     """
     import numpy as np
 
-    solution = design.solve(given.problem())
+    solution = design.solve(given)
     with progress_bar("Bounding draws") as progress:
         table = fbcopt.network_bounds(solution, progress=progress)
     if draws := given.channels.draw_names:
@@ -43,8 +41,7 @@ def command(
         print_table(shown, formats=dict.fromkeys(_MEANINGS, ".6f"), left=["verdict"])
     else:
         _show(table.iloc[0], solution, given.channels.names)
-    if not np.all(solution.certificate.optimal):
-        raise typer.Exit(1)
+    exit_unless_settled(solution)
 
 
 def _show(row: Any, solution: "fbcopt.Solution", names: tuple[str, ...]) -> None:

@@ -40,13 +40,14 @@ BackendOption = Annotated[
 ]
 
 
-def _option(panel: str, metavar: str, help: str, **more: Any) -> Any:
+def in_panel(panel: str, metavar: str, help: str, **more: Any) -> Any:
+    """An option that `--help` lists under a heading."""
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
-_problem = functools.partial(_option, "Problem")
-_file = functools.partial(_option, "Channel file")
-_links = functools.partial(_option, "Channel file with a row a link")
+_problem = functools.partial(in_panel, "Problem")
+_file = functools.partial(in_panel, "Channel file")
+_links = functools.partial(in_panel, "Channel file with a row a link")
 
 
 @dataclasses.dataclass(frozen=True)

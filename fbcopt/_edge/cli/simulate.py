@@ -6,7 +6,7 @@ import typer
 
 import fbcopt
 from fbcopt._edge.cli import lists
-from fbcopt._edge.cli.design import DesignOptions
+from fbcopt._edge.cli.design import DesignOptions, exit_unless_settled
 from fbcopt._edge.cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
 from fbcopt._edge.cli.output import Format, cell, print_table, progress_bar, say, write
 
@@ -47,10 +47,9 @@ def command(
 
     Example: fbcopt simulate --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20 --error 0.05
     """
-    import numpy as np
     import pandas as pd
 
-    solution = design.solve(given.problem())
+    solution = design.solve(given)
     with progress_bar("Running trials") as progress:
         runs = fbcopt.simulate(
             solution,
@@ -82,8 +81,7 @@ def command(
             f"{trials:,} trials should see only {expected:.2g} failures, too few to test the "
             "prediction; raise --trials or --error, or use 'fbcopt bounds'",
         )
-    if not np.all(solution.certificate.optimal):
-        raise typer.Exit(1)
+    exit_unless_settled(solution)
 
 
 def _show(run: Any, names: tuple[str, ...]) -> None:

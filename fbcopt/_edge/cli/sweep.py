@@ -16,7 +16,7 @@ from fbcopt._edge.cli.options import (
     FormatOption,
     FormulationOption,
     SeedOption,
-    _option,
+    in_panel,
     with_groups,
 )
 from fbcopt._edge.cli.output import Format, progress_bar, say, write
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 _SETTINGS = ("relays", "blocklength", "error", "channel", "draws")
 
 
-_grid = functools.partial(_option, "Grid")
-_fading = functools.partial(_option, "Fading")
-_scheme = functools.partial(_option, "Schemes")
-_running = functools.partial(_option, "Running")
+_grid = functools.partial(in_panel, "Grid")
+_fading = functools.partial(in_panel, "Fading")
+_scheme = functools.partial(in_panel, "Schemes")
+_running = functools.partial(in_panel, "Running")
 
 WorkersOption = Annotated[
     int | None, _running("N", "Local threads. By default, one a core.", parser=lists.count)

@@ -72,7 +72,7 @@ def accuracy_panels(runs: "pd.DataFrame") -> "Axes":
     first.set_subplotspec(grid[0])
     for place, (formulation, own) in enumerate(panels):
         shared = {"sharex": first, "sharey": first}
-        ax = style._styled(figure.add_subplot(grid[place], **shared)) if place else first
+        ax = style.styled(figure.add_subplot(grid[place], **shared)) if place else first
         accuracy_against_time(own, ax)
         style.title(ax, style.literal(formulation))
         if place + columns < len(panels):

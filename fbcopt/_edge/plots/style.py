@@ -49,14 +49,14 @@ def axes(given: "Axes | None" = None, size: tuple[float, float] = SIZE) -> "Axes
         return given
     from matplotlib import pyplot
 
-    return _styled(pyplot.figure(figsize=size, layout="constrained").add_subplot())
+    return styled(pyplot.figure(figsize=size, layout="constrained").add_subplot())
 
 
 def file_axes(size: tuple[float, float] = SIZE) -> "Axes":
     """New axes for a figure that is only saved: no window, and nothing kept by pyplot."""
     from matplotlib.figure import Figure
 
-    return _styled(Figure(figsize=size, layout="constrained").add_subplot())
+    return styled(Figure(figsize=size, layout="constrained").add_subplot())
 
 
 def legend(ax: "Axes", **options: Any) -> None:
@@ -92,7 +92,7 @@ def save(ax: "Axes", stem: Path, formats: Iterable[str] = ("png", "pdf")) -> lis
     return paths
 
 
-def _styled(ax: "Axes") -> "Axes":
+def styled(ax: "Axes") -> "Axes":
     ax.grid(color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)

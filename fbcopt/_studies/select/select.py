@@ -97,6 +97,7 @@ def _search(
         for gains in (problem.source_relay, problem.relay_destination)
     )
     network = Network(
+        order=protocol,
         source_relay=first,
         relay_destination=second,
         blocklength=problem.blocklength,
