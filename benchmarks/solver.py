@@ -37,18 +37,23 @@ def median_seconds(call: Callable[[], object], repeats: int = 7) -> float:
 
 
 def against_ipopt() -> None:
-    hops = gains(10**6, 3)
-    sample = fbcopt.Problem(*hops[:, :500], snr_db=20)
-    peer, worst = Ipopt(sample).run(sample)
-    print(f"N=3, 20 dB. IPOPT: {peer * 1e6:.0f} µs a draw; worst gap or violation {worst:.0e}")
-    singles = iter(hops.transpose(1, 0, 2))
-    one_thread = fbcopt.backends.Newton(threads=1)
-    for name, seconds in {
-        "a million draws, all cores": median_seconds(partial(public_path, hops)) / 1e6,
-        "a million draws, one core": median_seconds(partial(public_path, hops, one_thread)) / 1e6,
-        "a single solve": median_seconds(lambda: public_path(next(singles)), 2000),
-    }.items():
-        print(f"  {name:28}{seconds * 1e6:9.3f} µs a draw {peer / seconds:9,.0f} × IPOPT")
+    """The contestants take turns, so that a busy moment slows both sides of a ratio."""
+    hops, one_thread = gains(10**6, 3), fbcopt.backends.Newton(threads=1)
+    sample, singles = fbcopt.Problem(*hops[:, :900], snr_db=20), iter(hops.transpose(1, 0, 2))
+    ipopt, rounds, worst = Ipopt(sample), [], 0.0
+    for first in range(0, sample.draws, 100):
+        peer, miss = ipopt.run(sample[first : first + 100])
+        single = median_seconds(lambda: public_path(next(singles)), 500)
+        every_core = median_seconds(partial(public_path, hops), 1) / 1e6
+        one_core = median_seconds(partial(public_path, hops, one_thread), 1) / 1e6
+        rounds.append((peer, single, one_core, every_core))
+        worst = max(worst, miss)
+    print(f"N=3 at 20 dB, medians of {len(rounds)} rounds. IPOPT's worst miss is {worst:.0e}.")
+    names = ("IPOPT", "a single solve", "a million draws, one core", "a million draws, all cores")
+    times = np.array(rounds)
+    for name, seconds in zip(names, times.T, strict=True):
+        ratio = np.median(times[:, 0] / seconds)
+        print(f"  {name:28}{np.median(seconds) * 1e6:9.3f} µs a draw {ratio:9,.0f} × IPOPT")
 
 
 def against_the_floor() -> None:

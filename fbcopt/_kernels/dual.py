@@ -15,7 +15,7 @@ import numpy as np
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt._kernels.bracket import cap, dual_term, measure, solve_draw
 from fbcopt._kernels.compile import compiled, subroutine
-from fbcopt._kernels.newton import LANES, cutoff, matters
+from fbcopt._kernels.lanes import LANES, cutoff, matters
 from fbcopt._kernels.special import tail
 
 GAP, VIOLATION, STATIONARITY, MULTIPLIER = range(4)

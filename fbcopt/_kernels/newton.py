@@ -14,9 +14,9 @@ import numpy as np
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt._kernels.bracket import LOG_BUDGET_MARGIN, solve_draw
 from fbcopt._kernels.compile import compiled, inlined, subroutine
+from fbcopt._kernels.lanes import LANES, cutoff, load, load_links, matters
 from fbcopt._kernels.special import log, tail
 
-LANES = 128
 _MAX_STEPS = 12
 # The step taken from a residual this small leaves its square, so it needs no check.
 _SETTLED = 1e-6
@@ -24,12 +24,6 @@ _SETTLED = 1e-6
 # Planes of the work array: one number for each variable and lane, then one for each lane.
 _RATE, _WEIGHT, _CAP, _SLOPE, _CURVE, _RESIDUAL = range(6)
 _BUDGET, _CUTOFF, _LOSS, _NU, _TOTAL, _WORST = range(6)
-
-
-@inlined
-def cutoff(budget: float) -> float:
-    """The z beyond which a link costs less than e⁻⁶⁰ of the budget."""
-    return math.sqrt(120 - 2 * log(budget))
 
 
 @inlined
@@ -43,39 +37,29 @@ def _rough_quantile(log_p: float) -> float:
 def _start(links: Floats, bounds: Ints, work: Floats, lane: Floats, lanes: int) -> None:
     """Share the budget in proportion to the scale of each variable's weakest link."""
     count = bounds.size - 1
-    rate, cap, weakest, margin = work[_RATE], work[_CAP], work[_SLOPE], lane[_NU]
+    rate, weakest, margin = work[_RATE], work[_SLOPE], lane[_NU]
     for d in range(lanes):
         margin[d] = _rough_quantile(log(lane[_BUDGET, d] / count))
-        lane[_CUTOFF, d] = cutoff(lane[_BUDGET, d])
         lane[_TOTAL, d] = 0.0
     for k in range(count):
         for d in range(lanes):
-            rate[k, d] = cap[k, d] = math.inf
+            rate[k, d], weakest[k, d] = math.inf, 0.0
         for j in range(bounds[k], bounds[k + 1]):
             for d in range(lanes):
                 trial = links[0, j, d] - margin[d] * links[1, j, d]
-                weakest[k, d] = links[1, j, d] if trial < rate[k, d] else weakest[k, d]
+                lower = 1.0 if trial < rate[k, d] else 0.0
+                weakest[k, d] = lower * links[1, j, d] + (1 - lower) * weakest[k, d]
                 rate[k, d] = min(rate[k, d], trial)
-                cap[k, d] = min(cap[k, d], links[0, j, d])
         for d in range(lanes):
             lane[_TOTAL, d] += weakest[k, d] * work[_WEIGHT, k, d]
     for k in range(count):
         for d in range(lanes):
             share = weakest[k, d] * work[_WEIGHT, k, d] / lane[_TOTAL, d]
-            margin[d] = _rough_quantile(log(lane[_BUDGET, d] * share))
+            margin[d] = min(_rough_quantile(log(lane[_BUDGET, d] * share)), lane[_CUTOFF, d])
             rate[k, d] = math.inf
         for j in range(bounds[k], bounds[k + 1]):
             for d in range(lanes):
                 rate[k, d] = min(rate[k, d], links[0, j, d] - margin[d] * links[1, j, d])
-
-
-@inlined
-def matters(center: Floats, scale: Floats, rate: Floats, limit: Floats, lanes: int) -> bool:
-    """Whether a link is within the cutoff in any lane."""
-    near = 0
-    for d in range(lanes):
-        near += center[d] - rate[d] < limit[d] * scale[d]
-    return near > 0
 
 
 @subroutine
@@ -151,26 +135,22 @@ def solve_batch(
     """
     count, draws = weights.shape
     width = min(LANES, draws)
-    links = np.empty((2, center.shape[0], width))
-    work = np.empty((6, count, width))
-    lane = np.empty((6, width))
-    draw = np.empty(width, np.int64)
+    work, lane, draw = np.empty((6, count, width)), np.empty((6, width)), np.empty(width, np.int64)
     for first in range(0, draws, width):
-        lanes = min(width, draws - first)
+        lanes, step = min(width, draws - first), 0
         for d in range(lanes):
             draw[d] = first + d
-            lane[_BUDGET, d] = target[first + d]
-        _load(center, first, lanes, links[0])
-        _load(scale, first, lanes, links[1])
-        _load(weights, first, lanes, work[_WEIGHT])
-        step = 0
-        if at_level:
-            _load(rates, first, lanes, work[_RATE])
-        else:
-            _start(links, bounds, work, lane, lanes)
+        if not at_level:
+            load(target, first, lanes, lane[_BUDGET])
+            for d in range(lanes):
+                lane[_CUTOFF, d] = cutoff(lane[_BUDGET, d])
+            for k in range(count):
+                load(weights[k], first, lanes, work[_WEIGHT, k])
+            links, kept = load_links(center, scale, bounds, first, lanes, lane[_CUTOFF], work[_CAP])
+            _start(links, kept, work, lane, lanes)
             while lanes > 0 and step < _MAX_STEPS:
                 step += 1
-                _evaluate(links, bounds, work, lane, lanes, logarithmic)
+                _evaluate(links, kept, work, lane, lanes, logarithmic)
                 _step(work, lane, lanes)
                 for d in range(lanes - 1, -1, -1):
                     if lane[_WORST, d] < _SETTLED:
@@ -181,31 +161,25 @@ def solve_batch(
                         if d < lanes:
                             _move_lane(links, work, lane, lanes, d)
                             draw[d] = draw[lanes]
-            _start(links, bounds, work, lane, lanes)
+            if lanes > 0:
+                _start(links, kept, work, lane, lanes)
         for d in range(lanes):
-            point = work[_RATE, :, d].copy()
+            at = draw[d]
+            point = rates[:, at].copy() if at_level else work[_RATE, :, d].copy()
             nu, taken = solve_draw(
-                links[0, :, d].copy(),
-                links[1, :, d].copy(),
+                center[:, at].copy(),
+                scale[:, at].copy(),
                 bounds,
-                work[_WEIGHT, :, d].copy(),
-                lane[_BUDGET, d],
+                weights[:, at].copy(),
+                target[at],
                 at_level,
                 logarithmic,
                 point,
             )
             for k in range(count):
-                rates[k, draw[d]] = point[k]
-            multiplier[draw[d]] = math.exp(nu if at_level else -nu)
-            steps[draw[d]] = step + taken if taken > 0 else taken
-
-
-@subroutine
-def _load(source: Floats, first: int, lanes: int, tile: Floats) -> None:
-    for row in range(source.shape[0]):
-        part = source[row, first : first + lanes]
-        for d in range(lanes):
-            tile[row, d] = part[d]
+                rates[k, at] = point[k]
+            multiplier[at] = math.exp(nu if at_level else -nu)
+            steps[at] = step + taken if taken > 0 else taken
 
 
 @inlined

@@ -70,7 +70,7 @@ def batches(problem: Problem, order: Ints | None) -> Iterator[Batch]:
 
 
 def _batch_size(relays: int) -> int:
-    """A power of two, which fills the vector lanes, and at least one full vector."""
+    """A power of two, which fills the vector lanes, and enough for vectorising to pay."""
     links = relays * (relays + 3) // 2
-    draws = max(_LINKS_IN_A_BATCH // links, 8)
+    draws = max(_LINKS_IN_A_BATCH // links, 16)
     return 1 << (draws.bit_length() - 1)
