@@ -16,7 +16,7 @@ _FORMULATION_OPTIONS = ("budget", "peak_power", "source_budget", "relay_budget")
 
 def switch(flag: str, help: str) -> Any:
     """An extension that is on or off."""
-    return typer.Option(flag, help=help, rich_help_panel="Extensions")
+    return typer.Option(flag, metavar="", help=help, rich_help_panel="Extensions")
 
 
 @dataclasses.dataclass(frozen=True)
