@@ -65,7 +65,7 @@ def _member(seed: int, index: int, sizes: Sequence[int], errors: Sequence[float]
         first,
         second,
         snr_db=snr_db,
-        blocklength=random.choice(_BLOCKLENGTHS),
+        blocklength=int(random.choice(_BLOCKLENGTHS)),
         error=random.choice(errors),
         channel="real" if random.random() < 0.25 else "complex",
     )

@@ -25,7 +25,9 @@ for _module in (solve, compare, verify, sweep, reproduce, simulate, bounds):
 @app.callback(invoke_without_command=True)
 def _program(
     context: typer.Context,
-    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", metavar="", help="Print the version.")
+    ] = False,
 ) -> None:
     """Certified rate optimisation for short-packet successive relaying."""
     if version:

@@ -29,7 +29,7 @@ def command(
     codes: Annotated[
         str, _run(metavar="KIND", help="ensemble, or explicit codebooks (up to 16 bits).")
     ] = "ensemble",
-    cancel: Annotated[bool, _run(help="Subtract the interfering message.")] = True,
+    cancel: Annotated[bool, _run(metavar="", help="Subtract the interfering message.")] = True,
     sd: Annotated[
         float | None,
         _run(metavar="GAIN", help="Source-destination power gain. By default, the hops' mean."),

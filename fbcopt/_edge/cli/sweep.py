@@ -140,7 +140,9 @@ def command(
     formulation: FormulationOption = "original",
     backend: BackendOption = "newton",
     format: FormatOption = Format.TABLE,
-    plain: Annotated[bool, typer.Option("--plain", help="Use no control variate.")] = False,
+    plain: Annotated[
+        bool, typer.Option("--plain", metavar="", help="Use no control variate.")
+    ] = False,
     target: Annotated[
         float | None, typer.Option(metavar="R", help="Also find the SNR for this throughput.")
     ] = None,

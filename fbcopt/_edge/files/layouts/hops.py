@@ -119,7 +119,7 @@ def _long(sr: Column, rd: Column, draws: Column, table: Table, request: Request)
         order = np.argsort(draw, kind="stable")
         relay = np.empty_like(draw)
         relay[order] = np.arange(draw.size) - np.searchsorted(draw[order], draw[order])
-        names = numbered_names(relay.max() + 1)
+        names = numbered_names(int(relay.max()) + 1)
     cell = draw * len(names) + relay
     wrong = np.bincount(draw) != len(names)
     ordered = np.sort(cell)
