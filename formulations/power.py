@@ -65,7 +65,7 @@ class Power(Formulation):
             "patterns_exhausted": search.exhausted,
         }
         program = network.program("log", log_budget(network.error), search.powers)
-        return Design(program, search.tally.answer(), powers=search.powers, details=details)
+        return Design(program, search.tally.answer(), details=details)
 
     def upper_bound(self, network: Network) -> Floats:
         # The bound holds at any prices. The search only finds good ones, so the quickest

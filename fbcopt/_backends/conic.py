@@ -16,7 +16,6 @@ import numpy as np
 from fbcopt._backends.frame import Frame
 from fbcopt._backends.general import General
 from fbcopt._backends.start import feasible_start
-from fbcopt._base.arrays import Floats, Ints
 from fbcopt._base.errors import InputError
 from fbcopt._model.program import Answer, Program
 
@@ -34,6 +33,10 @@ class Conic(General):
     _outside: ClassVar[float] = 0.0
     _package: ClassVar[str]
 
+    @property
+    def max_variables(self) -> int:
+        return 100
+
     def missing(self) -> str | None:
         for package in ("cvxpy", self._package):
             if importlib.util.find_spec(package) is None:
@@ -48,7 +51,7 @@ class Conic(General):
         if not isinstance(program, Program) or program.weights.ndim != 1:
             raise InputError("cvxpy_problem needs one draw's Program, such as solution.program")
         frame = Frame(program, feasible_start(program), self._reach)
-        return _model(frame.owner, frame.at_level, _data(frame, self._outside))
+        return _model(frame.at_level, _data(frame, self._outside))
 
     def _solve_frame(self, frame: Frame) -> Answer:
         import cvxpy
@@ -76,17 +79,22 @@ class Conic(General):
             )
 
 
-def _data(frame: Frame, outside: float) -> dict[str, Floats]:
-    alpha, beta = frame.tangents()
+def _data(frame: Frame, outside: float) -> dict[str, Any]:
+    # Tied gains give equal terms, which are one cone.
+    rows, ties = np.unique(
+        np.column_stack((frame.owner, *frame.tangents())), axis=0, return_counts=True
+    )
+    alpha, beta = rows[:, 1], rows[:, 2] + np.log(ties)
     box = {"lower": frame.lower, "upper": frame.upper}
     terms = {"alpha": alpha, "beta": (1 - outside) * beta, "size": np.exp(outside * beta)}
-    return {**terms, "weights": frame.weights, **box}
+    return {**terms, "owner": rows[:, 0].astype(np.int64), "weights": frame.weights, **box}
 
 
-def _model(owner: Ints, at_level: bool, data: dict[str, Any]) -> Any:
+def _model(at_level: bool, data: dict[str, Any]) -> Any:
     """The programme, from constants or from parameters."""
     import cvxpy as cp
 
+    owner = data["owner"]
     step = cp.Variable(data["weights"].size, name="step")
     terms = cp.Variable(owner.size, name="terms")
     loss = data["size"] @ terms
@@ -100,15 +108,15 @@ def _model(owner: Ints, at_level: bool, data: dict[str, Any]) -> Any:
     return cp.Problem(cp.Maximize(data["weights"] @ step), [loss <= 1, *common])
 
 
-def _load(frame: Frame, data: dict[str, Floats], solver: str) -> Any:
+def _load(frame: Frame, data: dict[str, Any], solver: str) -> Any:
     """A model that holds the frame: a cached DPP one where that is small enough to pay."""
-    counts = np.bincount(frame.owner)
+    counts = np.bincount(data["owner"])
     width = int(counts.max())
     if counts.size * width > _MAX_PARAMETRISED_TERMS:
-        return _model(frame.owner, frame.at_level, data)
+        return _model(frame.at_level, data)
     # Give every variable the same number of terms, by splitting its largest into equal parts.
-    largest = np.lexsort((-data["beta"], frame.owner))[np.cumsum(counts) - counts]
-    copies = np.ones(frame.owner.size, np.int64)
+    largest = np.lexsort((-data["beta"], data["owner"]))[np.cumsum(counts) - counts]
+    copies = np.ones(data["owner"].size, np.int64)
     copies[largest] += width - counts
     data["alpha"] = data["alpha"].repeat(copies)
     data["beta"] = data["beta"].repeat(copies)
@@ -129,4 +137,5 @@ def _parametrised(
     sizes = dict.fromkeys(("alpha", "beta", "size"), variables * width)
     sizes |= dict.fromkeys(("weights", "lower", "upper"), variables)
     parameters = {name: cp.Parameter(size, name=name) for name, size in sizes.items()}
-    return _model(np.arange(variables).repeat(width), at_level, parameters), parameters
+    owner = np.arange(variables).repeat(width)
+    return _model(at_level, {**parameters, "owner": owner}), parameters

@@ -17,7 +17,8 @@ class Certificate:
     """How good a point is. Each field is a float, or an array for a batch.
 
     Attributes:
-        gap: A bound on the throughput lost against the optimum, in bits per channel use.
+        gap: A bound on the throughput lost against the optimum, in bits per channel use. A
+            silent message counts here at its raw rate.
         violation: By how much the budget is exceeded, relative to the budget.
         stationarity: The KKT residual: the largest relative mismatch between a message's
             slope of loss and the common one, weighted by the message's scale.
@@ -37,7 +38,13 @@ class Certificate:
 
 def certify(program: Program, point: Floats) -> Certificate:
     """Judge a point, or a batch of them, against a programme that has a budget."""
-    point = np.asarray(point, dtype=np.float64)
+    if not isinstance(program, Program):
+        raise InputError(f"program must be a fbcopt.extend.Program; got {type(program).__name__}")
+    try:
+        point = np.asarray(point, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"point must be numbers; got {point!r:.60}") from None
+    _check(program, point)
     if point.ndim == 1:
         return Certificate(*judge(program[None], point[None])[:, 0].tolist())
     return Certificate(*judge(program, point))
@@ -47,11 +54,7 @@ def judge(program: Program, point: Floats) -> Floats:
     """The fields of a batch's certificate, as the rows of one array."""
     from fbcopt._kernels import dual
 
-    if program.budget is None or point.shape != program.weights.shape:
-        raise InputError(
-            f"a certificate needs a Program with a budget and a point of shape "
-            f"{program.weights.shape}; got budget {program.budget} and shape {point.shape}"
-        )
+    _check(program, point)
     budget = np.full(len(point), program.budget, dtype=np.float64)
     result = np.empty((4, len(point)))
     if dual.certify_batch(
@@ -71,3 +74,11 @@ def judge(program: Program, point: Floats) -> Floats:
             excess = part.loss(points) / budget[outside] - 1
             result[dual.VIOLATION, outside] = np.maximum(excess, -part.margins(points).min(axis=1))
     return result
+
+
+def _check(program: Program, point: Floats) -> None:
+    if program.budget is None or point.shape != program.weights.shape:
+        raise InputError(
+            f"a certificate needs a Program with a budget and a point of shape "
+            f"{program.weights.shape}; got budget {program.budget} and shape {point.shape}"
+        )

@@ -23,14 +23,12 @@ class Design:
     Attributes:
         program: The programme, with a budget, against which the answer is certified.
         answer: Its point is each message's rate less log2(n)/(2n), in forwarding order.
-        powers: (draws, 2N), the source's and then the relays', if they were allocated.
         details: Further results by name, each an array with a leading axis of draws.
     """
 
     program: Program
     answer: Answer
     _: dataclasses.KW_ONLY
-    powers: Floats | None = None
     details: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
 

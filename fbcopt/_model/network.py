@@ -6,6 +6,7 @@ import functools
 import numpy as np
 
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._base.errors import InputError
 from fbcopt._model.link import capacity, dispersion
 from fbcopt._model.program import Program
 from fbcopt._model.tails import Tail
@@ -13,6 +14,13 @@ from fbcopt._model.tails import Tail
 # A dead link is the limit of a weak one. Lifting it to this SNR keeps every scale positive,
 # and moves its rate by less than 1e-19.
 _SNR_FLOOR = 1e-40
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class RelayProgram(Program):
+    """A network's programme. It keeps its powers, so that a solution reports the ones certified."""
+
+    powers: Floats | None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,7 +72,7 @@ class Network:
         _, _, hop, sender = _layout(self.relays)
         snr = self._hops()[hop]
         if powers is not None:
-            snr *= powers.T[sender]
+            snr *= self._checked(powers).T[sender]
         return snr.T
 
     def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
@@ -78,6 +86,7 @@ class Network:
         """Maximise the throughput Σ r/(N+1) subject to Σ T(z) <= budget over all links.
 
         The variable r is a message's rate less log2(n)/(2n), so z = (C − r)/sqrt(V/n).
+        ``powers`` are as for `link_snr`, and become the solution's.
         """
         relays = self.relays
         message, _, hop, _ = _layout(relays)
@@ -85,11 +94,31 @@ class Network:
             center, scale = self.normal_approximation(self._hops())
             center, scale = center.take(hop, axis=0).T, scale.take(hop, axis=0).T
         else:
+            powers = self._checked(powers)
             center, scale = self.normal_approximation(self.link_snr(powers))
         weights = np.full((relays, self.draws), 1 / (relays + 1)).T
-        return Program(
-            weights=weights, owner=message, center=center, scale=scale, tail=tail, budget=budget
+        return RelayProgram(
+            weights=weights,
+            owner=message,
+            center=center,
+            scale=scale,
+            tail=tail,
+            budget=budget,
+            powers=powers,
         )
+
+    def _checked(self, powers: Floats) -> Floats:
+        shape = (self.draws, 2 * self.relays)
+        if np.shape(powers) not in (shape, shape[1:]):
+            raise InputError(
+                f"powers must have shape (draws, 2N) = {shape}, or (2N,): the source's and then "
+                f"the relays'; got shape {np.shape(powers)}"
+            )
+        powers = np.broadcast_to(np.asarray(powers, dtype=np.float64), shape)
+        valid = np.isfinite(powers) & (powers >= 0)
+        if not valid.all():
+            raise InputError(f"powers must be finite and not negative; got {powers[~valid][0]}")
+        return powers
 
     def _hops(self) -> Floats:
         return np.concatenate((self.source_relay.T, self.relay_destination.T))

@@ -73,9 +73,9 @@ class Program:
     def __getitem__(self, draws: int | Ints | Bools | None) -> "Program":
         """Some draws of a batch; ``program[None]`` makes a batch of a single draw."""
         changes = {
-            name: value[draws]
-            for name in ("weights", "center", "scale", "budget", "level", "start")
-            if np.ndim(value := getattr(self, name)) > 0
+            field.name: value[draws]
+            for field in dataclasses.fields(self)
+            if field.name != "owner" and np.ndim(value := getattr(self, field.name)) > 0
         }
         return dataclasses.replace(self, **changes)
 

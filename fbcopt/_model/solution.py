@@ -205,8 +205,13 @@ class Solution:
                 f"optimal, mean throughput={self.throughput.mean():.6f}"
             )
         else:
-            rates = np.array2string(self.rates, precision=4, separator=", ", threshold=8)
-            summary = f"{self.status}, throughput={self.throughput:.6f}, rates={rates}"
+            summary = f"{self.status}, throughput={self.throughput:.6f}"
+            allocated = () if self._powers is None else ("source_power", "relay_power")
+            for name in ("rates", *allocated):
+                values = np.array2string(
+                    getattr(self, name), precision=4, separator=", ", threshold=8
+                )
+                summary += f", {name}={values}"
         return f"<Solution: {summary}, {self.formulation} on {self.backend}>"
 
     @cached_property

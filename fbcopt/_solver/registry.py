@@ -53,6 +53,15 @@ def get_backend(backend: str | Backend) -> Backend:
 
 
 def _resolve(kind: str, base: type[_Plugin], given: object) -> _Plugin:
+    other = "backend" if kind == "formulation" else "formulation"
+    if (
+        isinstance(given, str)
+        and given not in _entry_points(kind)
+        and given in _entry_points(other)
+    ):
+        raise InputError(
+            f"{given!r} is a {other}, not a {kind}; choose from {', '.join(_entry_points(kind))}"
+        )
     found = _load(kind, given) if isinstance(given, str) else given
     if isinstance(found, type) and issubclass(found, base):
         found = found()

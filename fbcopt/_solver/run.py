@@ -11,6 +11,7 @@ from fbcopt._base.arrays import Floats, Ints, frozen
 from fbcopt._model.batches import Batch
 from fbcopt._model.certificate import Certificate, judge
 from fbcopt._model.formulation import Formulation
+from fbcopt._model.network import RelayProgram
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program
 from fbcopt._model.solution import Solution, pick, repeated
@@ -49,11 +50,11 @@ class Run:
         if used < self.problem.relays:
             self.order[rows, used:], self.point[rows, used:] = -1, 0.0
         self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
-        if design.powers is not None:
+        if isinstance(design.program, RelayProgram) and design.program.powers is not None:
             with self.lock:
                 if self.powers is None:
                     self.powers = np.zeros((self.problem.draws, 2, self.problem.relays))
-            self.powers[rows, :, :used] = design.powers.reshape(-1, 2, used)
+            self.powers[rows, :, :used] = design.program.powers.reshape(-1, 2, used)
         if not self.problem.batched:
             self.program = design.program
         self.notes.append((rows, answer.message, dict(design.details)))

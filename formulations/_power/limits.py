@@ -9,6 +9,8 @@ import numpy as np
 
 from fbcopt.extend import Bools, Floats, Network, row_sums
 
+from ..original import log_budget
+
 
 @dataclasses.dataclass(frozen=True)
 class Limits:
@@ -49,7 +51,35 @@ class Limits:
         floor = np.minimum(energy / total, 1.0)
         rest = np.maximum(energy - floor * total, 0) / np.count_nonzero(on, axis=1)[:, None]
         snr = np.where(on, floor + rest / (first + second), 0.0)
-        return self.fill(np.hstack((snr * first, snr * second)))
+        powers = self.fill(np.hstack((snr * first, snr * second)))
+        budget = log_budget(network.error)
+        at_zero = network.program("log", budget, powers).loss(np.where(on, 0.0, -np.inf))
+        if (short := at_zero >= budget).any():
+            powers[short] = self._most_reliable(network[short], on[short])
+        return powers
+
+    def _most_reliable(self, network: Network, on: Bools) -> Floats:
+        """The powers with the least error at the silent threshold, where balanced hops miss it.
+
+        There z² ≈ c·P/cost, so the error falls by φ(z)·c/(2z·cost) per unit of power, and the
+        best powers make that equal: z² + log z² = level − 2·log cost.
+        """
+        from scipy.special import wrightomega
+
+        center, scale = network.normal_approximation(np.array([1e-9]))
+        unit = np.hstack(hop_costs(network)) * 1e-9 * (scale / center) ** 2  # the power for z = 1
+        shapes, groups = [], len(self.energies)
+        for cost, used, energy in zip(
+            np.hsplit(unit, groups), np.hsplit(np.tile(on, 2), groups), self.energies, strict=True
+        ):
+            low, high = np.full((len(cost), 1), -600.0), np.full((len(cost), 1), 600.0)
+            for _ in range(20):
+                level = 0.5 * (low + high)
+                shape = np.where(used, cost * wrightomega(level - 2 * np.log(cost)), 0.0)
+                over = row_sums(np.minimum(shape, self.peak))[:, None] >= energy
+                low, high = np.where(over, low, level), np.where(over, level, high)
+            shapes.append(shape)
+        return self.fill(np.hstack(shapes))
 
 
 def hop_costs(network: Network) -> tuple[Floats, Floats]:

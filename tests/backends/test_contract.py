@@ -103,4 +103,6 @@ def test_a_relay_limit_is_stated_and_kept(backend):
         with pytest.raises(fbcopt.InputError, match=f"1 to {limit} relays; got {limit + 1}"):
             fbcopt.solve(rayleigh(1, limit + 1), backend=backend)
     assert fbcopt.solve(rayleigh(1, 40)[0], backend=backend).status == "optimal"
+    tied = np.ones(limit or 1000)
+    assert fbcopt.solve(fbcopt.Problem(tied, tied, snr_db=20), backend=backend).status == "optimal"
     assert fbcopt.solve(EXAMPLE, backend=backend).backend == backend

@@ -131,3 +131,13 @@ def test_kappa_is_a_close_lower_bound(slope):
     value = lambda z: float(slope * z - mp.log1p(-mp.ncdf(-z)))  # noqa: E731
     best = optimize.minimize_scalar(value, bounds=(0, 15), options={"xatol": 1e-12}).fun
     assert best * (1 - 1e-4) <= kappa(slope) <= best * (1 + 1e-14)
+
+
+@pytest.mark.parametrize(("snr_db", "error"), [(-8, 0.2), (-3, 0.2), (-8, 0.45)])
+def test_a_message_that_only_unbalanced_hops_can_carry(snr_db, error):
+    batch = rayleigh(200, 1, snr_db=snr_db, blocklength=10, error=error, channel="real")
+    source = np.linspace(0, 2, 401)
+    grid = np.column_stack((source, 2 - source))
+    best = np.array([throughput_at(batch[draw], grid).max() for draw in range(batch.draws)])
+    assert best.any()
+    assert (fbcopt.solve(batch, "power").throughput >= best - 1e-9).all()

@@ -81,6 +81,7 @@ def test_each_draw_can_have_its_own_order():
     [
         ({"formulation": "orignal"}, "did you mean 'original'.*original, linearized, swapped"),
         ({"backend": "mosek"}, "newton, slsqp, trust-constr, ecos, scs, clarabel"),
+        ({"formulation": "clarabel"}, "is a backend, not a formulation"),
         ({"backend": 3}, "must be a fbcopt.extend.Backend"),
         ({"budget": 0.1}, "'original' has no option 'budget'; it takes none"),
         ({"formulation": "swapped", "bugdet": 0.1}, "its options are budget, tolerance"),
@@ -105,3 +106,24 @@ def test_heavy_libraries_load_only_when_used():
     )
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert output.split() == ["set()", "{'numba'}"]
+
+
+@dataclasses.dataclass
+class GivenPowers(fbcopt.extend.Formulation):
+    powers: tuple
+
+    def design(self, network, solve):
+        program = network.program("q", network.error, self.powers)
+        return fbcopt.extend.Design(program, solve(program))
+
+
+def test_a_solution_reports_the_powers_of_its_programme():
+    solution = fbcopt.solve(EXAMPLE, GivenPowers((1, 2, 3, 4, 5, 6)))
+    assert solution.relay_power.tolist() == [4, 5, 6]
+    assert sum(link_errors(solution).values()) == pytest.approx(1e-3, rel=1e-9)
+
+
+@pytest.mark.parametrize(("powers", "words"), [((1, 1, 1), "2N"), ((1, 1, 1, 1, 1, -1), "got -1")])
+def test_bad_powers_are_named(powers, words):
+    with pytest.raises(fbcopt.InputError, match=words):
+        fbcopt.solve(EXAMPLE, GivenPowers(powers))
