@@ -34,9 +34,13 @@ class Ascent:
         for _ in range(_MAX_TRIALS):
             if not rows.size:
                 break
-            trial = self.powers[rows] * (1 + length[rows, None] * self.step[rows])
+            before, tried = self.summary[rows, kernel.PREDICTED], length[rows]
+            trial = self.powers[rows] * np.maximum(1 + tried[:, None] * self.step[rows], 0.1)
             better = self._try(rows, self.limits.fill(trial))
-            length[rows] = np.where(better, np.minimum(3 * length[rows], 1), 0.3 * length[rows])
+            # Where the rate is convex in the power, the concave model's steps are too short.
+            creeping = np.abs(self.summary[rows, kernel.PREDICTED] / before - 1) < 0.3
+            longest = np.where(creeping, 1e3, 1.0)
+            length[rows] = np.where(better, np.minimum(3 * tried, longest), 0.3 * tried)
             hope = length[rows] * self.summary[rows, kernel.PREDICTED]
             rows = rows[self._promising()[rows] & (better | (hope > _NOISE))]
 
