@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from fbcopt._base.errors import InputError
 
@@ -54,3 +54,10 @@ def choice(name: str, value: object, valid: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(value).lower(), names, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     raise InputError(f"unknown {name} {_shown(value)}{hint}; choose from {', '.join(names)}")
+
+
+def progress(given: Callable[[int, int], None] | None) -> Callable[[int, int], None]:
+    """A function of (done, total). For None, one that does nothing."""
+    if given is not None and not callable(given):
+        raise InputError(f"progress must be a function of (done, total); got {_shown(given)}")
+    return (lambda done, total: None) if given is None else given

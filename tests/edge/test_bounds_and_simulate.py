@@ -50,10 +50,26 @@ def test_a_file_of_draws_gives_a_row_each(cli, tmp_path, command):
     file.write_text("sr1,sr2,rd1,rd2\n1,2,3,4\n0,0,1,1\n2,2,1,1\n")
     result = cli(f"{command} --snr-db 10 --format csv", file)
     assert len(list(csv.DictReader(io.StringIO(result.out)))) == 3
-    assert len(cli(f"{command} --snr-db 10", file).out.splitlines()) == 2 + 3
+    table = cli(f"{command} --snr-db 10", file).out.partition("\n\n")[0]
+    assert len(table.splitlines()) == 2 + 3
 
 
 def test_bad_input_is_one_line(cli):
     result = cli(f"simulate {EXAMPLE} --codes explicit")
     assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
     assert "up to 16 bits" in result.err
+
+
+def test_bounds_say_at_which_error_they_are_taken(cli):
+    out = cli(f"bounds {EXAMPLE} --formulation linearized --budget 0.3").out
+    assert "not 0.001, so the bounds are taken there" in out and "optimistic" not in out
+    assert "taken there" not in cli(f"bounds {EXAMPLE}").out
+
+
+def test_bounds_summarise_a_long_batch(cli, tmp_path):
+    file = tmp_path / "draws.csv"
+    file.write_text("sr1,rd1\n" + "0,0\n" * 22 + "1,2\n")
+    out = cli("bounds --snr-db 10", file).out
+    normal = fbcopt.solve(fbcopt.Problem(1, 2, snr_db=10)).throughput / 23
+    assert "\n  20 " in out and "\n  21 " not in out and "and 3 more" in out
+    assert f"normal {normal:.6f}" in out and "23 safe" in out

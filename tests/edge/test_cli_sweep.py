@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import fbcopt
 from fbcopt import plot
-from fbcopt._edge.plots import style
+from fbcopt._edge.plots import style, sweeps
 from fbcopt.fading import Nakagami, Rician, Topology
 
 sweep = functools.partial(fbcopt.sweep, snr_db=[-5, 0, 5], draws=200)
@@ -42,6 +42,8 @@ def test_own_draws_come_from_a_file(cli, tmp_path):
     result = cli("sweep --snr-db 0 --format csv", file)
     table = pd.read_csv(io.StringIO(result.out), index_col="scheme")
     assert list(table.index) == ["cao-sir-fbc", "cao-sir", "two-slot", "fixed-rate"]
+    assert "fixed-rate-direct and direct are left out" in result.err
+    assert "left out" not in cli("sweep --snr-db 0 --schemes cao-sir", file).err
     assert table.loc["cao-sir", ["throughput", "stderr"]].tolist() == pytest.approx([1.5, 0.5])
 
 
@@ -71,6 +73,7 @@ def test_unsolved_draws_show_and_set_the_status(cli, monkeypatch):
         ("--topology paper --mean-sr 1", "only one of"),
         ("--mean-sr 1", "both --mean-sr and --mean-rd"),
         ("--positions 0,0", "semicolons"),
+        ("--peak-power 2", "needs --formulation power"),
         ("--exponent 3", "needs --positions"),
         ("--unit db", "needs a channel file"),
         ("--plot a.jpg", ".png"),
@@ -108,3 +111,37 @@ def test_saved_figures_are_the_same_bytes_each_time(tmp_path):
     first = saved("first")
     assert first == saved("second")
     assert b"CreationDate" not in first[1] and b"/Type3" not in first[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "heading", "remark"),
+    [
+        ("", "Rayleigh fading, i.i.d. links\nrelays", True),
+        ("--schemes direct", "Rayleigh", False),
+        ("--schemes two-slot --budget 0.1 --formulation swapped", "links\nrelays", False),
+        ("--fading rician:4 --topology paper", "Rician fading (K = 4), the paper's topology", True),
+        ("--mean-sr 1,2 --mean-rd 3,3 --mean-sd 0.5", "SR 1 to 2, RD 3, SD 0.5", False),
+        ("--formulation linearized --budget 0.1", "formulation linearized, budget 0.1", True),
+    ],
+)
+def test_the_table_says_what_it_is_of(cli, flags, heading, remark):
+    out = cli(f"sweep --snr-db 20 --draws 200 {flags}").out
+    assert heading in out and ("direct is ahead" in out) == remark
+
+
+def test_a_plot_names_the_scenario_and_the_formulation():
+    table = sweep(schemes="cao-sir-fbc", formulation="linearized", fading="nakagami:2")
+    ax = plot.throughput(table, Figure().add_subplot())
+    assert ax.get_title().startswith("Nakagami fading (m = 2), i.i.d. links")
+    assert ax.lines[0].get_label() == "CAO-SIR-FBC (linearized)"
+
+
+def test_many_curves_are_distinct_and_clear_of_the_legend():
+    grid = {"snr_db": 10, "blocklength": [50, 1000], "error": [1e-3, 1e-9], "relays": [2, 4]}
+    table = sweep(**grid, schemes=["cao-sir-fbc", "two-slot"])
+    ax = sweeps.draw_throughput(table, style.file_axes)
+    ax.figure.draw_without_rendering()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+    colours = [line.get_color() for line in ax.lines]
+    assert colours[:4] == colours[4:] and len(set(colours)) == 4
+    assert [line.get_linestyle() for line in ax.lines] == ["-"] * 4 + ["--"] * 4

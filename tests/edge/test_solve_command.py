@@ -72,7 +72,7 @@ def test_sample_files_hold_the_worked_example(cli, name, options, names):
         (["--sr", "1,x", "--rd", "1,2"], "--sr: 'x' is not a finite number"),
         (["--sr", "1", "--rd", "1", "--sheet", "A"], "--sheet needs a channel file"),
         (["--sr", "1", "--rd", "1", "--error", "0.7"], "error must be"),
-        (["--sr", "1", "--rd", "1", "--budget", "0.1"], "no option 'budget'"),
+        (["--sr", "1", "--rd", "1", "--budget", "0.1"], "--budget needs --formulation"),
         (["--backend", "newtn"], "choose from newton, slsqp"),
         (["--blocklength", "2.5"], "not a whole number"),
         (["--snr", "2"], "No such option"),
@@ -166,3 +166,10 @@ def test_a_search_that_stops_early_exits_with_1(cli):
     result = cli("solve --sr 1:.001:1.008 --rd 1.008:-.001:1 --snr-db 0 --reorder --max-subsets 1")
     assert result.status == 1
     assert "not complete" in result.err
+
+
+@pytest.mark.parametrize("flag", ["", "--select"])
+def test_total_silence_is_given_its_cause(cli, flag):
+    out = " ".join(cli(f"solve --sr 1e-9,1e-8 --rd 1,1e-7 --snr-db 20 {flag}").out.split())
+    assert "received SNR of -60.0 dB" in out and "transmit SNR" in out and "--select" not in out
+    assert "gain is 0" in cli(f"solve --sr 0,1 --rd 1,0 --snr-db 20 {flag}").out

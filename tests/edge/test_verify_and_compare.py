@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -32,6 +33,24 @@ def test_counterexamples_paste_into_solve(cli):
             assert solved.rows[0]["error"] == row["measured"] > row["bound"]
         again = cli(f"verify {arguments.partition('--formulation')[0]} --format json")
         assert row | {"checked": 1, "violations": 1} in again.rows
+
+
+def test_the_printed_evidence_can_be_followed(cli):
+    out = " ".join(cli("verify --problems 40 --seed 5").out.split())
+
+    def numbers(pattern):
+        return map(float, re.search(pattern.replace("#", r"(-?[\d.]*\d(?:e.\d+)?)"), out).groups())
+
+    x, measured, a, b = numbers(r"in x_\d+ at # is #.*? a = # and b = #")
+    z = a * x + b
+    assert a * a * z * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) == pytest.approx(
+        measured, 1e-3
+    )
+    start, end = numbers(r"it keeps \[#, #\]")
+    command = re.search(r"this step\. fbcopt (.*? swapped)", out)[1]
+    details = cli(f"{command} --format json").rows[0]["details"]
+    assert not start <= details["v0"] <= end
+    assert pytest.approx(details["trace"][0][2], 1e-6) in (start, end)
 
 
 def test_verify_says_when_the_counterexample_is_not_the_users(cli):

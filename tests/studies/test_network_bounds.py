@@ -76,3 +76,25 @@ def test_a_solution_keeps_its_relays_and_powers():
 )
 def test_the_verdict_places_the_normal_approximation(snr_db, n, error, verdict):
     assert bounded([1], [100], snr_db=snr_db, blocklength=n, error=error).verdict == verdict
+
+
+@pytest.mark.parametrize("budget", [0.3, 1e-9])
+def test_a_design_for_another_error_is_judged_at_that_error(budget):
+    design = fbcopt.solve(fbcopt.Problem(*GAINS, snr_db=20), "linearized", budget=budget)
+    row, alike = (
+        fbcopt.network_bounds(design).iloc[0],
+        bounded(*GAINS, snr_db=20, error=design.error),
+    )
+    assert (row.error, row.normal) == (design.error, design.throughput)
+    assert (row.achievable, row.converse) == (alike.achievable, alike.converse)
+    assert row.verdict == alike.verdict != "impossible"
+
+
+def test_silent_messages_leave_the_bounds_at_the_target():
+    assert bounded([1, 1e-3], [1, 1], snr_db=10).error == 1e-3
+
+
+@pytest.mark.parametrize("study", ["network_bounds", "simulate", "verify", "compare"])
+def test_progress_must_be_a_function(study):
+    with pytest.raises(fbcopt.InputError, match="progress must be a function"):
+        getattr(fbcopt, study)(fbcopt.Problem(*GAINS, snr_db=20), progress=True)

@@ -144,10 +144,49 @@ def test_outages_that_were_never_drawn_still_leave_an_error():
     assert (row.throughput, row.stderr) == pytest.approx((0.5, 0.5 / 1000), rel=1e-3)
 
 
+def test_rare_successes_do_not_make_an_error_too_small():
+    """At -10 dB the direct link decodes in one draw of 13,000, and the relay all but never."""
+    truth, _ = integrate.quad(lambda g: decodes(g / 10, 1) * np.exp(-g), 1, 40, points=[8, 10, 12])
+    assert np.abs(scores("fixed-rate-direct", -10, 2000, truth, seeds=30)).max() < 3
+    # At -22 dB a message is sent in one draw of 29,000.
+    gains = np.linspace(1, 40, 400_000)
+    truth = integrate.trapezoid(direct_rate(gains * 10**-2.2) * np.exp(-gains), gains)
+    assert np.abs(scores("direct", -22, 2000, truth, seeds=30)).max() < 3
+
+
+def test_rare_ties_do_not_make_an_error_too_small():
+    """With long blocks, most samples hold no draw whose two hops nearly tie."""
+    run = functools.partial(fbcopt.sweep, snr_db=60, blocklength=1e9, schemes="two-slot")
+    truth = run(draws=2_000_000, seed=999).throughput[0]
+    rows = [run(draws=1000, seed=seed, workers=1).iloc[0] for seed in range(80)]
+    assert all(abs(row.throughput - truth) < 3 * row.stderr for row in rows)
+
+
+def test_a_users_scheme_with_rare_events_is_marked_rough():
+    schemes = {
+        "rare": lambda draws: draws.source_destination > 7,
+        "common": lambda draws: draws.source_destination > 1,
+    }
+    table = fbcopt.sweep(snr_db=0, schemes=schemes, draws=1000)
+    assert list(table.estimator) == ["rough", "plain"]
+
+
+def test_a_formulation_is_a_scheme():
+    class Mine(type(fbcopt.extend.get_formulation("linearized"))):
+        name = "mine"
+
+    run = functools.partial(fbcopt.sweep, snr_db=10, draws=100)
+    table = run(schemes=[Mine(budget=0.1), {"default": Mine}])
+    assert list(table.scheme) == ["mine", "default"]
+    for budget, mean in zip([0.1, None], table.throughput, strict=True):
+        built_in = run(schemes="cao-sir-fbc", formulation="linearized", budget=budget)
+        assert mean == built_in.throughput[0]
+
+
 def test_the_control_variate_pays_and_is_optional():
     run = functools.partial(fbcopt.sweep, snr_db=[-40, 0, 20], schemes="cao-sir-fbc", draws=20_000)
     controlled, plain = run(), run(control_variate=False)
-    assert (controlled.throughput[0], controlled.stderr[0]) == (0, 0)
+    assert controlled.throughput[0] == 0 and controlled.estimator[0] == "plain"
     assert (plain.stderr[1:] / controlled.stderr[1:] > [10, 100]).all()
     assert (abs(plain.throughput - controlled.throughput) <= 3 * plain.stderr).all()
 
@@ -256,6 +295,7 @@ def test_the_corners_of_the_limits_give_finite_figures(scenario):
         ({"fading": "rician"}, "rician:K"),
         ({"draws": 0}, "draws must be"),
         ({"seed": -1}, "seed must be"),
+        ({"progress": True}, "progress must be a function"),
         ({"workers": 0}, "workers must be"),
         ({"fixed_rate": 0.001}, "silent"),
         ({"peak_power": 2}, "no option 'peak_power'"),

@@ -147,6 +147,39 @@ def test_a_changed_scheme_is_refused(tmp_path):
     assert_refused(tmp_path, "mine code changed", schemes=capped)
 
 
+def test_a_changed_formulation_is_refused(tmp_path):
+    class Tight(fbcopt.extend.Formulation):
+        def __init__(self, budget, hidden=1):
+            self.budget, self.factor, self.calls = budget, hidden, 0
+
+        def design(self, network, solve):
+            self.calls += 1
+            program = network.program("q", self.budget * self.factor)
+            return fbcopt.extend.Design(program, solve(program))
+
+    used = Tight(1e-3)
+    same(run(out=tmp_path, formulation=used), run(out=tmp_path, formulation=used))
+    assert_refused(tmp_path, "budget is 0.001 there and 1e-09 here", formulation=Tight(1e-9))
+    assert_refused(tmp_path, "answers changed", formulation=Tight(1e-3, hidden=2))
+    design = Tight.design
+    Tight.design = lambda *arguments: design(*arguments)
+    assert_refused(tmp_path, "code changed", formulation=Tight(1e-3))
+
+
+def test_a_changed_backend_is_refused(tmp_path):
+    def backend(slack):
+        class Slack(fbcopt.backends.Newton):
+            def solve_batch(self, program):
+                answer = super().solve_batch(program)
+                answer.point[:] -= slack
+                return answer
+
+        return Slack()
+
+    same(run(out=tmp_path, backend=backend(0)), run(out=tmp_path, backend=backend(0)))
+    assert_refused(tmp_path, "answers changed", backend=backend(1e-8))
+
+
 def test_a_sweep_that_never_started_leaves_the_folder_free(tmp_path):
     with pytest.raises(fbcopt.InputError, match="relays"):
         run(out=tmp_path, backend="slsqp", relays=500, workers=1)

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from fbcopt import AccuracyWarning, InputError, __version__
-from fbcopt._edge.cli import bounds, compare, reproduce, simulate, solve, sweep, verify
+from fbcopt._edge.cli import bounds, compare, lists, reproduce, simulate, solve, sweep, verify
 from fbcopt._edge.cli.output import say
 
 # Typer has taken this class from Click or from its own copy, and exports it from neither.
@@ -38,6 +38,7 @@ def _program(
 
 
 def _invoke(arguments: Sequence[str]) -> int:
+    lists.refuse_spaced(arguments)
     program = typer.main.get_command(app)
     try:
         with program.make_context("fbcopt", list(arguments)) as context:

@@ -5,7 +5,7 @@ from typing import Any
 import fbcopt
 from fbcopt._edge.cli.design import DesignOptions, exit_unless_settled
 from fbcopt._edge.cli.options import FormatOption, ProblemOptions, with_groups
-from fbcopt._edge.cli.output import Format, cell, print_table, progress_bar, write
+from fbcopt._edge.cli.output import Format, cell, print_draws, print_table, progress_bar, write
 
 _MEANINGS = {
     "achievable": "some codes reach this, with whole-bit payloads",
@@ -37,11 +37,21 @@ def command(
     if format != Format.TABLE:
         write({**table, "payload_bits": np.array(list(table["payload_bits"]))}, format)
     elif solution.problem.batched:
-        shown = {"draw": draws or range(1, len(table) + 1), **table[[*_MEANINGS, "verdict"]]}
-        print_table(shown, formats=dict.fromkeys(_MEANINGS, ".6f"), left=["verdict"])
+        _show_batch(table, draws, solution.problem.error)
     else:
         _show(table.iloc[0], solution, given.channels.names)
     exit_unless_settled(solution)
+
+
+def _show_batch(table: Any, names: Any, target: float) -> None:
+    own_errors = ["error"] if (table.error != target).any() else []
+    shown = table[[*_MEANINGS, *own_errors, "verdict"]].to_dict("list")
+    formats = dict.fromkeys(_MEANINGS, ".6f") | {"error": ".3e"}
+    draws = {"draw": names or range(1, len(table) + 1)}
+    print_draws(draws | shown, len(table), formats=formats, left=["verdict"])
+    means = ", ".join(f"{name} {cell(table[name].mean(), '.6f')}" for name in _MEANINGS)
+    counts = ", ".join(f"{(table.verdict == name).sum():,} {name}" for name in _VERDICTS)
+    print(f"\nmeans     {means}\nverdicts  {counts}")
 
 
 def _show(row: Any, solution: "fbcopt.Solution", names: tuple[str, ...]) -> None:
@@ -59,6 +69,9 @@ def _show(row: Any, solution: "fbcopt.Solution", names: tuple[str, ...]) -> None
             "normal bits": solution.payload_bits[solution.order],
         }
     )
-    error, target = cell(row["achievable_error"], ".3e"), solution.problem.error
-    print(f"\nThe achievable payloads meet an average error of {error} (target {target:g}).")
+    print()
+    met, error, target = cell(row["achievable_error"], ".3e"), row["error"], solution.problem.error
+    if error != target:
+        print(f"This design's error is {error:g}, not {target:g}, so the bounds are taken there.")
+    print(f"The achievable payloads meet an average error of {met} (target {error:g}).")
     print(_VERDICTS[row["verdict"]])

@@ -59,18 +59,21 @@ def command(
             return_runs=True,
             progress=progress,
         )
-    if format == Format.TABLE:
-        _show(table)
-    else:
-        write(table, format)
+    try:  # Files come first, since a reader may close the pipe.
+        if out is not None:
+            origin = f"random, from seed {seed}" if isinstance(subject, int) else "the user's own"
+            compare_report.save(out, table, runs, origin=origin, command=_command_line(context))
+    finally:
+        if format == Format.TABLE:
+            _show(table)
+        else:
+            write(table, format)
     for note in dict.fromkeys(table.note[table.problems == 0]):
         say("note", note)
     for row in table[table.certified < table.problems].itertuples():
         missed = f"{row.problems - row.certified:,} of {row.problems:,} not certified"
         say("warning", f"{row.formulation} on {row.backend}: {missed}; {row.note}")
     if out is not None:
-        origin = f"random, from seed {seed}" if isinstance(subject, int) else "the user's own"
-        compare_report.save(out, table, runs, origin=origin, command=_command_line(context))
         say("note", f"wrote {out / 'report.md'}, with its tables and plots")
 
     # A solver that is not installed is a shortfall only if it was asked for.

@@ -45,6 +45,7 @@ def in_panel(panel: str, metavar: str, help: str, **more: Any) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
+_one = lists.single(float)
 _problem = functools.partial(in_panel, "Problem")
 _file = functools.partial(in_panel, "Channel file")
 _links = functools.partial(in_panel, "Channel file with a row a link")
@@ -111,9 +112,13 @@ class ProblemOptions(FileOptions):
     ] = None
     sr: Annotated[str | None, _problem("LIST", "Source-relay power gains, one a relay.")] = None
     rd: Annotated[str | None, _problem("LIST", "Relay-destination power gains.")] = None
-    snr_db: Annotated[float | None, _problem("DB", "Transmit SNR in dB.")] = None
-    blocklength: Annotated[int, _problem("N", "Channel uses a slot.", parser=lists.count)] = 300
-    error: Annotated[float, _problem("P", "Target end-to-end error probability.")] = 1e-3
+    snr_db: Annotated[float | None, _problem("DB", "Transmit SNR in dB.", parser=_one)] = None
+    blocklength: Annotated[
+        int, _problem("N", "Channel uses a slot.", parser=lists.single(lists.count))
+    ] = 300
+    error: Annotated[float, _problem("P", "Target end-to-end error probability.", parser=_one)] = (
+        1e-3
+    )
     channel: Annotated[str, _problem("KIND", "complex or real.")] = "complex"
 
     @property

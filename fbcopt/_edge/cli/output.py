@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+SHOWN_DRAWS = 20
+
 
 class Format(enum.StrEnum):
     TABLE = "table"
@@ -63,6 +65,13 @@ def print_table(
     with console.capture() as capture:
         console.print(table)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_draws(columns: Any, draws: int, **table_options: Any) -> None:
+    """Print the first `SHOWN_DRAWS` rows of a table of ``draws``, and count the rest."""
+    print_table({name: values[:SHOWN_DRAWS] for name, values in columns.items()}, **table_options)
+    if draws > SHOWN_DRAWS:
+        print(f"... and {draws - SHOWN_DRAWS:,} more; --format csv or json prints every draw")
 
 
 def write(columns: Any, format: Format, **table_options: Any) -> None:

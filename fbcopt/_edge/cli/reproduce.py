@@ -63,7 +63,8 @@ def _save(result: "Reproduction", out: Path) -> None:
     for name, table in result.figures.items():
         draw = sweeps.budget_scan if "budget" in table else sweeps.throughput
         axes = draw(table, style.file_axes())
-        style.title(axes, _CASES.get(name, "i.i.d. Rayleigh, ") + axes.get_title())
+        settings = axes.get_title().splitlines()[-1]
+        style.title(axes, _CASES.get(name, "i.i.d. Rayleigh, ") + settings)
         style.save(axes, out / name)
     for name, table in {**result.figures, "numbers": result.numbers}.items():
         write_text(out / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))

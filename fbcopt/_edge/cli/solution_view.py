@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbcopt import Solution
-from fbcopt._edge.cli.output import Format, cell, print_table
+from fbcopt import Problem, Solution
+from fbcopt._edge.cli.output import SHOWN_DRAWS, Format, cell, print_draws, print_table
 
 if TYPE_CHECKING:
     from fbcopt._edge.files import Channels
@@ -16,7 +16,6 @@ _FIELDS = (
     *("source_power", "relay_power"),
 )
 _CERTIFICATE = ("gap", "violation", "stationarity")
-_SHOWN_DRAWS = 20
 
 
 def _scalar_details(solution: Solution) -> dict[str, Any]:
@@ -100,7 +99,7 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
 
 
 def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, str]:
-    draws, head = solution.problem.draws, slice(_SHOWN_DRAWS)
+    draws, head = solution.problem.draws, slice(SHOWN_DRAWS)
     table: dict[str, Any] = {
         "draw": (channels.draw_names or range(1, draws + 1))[head],
         "throughput": solution.throughput[head],
@@ -115,9 +114,7 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
     ]
     table |= {"error": solution.error[head], "status": solution.status[head]}
     formats = {"throughput": ".6f", "upper bound": ".6f", "error": ".3e"}
-    print_table(table, formats=formats, left=("order", "status"))
-    if draws > _SHOWN_DRAWS:
-        print(f"... and {draws - _SHOWN_DRAWS:,} more; --format csv or json prints every draw")
+    print_draws(table, draws, formats=formats, left=("order", "status"))
     solved = solution.throughput[np.isfinite(solution.throughput)]
     mean = cell(solved.mean() if solved.size else None, ".6f")
     return {
@@ -146,5 +143,19 @@ def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool
             facts[cell(name).replace("_", " ").replace("kkt", "KKT")] = cell(value, ".7g")
     width = max(map(len, facts))
     print("".join(f"\n{name:{width}}  {text}" for name, text in facts.items()))
-    if not selected and problem.relays > 1 and solution.silent.any():
+    if np.all(solution.throughput == 0):
+        print("\n" + textwrap.fill(_why_silent(problem), 79, break_on_hyphens=False))
+    elif not selected and problem.relays > 1 and solution.silent.any():
         print("\nA silent message wastes its slot and error budget; --select wins them back.")
+
+
+def _why_silent(problem: Problem) -> str:
+    best = np.minimum(problem.source_relay, problem.relay_destination).max()
+    if not best:
+        return "Every message is silent: each relay has a hop whose gain is 0."
+    gain_db = 10 * np.log10(best)
+    return (
+        "Every message is silent: the best relay's weaker hop has a received SNR of "
+        f"{problem.snr_db + gain_db:.1f} dB. --snr-db is the transmit SNR, to which that hop's "
+        f"gain adds {gain_db:.1f} dB. Raise it, or check the gains' --unit."
+    )

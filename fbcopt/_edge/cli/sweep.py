@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import fbcopt
 from fbcopt._base import checks
-from fbcopt._edge.cli import lists
+from fbcopt._edge.cli import design, lists
 from fbcopt._edge.cli.options import (
     BackendOption,
     FileOptions,
@@ -19,13 +19,7 @@ from fbcopt._edge.cli.options import (
     in_panel,
     with_groups,
 )
-from fbcopt._edge.cli.output import Format, progress_bar, say, write
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_SETTINGS = ("relays", "blocklength", "error", "channel", "draws")
-
+from fbcopt._edge.cli.output import Format, progress_bar, say
 
 _grid = functools.partial(in_panel, "Grid")
 _fading = functools.partial(in_panel, "Fading")
@@ -121,10 +115,16 @@ class Schemes:
     peak_power: Annotated[float | None, _scheme("X", "power: the most at a time, in P.")] = None
     source_budget: Annotated[float | None, _scheme("X", "power: the source's total.")] = None
     relay_budget: Annotated[float | None, _scheme("X", "power: the relays' total.")] = None
+    option: Annotated[list[str] | None, _scheme("NAME=VALUE", design.OPTION_HELP)] = None
 
-    def keywords(self) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        return given | {"schemes": None if self.schemes is None else lists.names(self.schemes)}
+    def keywords(self, formulation: str) -> dict[str, Any]:
+        names = None if self.schemes is None else lists.names(self.schemes)
+        options = design.given_options(self)
+        powered = not {"power", "selection-power"}.isdisjoint(names or ())
+        limits = [name for name in options if powered and design.FLAGGED.get(name) == "power"]
+        keywords = {name: options.pop(name) for name in limits}
+        chosen = design.formulation_with(formulation, options)
+        return keywords | {"schemes": names, "formulation": chosen, "fixed_rate": self.fixed_rate}
 
 
 @with_groups
@@ -159,19 +159,21 @@ def command(
 
     Example: fbcopt sweep --relays 3 --snr-db 0:5:30 --topology paper
     """
+    from fbcopt._edge.cli import sweep_view
+
     # These two are needed only at the end, which is too late to find them wrong.
     if plot is not None:
         checks.choice("kind of --plot file", plot.suffix, (".png", ".pdf", ".svg"))
     if target is not None:
         checks.number("--target", target, 0, 1000)
-    keywords = grid.keywords() | chosen.keywords() | channels.keywords()
+    with design.blaming(chosen.option):
+        keywords = grid.keywords() | chosen.keywords(formulation) | channels.keywords()
     try:
-        with progress_bar("Draws over all rows") as progress:
+        with design.blaming(chosen.option), progress_bar("Draws over all rows") as progress:
             table = fbcopt.sweep(
                 **keywords,
                 draws=draws,
                 seed=seed,
-                formulation=formulation,
                 backend=backend,
                 control_variate=not plain,
                 workers=workers,
@@ -184,28 +186,15 @@ def command(
             say("note", f"run the same command again to resume from {out}")
         raise
 
-    _show(table, target, format)
-    if plot is not None:
-        from fbcopt._edge.plots import style, sweeps
+    if chosen.schemes is None:
+        sweep_view.note_left_out(table)
+    try:  # The file comes first, since a reader may close the pipe.
+        if plot is not None:
+            from fbcopt._edge.plots import style, sweeps
 
-        axes = sweeps.draw_throughput(table, style.file_axes)
-        style.save(axes, plot.with_suffix(""), [plot.suffix[1:]])
+            axes = sweeps.draw_throughput(table, style.file_axes)
+            style.save(axes, plot.with_suffix(""), [plot.suffix[1:]])
+    finally:
+        sweep_view.show(table, target, format, keywords["topology"])
     if table.unsolved.any():
         raise typer.Exit(1)
-
-
-def _show(table: "pd.DataFrame", target: float | None, format: Format) -> None:
-    needed = None if target is None else fbcopt.fading.required_snr(table, target)
-    if needed is not None:
-        needed = needed.rename(columns={"snr_db": "required_snr_db"})
-    if format != Format.TABLE:
-        write(table if needed is None else table.merge(needed), format)
-        return
-    fixed = [name for name in _SETTINGS if table[name].nunique() == 1]
-    hidden = [*fixed, "estimator", *([] if table.unsolved.any() else ["unsolved"])]
-    print(", ".join(f"{name} {table[name].iloc[0]}" for name in fixed), end="\n\n")
-    write(table.drop(columns=hidden), format, formats={"throughput": ".6f", "stderr": ".1e"})
-    if needed is not None:
-        print(f"\nSNR for {target:g} bits per channel use (- where the grid does not span it)\n")
-        digits = {"required_snr_db": ".2f"}
-        write(needed.drop(columns=fixed, errors="ignore"), format, formats=digits)

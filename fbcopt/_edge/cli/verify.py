@@ -1,5 +1,6 @@
 """``fbcopt verify``."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import typer
@@ -46,4 +47,5 @@ def _show(table: "pd.DataFrame") -> None:
         source = "" if row.violations else " by a built-in problem, as none of these refutes it"
         print(f"\n{row.claim} is refuted{source}:")
         print(f"  {row.quantity} is {row.measured:.7g}, not {row.relation} {row.bound:.7g}")
+        print(textwrap.indent(textwrap.fill(str(row.explanation), 77), "  "))
         print(f"  {row.counterexample}")

@@ -33,6 +33,12 @@ def line(index: int) -> dict[str, Any]:
     }
 
 
+def crossed(first: int, second: int, seconds: int) -> dict[str, Any]:
+    """A curve of two factors: a colour for the first, and dashes and marker for the second."""
+    turn, colour = divmod(first, len(_COLOURS))
+    return line(second + seconds * turn) | {"color": _COLOURS[colour]}
+
+
 def literal(text: object) -> str:
     r"""A user's text as a label: never mathtext, and never hidden by a leading underscore.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fbcopt._base import checks
 from fbcopt._edge.plots import style
 from fbcopt._studies.fading.curves import check_columns
+from fbcopt._studies.sweep.schemes import TAKE_FORMULATION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,14 +32,15 @@ _SCHEMES = {
     "selection-power": "Selection and power",
 }
 _MOST_MARKERS = 16
+_TITLE_WIDTH = 55
 
 
 def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
     """Draw a table from `fbcopt.sweep`: a curve for each scheme and each other setting.
 
     A band shows two standard errors each way. ``x`` is "snr_db", "blocklength", "error" or
-    "relays"; the default is the first of these that varies. With more than eight curves, the
-    legend stands to the right of the axes.
+    "relays"; the default is the first of these that varies. A legend that would crowd the curves
+    stands to the right of the axes. The title and the labels use the table's ``attrs``.
     """
     return draw_throughput(table, lambda size: style.axes(ax, size), x)
 
@@ -52,15 +54,20 @@ def draw_throughput(
     x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
     others = [name for name in varied if name != x]
     names = dict(_SCHEMES)
-    if table.scheme.isin(["power", "selection-power"]).any():
+    if formulation := table.attrs.get("formulation"):
+        names |= {s: f"{names[s]} ({style.literal(formulation)})" for s in TAKE_FORMULATION}
+    elif table.scheme.isin(["power", "selection-power"]).any():
         names["cao-sir-fbc"] += ", equal power"
     curves = table.groupby(["scheme", *others], sort=False)
-    columns = 0 if curves.ngroups <= 8 else min(-(-curves.ngroups // 18), 4)
+    # Curves that rise with the SNR leave a corner free for short labels. Others fill the axes.
+    inside = 6 if x == "snr_db" and not others and not formulation else 2
+    columns = 0 if curves.ngroups <= inside else min(-(-curves.ngroups // 18), 4)
     ax = make_axes((style.SIZE[0] + (2.2 + 0.7 * len(others)) * columns, style.SIZE[1]))
-    for index, ((scheme, *values), rows) in enumerate(curves, start=len(ax.get_lines())):
+    looks = _looks([key for key, _ in curves], len(ax.get_lines()))
+    for look, ((scheme, *values), rows) in zip(looks, curves, strict=True):
         curve = rows.sort_values(x)
         label = [names.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
-        look: Any = style.line(index) | {"markevery": 1 + (len(curve) - 1) // _MOST_MARKERS}
+        look["markevery"] = 1 + (len(curve) - 1) // _MOST_MARKERS
         if "estimator" in curve and (curve.estimator == "formula").all():
             look |= {"marker": "", "color": "black", "linestyle": ":"}
         ax.plot(curve[x], curve.throughput, label=", ".join(label), **look)
@@ -105,8 +112,22 @@ def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _looks(keys: list[Any], drawn: int) -> list[dict[str, Any]]:
+    """Where schemes and settings both vary, the more numerous get the colours."""
+    factors = [key[0] for key in keys], [key[1:] for key in keys]
+    places = [[*map(list(dict.fromkeys(factor)).index, factor)] for factor in factors]
+    few, many = sorted(places, key=max)
+    if not max(few):
+        return [style.line(drawn + place) for place in many]
+    return [style.crossed(drawn + a, b, max(few) + 1) for a, b in zip(many, few, strict=True)]
+
+
 def _title(ax: "Axes", table: "pd.DataFrame", fixed: Iterable[str]) -> None:
-    style.title(ax, ", ".join(_setting(name, table[name].iloc[0]) for name in fixed))
+    settings = ", ".join(_setting(name, table[name].iloc[0]) for name in fixed)
+    scenario = style.literal(table.attrs.get("scenario", ""))
+    if len(scenario) > _TITLE_WIDTH:
+        scenario = scenario.replace(", ", "\n", 1)
+    style.title(ax, f"{scenario}\n{settings}".strip())
 
 
 def _setting(name: str, value: Any) -> str:

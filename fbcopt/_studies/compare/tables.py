@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fbcopt import Problem
+from fbcopt._base import checks
 from fbcopt._studies import family
 from fbcopt._studies.compare import entrants
 from fbcopt._studies.compare.runs import COLUMNS, run_pair
@@ -57,6 +58,7 @@ def compare(
     """
     import pandas as pd
 
+    progress = checks.progress(progress)
     methods, solvers = entrants.formulations(formulations), entrants.backends(backends)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
     pairs = [(f, b, f.obstacle or b.obstacle) for f, b in itertools.product(methods, solvers)]
@@ -67,8 +69,7 @@ def compare(
         first = len(runs)
         for run in run_pair(formulation, backend, [] if obstacle else draws):
             runs.append(run)
-            if progress:
-                progress(len(runs), total)
+            progress(len(runs), total)
         labels = {"formulation": formulation.label, "backend": backend.label}
         summary.append(labels | _summary(runs[first:], obstacle))
     table = pd.DataFrame(summary)

@@ -67,6 +67,7 @@ def simulate(
     seed = checks.whole("seed", seed, 0, 2**128)
     checks.choice("codes", codes, _EXPLICIT_BITS)
     confidence = checks.number("confidence", confidence, 0.5, 1, below=True)
+    progress = checks.progress(progress)
     solution, rows = solved(solution), []
     for draw, single in enumerate(each_draw(solution)):
         tally = Tally(single, link_snrs(single), confidence)
@@ -74,8 +75,7 @@ def simulate(
             setup = _setup(single, codes, cancel, source_destination, relay_relay)
             for outcome in _outcomes(setup, trials, np.random.SeedSequence(seed, spawn_key=[draw])):
                 tally.add(outcome)
-                if progress is not None:
-                    progress(draw * trials + tally.trials, solution.problem.draws * trials)
+                progress(draw * trials + tally.trials, solution.problem.draws * trials)
         rows.append(tally.row())
     return pd.DataFrame(rows)
 

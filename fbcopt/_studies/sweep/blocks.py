@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fbcopt._studies.sweep.identity import code_digest
 from fbcopt._studies.sweep.moments import Moments
 from fbcopt._studies.sweep.schemes import LIMITS, Scheme
 from fbcopt._studies.sweep.sources import Draws, Gains, Own, Random, chunk_draws
@@ -55,6 +54,11 @@ class Cell:
     def limit(self) -> str | None:
         return self.scheme.limit if self.controlled else None
 
+    @property
+    def block_draws(self) -> int:
+        fitting = int(_BLOCK_SECONDS / self.scheme.seconds(self.source.relays))
+        return 1 << max(fitting.bit_length() - 1, 0)
+
     def block(self, row: int, start: int, stop: int) -> Block:
         point = {**self.point, "seed": (self.source.seed, start, 1)}
         seconds = (stop - start) * self.scheme.seconds(self.source.relays)
@@ -69,21 +73,23 @@ def blocks(cells: Sequence[Cell], done: Sequence[int]) -> Iterator[Block]:
         for first in range(min(done[row] for row in rows) // chunk * chunk, source.draws, chunk):
             end = min(first + chunk, source.draws)
             for row in rows:
-                fitting = int(_BLOCK_SECONDS / cells[row].scheme.seconds(source.relays))
-                size = 1 << max(fitting.bit_length() - 1, 0)
+                size = cells[row].block_draws
                 for start in range(max(first, done[row]), end, size):
                     yield cells[row].block(row, start, min(start + size, end))
 
 
 def fingerprint(scheme: Scheme, cells: Sequence[Cell]) -> dict[str, str]:
-    """A user's scheme: its code, and its answers on the first draws of every grid point.
+    """The user's code in a scheme, if any, and its answers on the first draws of each grid point.
 
     The answers show a change in what the code refers to: a global, a closure or a helper.
     """
+    if (code := scheme.users_code()) is None:
+        return {}
     answers = hashlib.sha256()
     for cell in cells:
         if cell.scheme is scheme:
-            count = min(_PROBE_DRAWS, cell.source.draws, chunk_draws(cell.source.relays))
+            source = cell.source
+            count = min(_PROBE_DRAWS, cell.block_draws, source.draws, chunk_draws(source.relays))
             values = scheme.throughput(cell.block(0, 0, count).draws())
             answers.update(np.ascontiguousarray(values, "<f8").data)
-    return {"code": code_digest(scheme.function), "answers": answers.hexdigest()}
+    return {"code": code, "answers": answers.hexdigest()}

@@ -1,19 +1,40 @@
 """Stable descriptions of objects and functions, by which a stored sweep is recognised."""
 
-import dataclasses
 import hashlib
+import inspect
 import types
 from collections.abc import Mapping
 from typing import Any
 
+_NOT_THE_USERS = ("fbcopt", "fbcopt_formulations", "abc", "builtins")
+
 
 def describe(plugin: Any, skip: str = "") -> dict[str, Any]:
-    """A formulation's or a backend's name, with its dataclass fields other than ``skip``."""
-    fields = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
-    names = [field.name for field in fields if field.init and field.name != skip]
-    values = {name: _plain(getattr(plugin, name)) for name in names}
+    """A formulation's or a backend's name, with its options other than ``skip``.
+
+    Those are the attributes named as its constructor's parameters. Others may be caches or counts.
+    """
+    names = [name for name in inspect.signature(type(plugin)).parameters if name != skip]
+    values = {name: _plain(getattr(plugin, name, None)) for name in names}
     # An option that is not set leaves no trace, so a release may add one.
     return {**{name: v for name, v in values.items() if v is not None}, "name": plugin.name}
+
+
+def users_classes(*plugins: Any) -> list[type]:
+    """The classes behind these objects that are neither fbcopt's nor Python's."""
+    classes = [base for plugin in plugins for base in type(plugin).__mro__]
+    return [c for c in classes if c.__module__.partition(".")[0] not in _NOT_THE_USERS]
+
+
+def methods_digest(classes: list[type]) -> str:
+    """A digest of the instructions of the classes' methods, other than the special ones."""
+    methods = [
+        (name, code_digest(method))
+        for one in classes
+        for name, member in sorted(vars(one).items())
+        if inspect.isfunction(method := getattr(member, "__func__", member)) and name[:2] != "__"
+    ]
+    return hashlib.sha256(repr(methods).encode()).hexdigest()
 
 
 def code_digest(function: Any) -> str:

@@ -9,6 +9,8 @@ from fbcopt._base.arrays import Floats
 
 # With fewer draws, the residual's rare large values are missed and its spread is understated.
 _CONTROLLED_FROM = 1000
+# A near tie of two links adds about this much to a message's back-off.
+_TIE = 0.1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,12 +64,21 @@ class Moments:
             (*seen[:1], *seen[-1:]),
         )
 
-    def plain(self, *, outages: bool = False) -> tuple[float, float]:
-        """X̄ and its standard error. With ``outages``, X is constant but for rare falls to 0."""
+    def plain(self, *, ceiling: float | None = None, success: float = 0.0) -> tuple[float, float]:
+        """X̄ and its standard error, allowing for an event too rare to have been sampled well.
+
+        Args:
+            ceiling: X is mostly 0 or mostly this, and the event is a jump to the other end.
+            success: Where X is mostly 0, about what the event of a message being sent gives.
+        """
         n, mean, squares = self.solved, self.means[0], self.squares[0]
         if n < 2:
             return mean if n else math.nan, math.nan
-        return mean, math.sqrt((self._guarded(squares, 1) if outages else squares) / (n - 1) / n)
+        if ceiling is not None:
+            squares = self._guarded(squares, max(mean, ceiling - mean))
+        elif mean < success / 10:
+            squares = max(squares, success**2)
+        return mean, math.sqrt(squares / (n - 1) / n)
 
     def controlled(self, control_mean: float, messages: int) -> tuple[float, float] | None:
         """X̄ − β(Ȳ − E[Y]) with the least-squares β, and its standard error; None if unfit.
@@ -84,17 +95,20 @@ class Moments:
         if residual >= xx / 2:
             return None
         mean = control_mean + gap - slope * (y - control_mean)
-        return mean, math.sqrt(self._guarded(residual, messages) / (n - 2) / n)
+        return mean, math.sqrt(self._guarded(residual, gap / messages) / (n - 2) / n)
 
-    def _guarded(self, squares: float, messages: int) -> float:
-        """A sum of squares that allows for deep fades too rare to have been sampled well.
+    def sparse(self, squares: float) -> bool:
+        """Whether a single draw holds a quarter of this sum of squares, or all draws are equal."""
+        furthest = max(abs(end - self.means[2]) for end in self.extremes)
+        return furthest * furthest >= squares / 4 or self.extremes[0] == self.extremes[1]
 
-        At high SNR, X − Y is constant but for such fades, which take one message's share of it to
-        0. Where a single draw holds a quarter of the sum, one more fade is counted.
+    def _guarded(self, squares: float, jump: float) -> float:
+        """A sum of squares that allows for a rare ``jump``: one more, if the sum is sparse.
+
+        At high SNR, X − Y is constant but for deep fades, which take one message's share of it to
+        0, and for near ties. Long blocks make those rare too, so the sum is at least one tie's.
         """
-        gap = self.means[2]
-        sparse = max(abs(end - gap) for end in self.extremes) ** 2 >= squares / 4
-        return squares + (gap / messages) ** 2 * (sparse or self.extremes[0] == self.extremes[1])
+        return squares + jump**2 if self.sparse(squares) else max(squares, (_TIE * jump) ** 2)
 
 
 def _spread(values: Floats) -> tuple[float, float]:

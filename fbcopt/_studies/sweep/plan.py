@@ -16,6 +16,7 @@ from fbcopt._studies.fading.closed_forms import ergodic_limit
 from fbcopt._studies.fading.models import Rayleigh, get_fading
 from fbcopt._studies.fading.topology import each, get_topology
 from fbcopt._studies.sweep.blocks import Cell, fingerprint
+from fbcopt._studies.sweep.captions import captions
 from fbcopt._studies.sweep.moments import Moments
 from fbcopt._studies.sweep.schemes import NEED_DIRECT_LINK, Scheme
 from fbcopt._studies.sweep.sources import Own, Random, own_gains
@@ -23,6 +24,7 @@ from fbcopt.extend import rate_offset
 
 _DEFAULT_DRAWS = 100_000
 _MOST_ROWS = 100_000
+_ROUGH_FROM = 100  # Among fewer draws, one often holds a quarter of the variance by chance.
 
 
 def get_sources(
@@ -109,7 +111,7 @@ class Plan:
             "control_variate": self.control_variate,
             **source.describe(),
             "scheme": {
-                one.name: fingerprint(one, self.cells) if one.settings is None else one.settings
+                one.name: {**(one.settings or {}), **fingerprint(one, self.cells)}
                 for one in self.schemes
             },
         }
@@ -117,7 +119,9 @@ class Plan:
     def table(self, totals: Sequence[Moments]) -> Any:
         import pandas as pd
 
-        return pd.DataFrame([_row(*pair) for pair in zip(self.cells, totals, strict=True)])
+        table = pd.DataFrame([_row(*pair) for pair in zip(self.cells, totals, strict=True)])
+        table.attrs.update(captions(self.schemes, self.sources[0]))
+        return table
 
 
 def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
@@ -130,7 +134,16 @@ def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
         messages = cell.source.relays if cell.limit == "cao-sir" else 1
         if estimate := moments.controlled(known, messages):
             return *estimate, "controlled"
-    return *moments.plain(outages="fixed_rate" in (cell.scheme.settings or {})), "plain"
+    name, settings = cell.scheme.name, cell.scheme.settings
+    if settings is None:  # Nothing is known of what a user's function might rarely give.
+        rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[0])
+        return *moments.plain(), "rough" if rough else "plain"
+    if "fixed_rate" in settings:
+        slots = 2 if name == "fixed-rate" else 1
+        return *moments.plain(ceiling=settings["fixed_rate"] / slots), "plain"
+    # A message that is sent at all has a rate above the offset, and a rare one not far above.
+    success = 0.0 if name == "cao-sir" else 2 * rate_offset(cell.point["blocklength"])
+    return *moments.plain(success=success), "plain"
 
 
 def _row(cell: Cell, moments: Moments) -> dict[str, Any]:

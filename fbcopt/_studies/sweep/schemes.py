@@ -15,7 +15,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._studies.fading.topology import each
 from fbcopt._studies.sweep import baselines
-from fbcopt._studies.sweep.identity import describe
+from fbcopt._studies.sweep.identity import code_digest, describe, methods_digest, users_classes
 from fbcopt._studies.sweep.sources import Draws
 from fbcopt.backends import Newton
 from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
@@ -23,6 +23,7 @@ from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
 DEFAULT = ("cao-sir-fbc", "cao-sir", "two-slot", "fixed-rate", "fixed-rate-direct", "direct")
 NAMES = (*DEFAULT, "selection", "power", "selection-power")
 NEED_DIRECT_LINK = ("fixed-rate-direct", "direct")
+TAKE_FORMULATION = ("cao-sir-fbc", "selection")
 POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget")
 
 # The Shannon limits whose means `ergodic_limit` knows, by the name that it knows them under.
@@ -65,15 +66,22 @@ class Scheme:
             )
         return values.astype(np.float64, copy=False)
 
+    def users_code(self) -> str | None:
+        """A digest of the user's function, formulation or backend; None if all is built in."""
+        if isinstance(self.function, Solved):
+            classes = users_classes(self.function.formulation, self.function.backend)
+            return methods_digest(classes) if classes else None
+        return code_digest(self.function) if self.settings is None else None
+
     def seconds(self, relays: int) -> float:
         """A rough time for one draw. It only sizes blocks, so no clock may enter it."""
-        if isinstance(self.function, _Solved):
+        if isinstance(self.function, Solved):
             return self.function.seconds(relays)
         return 2e-6 if self.settings is None else 3e-8 * relays
 
 
 @dataclasses.dataclass(frozen=True)
-class _Solved:
+class Solved:
     """A scheme that runs the solver: on "all" relays, the "best" one, or the best "subset"."""
 
     formulation: Formulation
@@ -105,13 +113,13 @@ def get_schemes(
     fixed_rate: float,
     options: dict[str, Any],
 ) -> list[Scheme]:
-    """The schemes for a name, a function, a mapping of names to functions, or a list of these."""
+    """The schemes for a name, a function or formulation, a mapping to those, or a list of these."""
     items = each("schemes", [given] if isinstance(given, Mapping) else given, _named)
     wanted = each("schemes", [pair for item in items for pair in item], lambda pair: pair)
     names = [name for name, _ in wanted]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"two schemes are called {name!r}; name functions as {{name: f}}")
+            raise InputError(f"two schemes are called {name!r}; name them as {{name: scheme}}")
 
     powered = not {"power", "selection-power"}.isdisjoint(names)
     of_power = {name: options[name] for name in POWER_OPTIONS if powered and name in options}
@@ -126,7 +134,7 @@ def get_schemes(
 
     def solved(name: str, method: Formulation, relays: str, limit: str = "cao-sir") -> Scheme:
         settings = {"formulation": describe(method), "backend": describe(solver, skip="threads")}
-        return Scheme(name, _Solved(method, solver, relays), limit, settings)
+        return Scheme(name, Solved(method, solver, relays), limit, settings)
 
     def built_in(name: str) -> Scheme:
         if name in ("cao-sir", "direct"):
@@ -139,11 +147,20 @@ def get_schemes(
         method = get_formulation("power", **of_power) if name.endswith("power") else chosen
         return solved(name, method, "subset" if name.startswith("selection") else "all")
 
-    return [built_in(name) if rule is None else Scheme(name, rule) for name, rule in wanted]
+    def own(name: str, rule: Any) -> Scheme:
+        return solved(name, rule, "all") if isinstance(rule, Formulation) else Scheme(name, rule)
+
+    return [built_in(name) if rule is None else own(name, rule) for name, rule in wanted]
+
+
+def _instance(rule: Any) -> Any:
+    return rule() if isinstance(rule, type) and issubclass(rule, Formulation) else rule
 
 
 def _named(item: Any) -> list[tuple[str, Any]]:
-    """Names with their functions, which are None for the built-in schemes."""
+    """Names with their functions or formulations, which are None for the built-in schemes."""
+    if isinstance(item := _instance(item), Formulation):
+        item = {item.name: item}
     if not callable(item) and not isinstance(item, Mapping):
         return [(checks.choice("scheme", item, NAMES), None)]
     if callable(item):
@@ -157,6 +174,8 @@ def _named(item: Any) -> list[tuple[str, Any]]:
                 "a scheme's name must be printable text that is no built-in scheme's and does "
                 f"not start with =, +, - or @; got {name!r}"
             )
-        if not callable(function):
-            raise InputError(f"scheme {name!r} must be a function; got {function!r:.60}")
-    return list(item.items())
+        if not callable(function) and not isinstance(function, Formulation):
+            raise InputError(
+                f"scheme {name!r} must be a function or a formulation; got {function!r:.60}"
+            )
+    return [(name, _instance(rule)) for name, rule in item.items()]

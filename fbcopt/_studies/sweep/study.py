@@ -66,7 +66,7 @@ def sweep(
         fading: "rayleigh" (the default), "rician:K", "nakagami:M" or a model of `fbcopt.fading`.
         gains: Your own draws, in place of those two: what `read_channels` returns, a `Problem`,
             or arrays (source_relay, relay_destination[, source_destination]).
-        schemes: Names, functions, and dictionaries from name to function. The default is
+        schemes: Names, functions, formulations, and dictionaries that name those. The default is
             cao-sir-fbc, cao-sir, two-slot, fixed-rate, fixed-rate-direct and direct; selection,
             power and selection-power are the others. A function takes a `fbcopt.fading.Draws`
             and returns a throughput for each draw, or a `Solution`.
@@ -89,8 +89,7 @@ def sweep(
     """
     _check_keywords(options, get_formulation(formulation))
     runner = _runner(workers, scheduler, client)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function of (done, total); got {progress!r:.60}")
+    progress = checks.progress(progress)
     sources = get_sources(relays, topology, fading, gains, draws, seed)
     if snr_db is None:
         snr_db = getattr(gains, "snr_db", None)
@@ -140,7 +139,7 @@ def _runner(workers: int | None, scheduler: str | None, client: Any) -> Runner:
     return functools.partial(on_threads, workers=count)
 
 
-def _advance(plan: Plan, totals: list[Moments], runner: Runner, progress: Progress | None) -> None:
+def _advance(plan: Plan, totals: list[Moments], runner: Runner, progress: Progress) -> None:
     """Bring ``totals`` to the end. At any moment, each covers whole blocks from the first draw."""
     done = [moments.draws for moments in totals]
     count, total = sum(done), len(done) * plan.sources[0].draws
@@ -150,11 +149,10 @@ def _advance(plan: Plan, totals: list[Moments], runner: Runner, progress: Progre
         for row, moments in results:
             totals[row] += moments
             count += moments.draws
-            if progress is not None:
-                progress(count, total)
+            progress(count, total)
 
 
-def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress | None) -> "pd.DataFrame":
+def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd.DataFrame":
     # This first look refuses a foreign folder before any trace is left, and reads a read-only one.
     totals = store.load()
     if store.finished and all(moments.draws == plan.sources[0].draws for moments in totals):
@@ -162,8 +160,7 @@ def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress | None)
 
     def step(done: int, total: int) -> None:
         store.save(totals, if_due=True)
-        if progress is not None:
-            progress(done, total)
+        progress(done, total)
 
     with store.locked():
         totals = store.load()

@@ -143,7 +143,15 @@ def swapped_convexity(case: Case) -> list[Check]:
     curvature, size = np.add.reduceat(terms, own), np.add.reduceat(np.abs(terms), own)
     k = np.argmin(curvature / size)
     where = f"f's second derivative in x_{k + 1} at {z[own[k]]:.10g}"
-    return [Check(where, curvature[k], "at least", 0, size[k])]
+    hop = last[k]
+    explanation = (
+        f"At x_{k + 1} = {z[own[k]]:.10g}, message {k + 1}'s second hop has z = a*x + b = "
+        f"{z[hop]:.7g}, with a = {a[hop]:.10g} and b = {b[k]:.10g}. Q is concave for z < 0: that "
+        f"link adds a^2*z*phi(z) = {terms[hop]:.7g} to the derivative, and the others add "
+        f"{terms[own[k] : hop].sum():.2g}. The command solves this problem without trouble, since "
+        "it keeps to z > 0, where f is convex."
+    )
+    return [Check(where, curvature[k], "at least", 0, size[k], explanation)]
 
 
 def algorithm_1_update(case: Case) -> list[Check]:
@@ -151,15 +159,26 @@ def algorithm_1_update(case: Case) -> list[Check]:
 
     Brackets are nested, so one that loses v0 in the first step never finds it.
     """
-    _, _, middle, loss = case.swapped.details["trace"][0]
-    side: Relation = "at least" if loss < case.problem.error else "at most"
-    return [Check("v0 (against the moved end)", case.level, side, middle, case.level_size)]
+    low, high, middle, loss = case.swapped.details["trace"][0]
+    below = loss < case.problem.error
+    side: Relation = "at least" if below else "at most"
+    start, end = (middle, high) if below else (low, middle)
+    explanation = (
+        f"The first step halves [v1, v2] = [{low:.7g}, {high:.7g}] and finds f({middle:.7g}) = "
+        f"{loss:.3g}, {'below' if below else 'not below'} the budget {case.problem.error:g}. As "
+        f"printed, it keeps [{start:.7g}, {end:.7g}], which has lost v0. The command runs the "
+        "corrected algorithm and prints v1, v0 and v2; with --format json, the first row of "
+        "details.trace is this step."
+    )
+    quantity = "v0 (against the moved end)"
+    return [Check(quantity, case.level, side, middle, case.level_size, explanation)]
 
 
 def algorithm_2_target(case: Case) -> list[Check]:
     """As printed: Algorithm 2's rates are reliable, so their error is at most ε_d."""
-    target = case.problem.error
-    return [Check("end-to-end error", case.approximate.error, "at most", target, target)]
+    error, target = case.approximate.error, case.problem.error
+    explanation = "The command prints this error beside its target."
+    return [Check("end-to-end error", error, "at most", target, target, explanation)]
 
 
 def _objective(solution: Solution) -> float:

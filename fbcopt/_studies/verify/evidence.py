@@ -20,13 +20,17 @@ Relation = Literal["at most", "equal to", "at least"]
 
 @dataclasses.dataclass(frozen=True)
 class Check:
-    """A measured quantity beside its bound. They are compared relative to ``size``."""
+    """A measured quantity beside its bound. They are compared relative to ``size``.
+
+    ``explanation`` tells a reader how to see the failure, and is used only if there is one.
+    """
 
     quantity: str
     measured: float
     relation: Relation
     bound: float
     size: float
+    explanation: str = ""
 
     @property
     def margin(self) -> float:

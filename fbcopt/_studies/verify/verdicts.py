@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from fbcopt import AccuracyWarning, Problem
+from fbcopt._base import checks
 from fbcopt._studies import family
 from fbcopt._studies.verify import claims
 from fbcopt._studies.verify.evidence import Case, Check, Uncertified
@@ -66,7 +67,8 @@ def verify(
         ``expected``. It was ``checked`` on so many of the problems, and had ``violations`` on
         so many. The closest case is ``quantity``, ``measured``, ``relation`` and ``bound``; its
         ``margin`` is the relative room left, with a tolerance of 1e-6, and is negative exactly
-        when the claim is refuted. The ``counterexample`` is then a command line.
+        when the claim is refuted. The ``counterexample`` is then a command line, and the
+        ``explanation`` says what is wrong there and how to see it.
 
         Where none of the problems refutes a claim that is known to be false, a built-in
         counterexample is solved and measured, and ``violations`` stays 0. A problem whose
@@ -78,6 +80,7 @@ def verify(
     """
     import pandas as pd
 
+    progress = checks.progress(progress)
     draws = family.gather(problems, seed=seed, relays=RELAYS, errors=ERRORS)
     records = {name: _Record(claim) for name, claim in CLAIMS.items()}
     left_out = []
@@ -86,8 +89,7 @@ def verify(
         counted = [record.add(case) for record in records.values()]
         if not all(counted):
             left_out.append(done - 1)
-        if progress:
-            progress(done, len(draws))
+        progress(done, len(draws))
     if left_out:
         warnings.warn(
             f"{len(left_out):,} of {len(draws):,} problems were not solved accurately enough, "
@@ -144,6 +146,7 @@ class _Record:
             "measured": math.nan,
             "relation": "",
             "bound": math.nan,
+            "explanation": "",
         }
         if closest is not None:
             check, problem = closest
@@ -151,4 +154,6 @@ class _Record:
             row["verdict"] = "holds" if check.margin >= 0 else "refuted"
             if check.margin < 0:
                 row["counterexample"] = family.solve_command(problem, self.claim.formulation)
+            else:
+                row["explanation"] = ""
         return row
