@@ -47,12 +47,18 @@ def test_random_networks_round_trip(relays, layout, unit, form):
     sr, rd = zip(*relays, strict=True)
     columns, options = table(layout, unit, sr, rd)
     data = FORMS[form](columns)
-    try:
-        channels = read(data, **options)
-    except fbcopt.InputError as error:
-        # Gains of +40 dB look like losses. The option that the message offers must then work.
-        assert f"or --unit {unit} to take them" in str(error)
-        channels = read(data, unit=unit, **options)
+    # Gains of +40 dB look like losses, and a loss of 0 dB among far greater ones like a logger's
+    # code. The option that the message offers must then work.
+    offers = {f"or --unit {unit} to take them": {"unit": unit}}
+    if unit == "loss-db" and any(-10 * np.log10(gain) % 1 == 0 for gain in sr + rd):
+        offers["give --as-is if it is a reading"] = {"as_is": True}
+    while True:
+        try:
+            channels = read(data, **options)
+            break
+        except fbcopt.InputError as error:
+            (offer,) = (words for words in offers if words in str(error))
+            options |= offers.pop(offer)
     check(channels, layout, unit, sr, rd)
 
 

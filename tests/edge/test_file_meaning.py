@@ -101,7 +101,7 @@ REFUSALS = [
     ("sr_loss_db,rd_loss_db\n56,61", {"unit": "db"}, "use --unit loss-db"),
     ("sr_db,rd\n3,4", {}, "do not state the same unit"),
     ("h_sr,g_rd\n3,4", {}, "do not state the same unit"),
-    ("# gains in dB\nsr,rd\n3,4", {}, "above the data mentions dB"),
+    ("# gains in dB\nsr,rd\n3,4", {}, "around the data mentions dB"),
     (",Path loss,\nrelay,sr (dB),rd (dB)\nA,3,4", {}, "mentions loss"),
     ("snr_sr,snr_rd\n3,4", {}, "--snr-db 0"),
     ("sr_mw,rd_mw\n3,4", {}, "in doubt"),

@@ -30,20 +30,25 @@ _HOPS = {
     "rd": re.compile(
         rf"(?:(?:r|relay){_INDEX}(?: to)? (?:d|dst|dest|destination)|hop 2|second hop){_INDEX}"
     ),
+    "sd": re.compile(rf"(?:(?:s|src|source)(?: to| 2)? (?:d|dst|dest|destination)|direct){_INDEX}"),
 }
+DRAW_WORDS = (
+    "draw|trial|reali[sz]ation|snapshot|sample|round|run|frame|iter|iteration|epoch|rep|"
+    "repetition|experiment|packet|block"
+)
 _ID = "(?:node|id|nodeid|name|addr|address|mac|no|nr|number|index|idx)?"
 _ROLES = {
     "from": re.compile(f"(?:src|source|from|tx|sender|transmitter){_ID}"),
     "to": re.compile(f"(?:dst|dest|destination|to|rx|receiver|target){_ID}"),
     "name": re.compile(f"(?:relay|relais|node|name|label|id)s?{_ID}s?"),
     "draw": re.compile(f"(?:draw|trial|reali[sz]ation|snapshot|sample){_ID}"),
-    "unit": re.compile("units?"),
+    "unit": re.compile("(?:gain|channel|value|data)?s?units?"),
 }
 
 
 @dataclass(frozen=True)
 class Label:
-    """``role`` is sr, rd, from, to, name, draw, unit, value or empty."""
+    """``role`` is sr, rd, sd, from, to, name, draw, unit, value or empty."""
 
     role: str
     relay: str | None

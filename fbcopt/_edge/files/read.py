@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -36,6 +37,7 @@ def read_channels(
     from_column: str | None = None,
     to_column: str | None = None,
     value_column: str | None = None,
+    as_is: bool = False,
 ) -> Channels:
     """Read channel gains from delimited text, xlsx, mat, npy, npz or JSON.
 
@@ -53,6 +55,8 @@ def read_channels(
         sheet, decimal, encoding: The worksheet; ``point`` or ``comma``; the text's encoding.
         source, destination: The end nodes, in a list of links.
         from_column, to_column, value_column: The columns of a list of links.
+        as_is: Take every row as gains, even if it looks like column numbers, a total, a
+            logger's code or part of another draw.
 
     >>> import io
     >>> channels = read_channels(io.StringIO("relay;SR (dB);RD (dB)\\nroof;0,0;-10,0"))
@@ -67,7 +71,10 @@ def read_channels(
     shown = "standard input" if file == "-" else file if is_path else getattr(file, "name", "")
     try:
         with np.errstate(all="ignore"):
-            return _finish(arrange(read_table(load(file), request), request), request)
+            table = read_table(load(file), request)
+            if "db" in (stem := Path(str(shown)).stem).lower():
+                table = table.beside(stem)
+            return _finish(arrange(table, request), request)
     except InputError as error:
         raise InputError(f"{shown}: {error}" if shown else str(error)) from None
 
@@ -76,10 +83,10 @@ def typed_channels(sr: list[float], rd: list[float], unit: str = "gain", **power
     """The values of ``--sr`` and ``--rd``, in the unit that the options give."""
     if len(sr) != len(rd):
         raise InputError(f"--sr has {len(sr)} values and --rd has {len(rd)}; give one a relay")
-    request = Request(unit=unit, **powers)
+    request = Request(unit=unit, as_is=True, **powers)
     columns = [Column("--sr", np.array(sr)), Column("--rd", np.array(rd))]
     with np.errstate(all="ignore"):
-        (first, second), unit = read_gains(columns, Table(columns), request)
+        (first, second), unit, _ = read_gains(columns, Table(columns), request)
     return _finish(Channels(first, second, numbered_names(len(sr)), unit), request)
 
 

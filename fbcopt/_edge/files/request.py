@@ -35,11 +35,12 @@ class Request:
     from_column: str | None = None
     to_column: str | None = None
     value_column: str | None = None
+    as_is: bool = False
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is None or name == "notes":
+            if value is None or name in ("notes", "as_is"):
                 continue
             if name.endswith("_dbm"):
                 value = checks.number(name, value, -300, 300)
@@ -51,6 +52,8 @@ class Request:
                 value = {".": "point", ",": "comma"}.get(str(value), value)
                 value = checks.choice("decimal mark", value, ("point", "comma"))
             setattr(self, name, value if name.endswith(("_dbm", "_axis")) else str(value))
+        if not isinstance(self.as_is, bool):
+            raise InputError(f"as_is must be True or False; got {quoted(self.as_is)}")
         if self.noise_dbm is not None and self.tx_dbm is None:
             raise InputError("--noise-dbm needs --tx-dbm: the SNR is their difference")
 

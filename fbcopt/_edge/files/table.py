@@ -80,6 +80,10 @@ class Table:
         names = [quoted(column.title) for column in self.columns if column.name]
         return f"the file has {listed(names, 12) or 'no named columns'}"
 
+    def beside(self, *texts: str) -> "Table":
+        """The table with more text around it."""
+        return replace(self, context="\n".join([*texts, self.context]))
+
     def having(self, role: str) -> list[Column]:
         return [column for column in self.columns if column.label.role == role]
 

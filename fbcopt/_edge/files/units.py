@@ -1,38 +1,31 @@
 """Which unit the readings are in, and their linear power gains."""
 
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
-from fbcopt._edge.files.cells import read_numbers, unit_suffix
-from fbcopt._edge.files.labels import meanings
+from fbcopt._edge.files import remarks
+from fbcopt._edge.files.cells import read_numbers
 from fbcopt._edge.files.request import UNITS, Request, quoted
+from fbcopt._edge.files.sentinels import find_codes, has_whole_extreme
 from fbcopt._edge.files.table import Column, Table
 
 _CHOICES = "--unit gain, amplitude, db, loss-db or dbm"
-_DECLARED = re.compile(r"\bunits?\b[\"']?\s*[:=,;\t]\s*[\"']?([\w -]{1,30})", re.IGNORECASE)
-# A setting such as "SNR 20 dB" or "tx_power_dbm: 0" says nothing of the columns.
-_SETTING = re.compile(r"(?:snr|tx|noise)[\w ]{0,12}?[ (\[]*dbm?|\d ?dbm?|dbm?\W{1,4}\d", re.I)
-# The words of a title that cast doubt on each unit.
-_LOSS = "(?:path)?loss(?:es)?|attenuations?"
-_NOT_LINEAR = f"{_LOSS}|dbm?|decibels?|rssi|amplitudes?|magnitudes?"
-_OTHER_UNITS = {None: _NOT_LINEAR, "gain": _NOT_LINEAR, "db": _LOSS}
+LIKE_A_CODE = (
+    "is far from the other readings, like a logger's code for none; correct or remove it, or "
+    "give --as-is if it is a reading"
+)
 
 
-def _said(column: Column, table: Table) -> frozenset[str]:
-    """Every word on the column's unit: in its name, its cells, or a "unit" entry."""
-    texts = [column.qualifier, column.group, unit_suffix(column.cells.flat[:100])]
-    texts += _DECLARED.findall(table.context)[:1]
-    for entry in table.having("unit"):
-        units = sorted({text.lower() for text in entry.texts()} - {""})
-        if len(units) > 1:
-            raise InputError(f"{quoted(entry.title)} mixes {units[0]} and {units[1]}; use one unit")
-        texts += units
-    return column.label.meanings | meanings(" ".join(texts)[:400])
+class Readings(NamedTuple):
+    """Each column's power gains, the unit's name, and the numbers as the file has them."""
+
+    gains: list[Floats]
+    unit: str
+    values: list[NDArray[Any]]
 
 
 def _stated(said: frozenset[str]) -> str | None:
@@ -80,8 +73,13 @@ def _doubt(unit: str, said: frozenset[str], values: Floats) -> str | None:
     return None
 
 
-def _inferred(column: Column, said: frozenset[str], values: NDArray[Any], table: Table) -> str:
-    """The unit of one column, where the user gave none; empty if nothing states one."""
+def _inferred(
+    column: Column, said: frozenset[str], values: NDArray[Any], table: Table, pair: bool
+) -> str:
+    """The unit of one column, where the user gave none; empty if nothing states one.
+
+    ``pair`` says that each hop has just one column.
+    """
     unit, name = _stated(said), quoted(column.title)
     if values.dtype.kind == "c" and not said & {"db", "dbm", "loss"}:
         if unit == "amplitude" or values.imag.any():
@@ -94,21 +92,32 @@ def _inferred(column: Column, said: frozenset[str], values: NDArray[Any], table:
         )
     if unit == "?":
         raise InputError(f"the name {name} leaves its unit in doubt; give {_CHOICES}")
-    if unit in _OTHER_UNITS and not said & {"linear", "squared"} and not said >= {"db", "gain"}:
-        pattern = rf"(?i)(?<![a-z])(?:{_OTHER_UNITS[unit]})(?![a-z])"
-        if word := re.search(pattern, _SETTING.sub(" ", table.context[:5000])):
-            raise InputError(
-                f"the text above the data mentions {word[0]}, but the name {name} does not; "
-                f"give {_CHOICES}"
-            )
+    if "amplitude" in column.label.meanings and pair and column.label.relay == "2":
+        raise InputError(
+            f"the 2 of {name} may mean squared, or relay 2; give --unit "
+            f"{'gain' if unit == 'amplitude' else unit} for |h|^2, or --unit amplitude for "
+            "amplitudes of relay 2"
+        )
+    if unit is None and (unknown := remarks.unknown_unit(table)):
+        raise InputError(f"the file states the unit {quoted(unknown)}; give {_CHOICES}")
     return unit or ""
+
+
+def _check_remarks(column: Column, said: frozenset[str], unit: str, table: Table) -> None:
+    """Refuse a unit that the text around the data speaks against, unless the name is firm."""
+    is_firm = said & {"linear", "squared"} or said >= {"db", "gain"}
+    if not is_firm and (word := remarks.doubting_word(table, unit)):
+        raise InputError(
+            f"the file's name or the text around the data mentions {word}, but the name "
+            f"{quoted(column.title)} does not; give {_CHOICES}"
+        )
 
 
 def _choose(
     columns: list[Column], values: list[NDArray[Any]], table: Table, request: Request
 ) -> list[str]:
     """The unit of each column."""
-    said = [_said(column, table) for column in columns]
+    said = [remarks.said(column, table) for column in columns]
     step = max(1, sum(array.size for array in values) // 100_000)
     samples = [array.real.ravel()[::step] for array in values]
     samples = [sample[np.isfinite(sample)] for sample in samples]
@@ -117,7 +126,8 @@ def _choose(
             _check_override(column, _stated(words), sample, request)
         request.notes.append(f"unit: {UNITS[request.unit]}, from --unit")
         return [request.unit] * len(columns)
-    units = [_inferred(*each, table) for each in zip(columns, said, values, strict=True)]
+    pair = len(columns) == 2
+    units = [_inferred(*each, table, pair) for each in zip(columns, said, values, strict=True)]
     kinds = {unit or "gain" for unit in units}
     if len(kinds) > 1 and ("" in units or kinds == {"gain", "amplitude"}):
         one, other = (columns[units.index(unit)].title for unit in sorted(set(units))[::-1][:2])
@@ -129,6 +139,8 @@ def _choose(
         column, first = columns[members[0]], members[0]
         sample = np.concatenate([samples[index] for index in members])
         is_complex = any(values[index].dtype.kind == "c" for index in members)
+        if not is_complex:
+            _check_remarks(column, said[first], unit, table)
         if unit == "gain":
             for index in members:
                 _refuse_negative(columns[index], values[index])
@@ -187,10 +199,25 @@ def _convert(column: Column, values: NDArray[Any], unit: str, request: Request) 
     return gains
 
 
+def code_unit(column: Column, unit: str) -> str:
+    """The unit by which to know a logger's codes: RSSI has its own, also under ``--unit db``."""
+    return "dbm" if unit == "db" and "dbm" in column.label.meanings else unit
+
+
+def _refuse_codes(columns: list[Column], values: list[NDArray[Any]], unit: str) -> None:
+    if not any(map(has_whole_extreme, values)):
+        return
+    together = np.concatenate([array.ravel() for array in values])
+    found = find_codes(together, code_unit(columns[0], unit), zero_db=False)
+    parts = np.split(found, np.cumsum([array.size for array in values[:-1]]))
+    for column, array, part in zip(columns, values, parts, strict=True):
+        _refuse(column, array, part, LIKE_A_CODE)
+
+
 def read_gains(
     columns: list[Column], table: Table, request: Request, *, blanks: bool = False
-) -> tuple[list[Floats], str]:
-    """The power gains of each column, and the unit's name. ``blanks`` lets NaN through."""
+) -> Readings:
+    """Read columns of gains. ``blanks`` leaves NaN and loggers' codes to the caller."""
     values = read_numbers(columns, request, table.semicolons)
     for column, array in zip(columns, values, strict=True):
         if not blanks and (missing := np.isnan(array)).any():
@@ -201,5 +228,7 @@ def read_gains(
     units = _choose(columns, values, table, request)
     if request.tx_dbm is not None and "dbm" not in units and request.noise_dbm is None:
         raise InputError("--tx-dbm has no effect without --noise-dbm or --unit dbm")
+    if not blanks and not request.as_is and len(set(units)) == 1:
+        _refuse_codes(columns, values, units[0])
     gains = [_convert(*each, request) for each in zip(columns, values, units, strict=True)]
-    return gains, ", ".join(dict.fromkeys(units))
+    return Readings(gains, ", ".join(dict.fromkeys(units)), values)

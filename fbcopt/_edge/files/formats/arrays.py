@@ -23,7 +23,9 @@ def variables(arrays: Mapping[str, Any], group: str = "") -> list[Column]:
             value = {field: value[field] for field in value.dtype.names}
         if isinstance(value, Mapping):
             columns += variables(value, f"{group}.{name}" if group and name else group or name)
-        elif value is not None and value.dtype.kind in "iufcSUO" and value.ndim <= 32:
+        elif value is not None and value.dtype.kind in "biufcSUO" and value.ndim <= 32:
+            if value.dtype.kind == "b":  # A flag may state the unit, and is never a gain.
+                value = value.astype(str) if value.size == 1 else np.empty(0)
             check_size(values=value.size)
             if value.dtype.kind == "S":
                 value = np.char.decode(value, errors="replace")

@@ -1,10 +1,12 @@
 """Large, regular delimited text, through Arrow's reader."""
 
-from fbcopt._edge.files.formats import grid
+from fbcopt._edge.files.formats import grid, margins
 from fbcopt._edge.files.labels import label
 from fbcopt._edge.files.table import Column, Table
 
 SMALLEST = 2**19  # Less text does not repay importing pyarrow.
+_MARGIN = 20  # The rows at each end that are searched for statistics.
+_IRREGULAR = rf'(?i)^\s*($|#|%|//|"|---|===|(sub)?({margins.STATISTICS})\s*$)'
 
 
 def read(text: str, start: int, header: list[str], delimiter: str, line: int) -> Table | None:
@@ -34,9 +36,10 @@ def read(text: str, start: int, header: list[str], delimiter: str, line: int) ->
         return None
     if table.num_rows != text.count("\n", start, end) + 1:
         return None
-    first, last = ([column[row].as_py().strip() for column in table.columns] for row in (0, -1))
-    irregular = pc.any(pc.match_substring_regex(table[0], r'^\s*($|#|%|//|"|---|===)')).as_py()
-    if irregular or grid.is_units(first) or grid.is_summary(last, header):
+    rows = [*range(min(_MARGIN, table.num_rows)), *range(table.num_rows)[-_MARGIN:]]
+    ends = [[column[row].as_py().strip() for column in table.columns] for row in rows]
+    irregular = pc.any(pc.match_substring_regex(table[0], _IRREGULAR)).as_py()
+    if irregular or grid.is_units(ends[0]) or margins.has_summary(ends, header):
         return None
     columns = table.columns
     del table

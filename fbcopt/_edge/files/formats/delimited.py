@@ -74,17 +74,20 @@ def _is_data(line: str, header: list[str], delimiter: str) -> bool:
 
 def _body(
     lines: list[str], first: int, header: list[str], delimiter: str, request: Request
-) -> Lines:
-    """The numbered lines that are not comments. A name such as #1 starts no comment."""
+) -> tuple[Lines, list[str]]:
+    """The numbered lines of data, and the comments. A name such as #1 starts no comment."""
     data: Lines = []
     hidden: Lines = []
     doubtful: Lines = []
+    comments = []
     for number, line in enumerate(lines, first):
         if mark := COMMENT.match(line):
             cells = split(line[mark.end() :], delimiter)
             if len(cells) >= len(header) and any(map(is_number, cells)):
                 is_comment = line[mark.end()] == " " and (data or not doubtful)
                 (hidden if is_comment else doubtful).append((number, line))
+            else:
+                comments.append(line)
         elif not _is_filler(line):
             data.append((number, line))
     if data and doubtful:
@@ -95,7 +98,7 @@ def _body(
     if hidden:
         rows = counted(len(hidden), "commented row")
         request.notes.append(f"left out {rows}, from line {hidden[0][0]}")
-    return data or doubtful
+    return data or doubtful, comments
 
 
 def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
@@ -141,8 +144,7 @@ def _without_header(text: str, request: Request) -> Table:
     table = grid.without_header([grid.trimmed(row) for row in rows], numbers, "line", request)
     if table.bare and all(re.fullmatch(r"\s*-?\d+,\d+\s*", line) for _, line in data[-2:]):
         raise InputError("this may be one column with decimal commas; add the header sr,rd if not")
-    context = " ".join([*(line for _, line in above), table.context])
-    return replace(table, context=context, semicolons=delimiter == ";")
+    return replace(table.beside(*(line for _, line in comments)), semicolons=delimiter == ";")
 
 
 def read(text: str, request: Request) -> Table:
@@ -157,10 +159,10 @@ def read(text: str, request: Request) -> Table:
     check_size(values=text.count("\n", start) * len(header))
     table = bulk.read(text, start, header, delimiter, index + 2)
     if table is None:
-        lines = _body(text[start:].split("\n"), index + 2, header, delimiter, request)
+        lines, comments = _body(text[start:].split("\n"), index + 2, header, delimiter, request)
         rows, numbers = numbered_rows(lines, delimiter)
         if rows and (delimiter != "," or lines[0][1][0] == '"') and _has_row_names(header, rows):
             header = ["", *header]
         _check_widths(header, rows, numbers, delimiter)
-        table = grid.with_header(header, rows, numbers, "line", request)
-    return replace(table, context="\n".join(head[:index]), semicolons=delimiter == ";")
+        table = grid.with_header(header, rows, numbers, "line", request).beside(*comments)
+    return replace(table.beside(*head[:index]), semicolons=delimiter == ";")

@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -84,7 +83,8 @@ def _columns(value: Any, name: str, group: str, request: Request) -> list[Column
         return [Column(name, _cells(value), group=group)]
     if {"columns", "data"} <= value.keys():
         lines = [value["columns"], *_cells(value["data"]).tolist()]
-        return grid.from_rows(lines, "row", request).columns
+        rest = {k: item for k, item in value.items() if k not in ("columns", "data", "index")}
+        return grid.from_rows(lines, "row", request).columns + _columns(rest, name, group, request)
     if _are(dict, value.values()) and all(_is_relay(item, request) for item in value.values()):
         return _records([{"id": key} | record for key, record in value.items()], inside)
     mappings = {key: item for key, item in value.items() if isinstance(item, dict)}
@@ -105,12 +105,12 @@ def read(text: str, request: Request) -> Table | None:
         values = _values(re.sub(f"(?m)^{_REMARK}", "", text))
         if values is None:
             return None
-        context = ""
+        context = "\n".join(re.findall(f"(?m)^{_REMARK}", text))
         if len(values) > 1 and _are(dict, values) and not values[0].keys() & values[1].keys():
-            context = json.dumps(values.pop(0), default=str)
+            context += "\n" + json.dumps(values.pop(0), default=str)
         value = values[0] if len(values) == 1 else values
         if isinstance(value, list) and _are(list, value) and _cells(value).ndim < 3:
             rows = [[_scalar(cell) for cell in row] for row in value]
-            return replace(grid.from_rows(rows, "row", request), context=context)
+            return grid.from_rows(rows, "row", request).beside(context)
         is_array = isinstance(value, list) and not _are(dict, value)
         return Table(_columns(value, "", "", request), context, bare=is_array)

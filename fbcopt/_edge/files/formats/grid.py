@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,13 @@ from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
 from fbcopt._edge.files.cells import PART, is_number
+from fbcopt._edge.files.formats.margins import Row, below_numbering, data_length
 from fbcopt._edge.files.formats.stream import check_size
 from fbcopt._edge.files.labels import label, numbered, squashed
 from fbcopt._edge.files.request import Request, quoted
 from fbcopt._edge.files.table import Column, Table
 
-Row = list[Any]
 HEAD = 1000  # The header is among this many first rows.
-
-_SUMMARY = re.compile(
-    "(?:grand|sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|std|stdev)"
-)
 
 
 def is_header(cells: Row, request: Request) -> bool:
@@ -42,13 +37,6 @@ def is_units(cells: Row) -> bool:
     return any(label(cell).role == "value" and len(cell) > 1 for cell in cells) or all(
         re.fullmatch(r"-?|[(\[].*[)\]]", cell) for cell in cells
     )
-
-
-def is_summary(cells: Row, header: Row) -> bool:
-    """Whether a row is a total or a mean, by its first cell or its name."""
-    titles = [cell for cell in cells if cell != ""][:1]
-    titles += [c for c, name in zip(cells, header, strict=False) if label(str(name)).role == "name"]
-    return any(_SUMMARY.fullmatch(squashed(str(title))) for title in titles)
 
 
 def trimmed(cells: Row) -> Row:
@@ -72,6 +60,10 @@ def locator(word: str, numbers: Sequence[int]) -> Callable[[int], str]:
     return lambda row: f"{word} {numbers[row]}"
 
 
+def _prose(rows: list[Row]) -> str:
+    return "\n".join(" ".join(map(str, row)) for row in rows)
+
+
 def with_header(
     header: Row, rows: list[Row], numbers: list[int], word: str, request: Request
 ) -> Table:
@@ -79,14 +71,8 @@ def with_header(
     units: Row = []
     if rows and is_units(rows[0]):
         units, rows, numbers = rows[0], rows[1:], numbers[1:]
-    hops = [index for index, name in enumerate(header) if label(str(name)).role in ("sr", "rd")]
-    used = slice(hops[-1] + 1 if hops else None)
-    totals = bool(rows) and not is_summary(rows[0], header)
-    while len(rows) > 1 and (
-        (totals and is_summary(rows[-1], header)) or not trimmed(rows[-1][used])
-    ):
-        request.notes.append(f"{word} {numbers[-1]} is a total or a remark, and is left out")
-        rows, numbers = rows[:-1], numbers[:-1]
+    end = data_length(header, rows, numbers, word, request)
+    rows, below = rows[:end], _prose(rows[end:])
     if not rows:
         raise InputError("there is a header, but no data below it")
     width = max(len(header), *map(len, rows))
@@ -102,7 +88,7 @@ def with_header(
                 f"the column after {quoted(column.name)} has values but no name; name every "
                 "column in one row, as in sr1, sr2, rd1, rd2"
             )
-    return Table(columns)
+    return Table(columns, below)
 
 
 def without_header(rows: list[Row], numbers: list[int], word: str, request: Request) -> Table:
@@ -114,7 +100,7 @@ def without_header(rows: list[Row], numbers: list[int], word: str, request: Requ
         found = f"; the first is {quoted(' '.join(map(str, rows[0])))}" if rows else ""
         raise InputError(f"found no {word} with a value for each hop{found}")
     named = start > 0 and len(rows[start - 1]) == len(rows[start])
-    context = " ".join(str(cell) for row in rows[: start - named] for cell in row)
+    context = _prose(rows[: start - named])
     if is_header([row[0] for row in rows[start : start + 2 * HEAD + 2]], request):
         turned = matrix(rows[start - named :], max(map(len, rows))).T.tolist()
         fields = list(range(indent + 2, indent + len(turned) + 1))
@@ -128,9 +114,11 @@ def without_header(rows: list[Row], numbers: list[int], word: str, request: Requ
                     f"found no header, and {word} {number} has {len(row)} cells where {word} "
                     f"{numbers[start]} has {len(rows[start])}; name the columns sr and rd"
                 )
-        cells = matrix(rows[start:], len(rows[start]))
-        table = Table([Column("", cells, locator(word, numbers[start:]))], bare=True)
-    return replace(table, context=context)
+        body = below_numbering(rows[start:], f"{word} {numbers[start]}", request)
+        numbers = numbers[len(rows) - len(body) :]
+        cells = matrix(body[: data_length([], body, numbers, word, request)], len(body[0]))
+        table = Table([Column("", cells, locator(word, numbers))], bare=True)
+    return table.beside(context)
 
 
 def from_rows(rows: list[Row], word: str, request: Request) -> Table:
@@ -144,4 +132,4 @@ def from_rows(rows: list[Row], word: str, request: Request) -> Table:
     if start + 1 < len(rows) and is_header(rows[start + 1], request):
         start += 1  # The first was a row of group names.
     table = with_header(rows[start], rows[start + 1 :], numbers[start + 1 :], word, request)
-    return replace(table, context=" ".join(str(cell) for row in rows[:start] for cell in row))
+    return table.beside(_prose(rows[:start]))

@@ -36,6 +36,8 @@ def gathered(items: list[Any]) -> NDArray[Any] | None:
     """The contents of a cell or struct array: single values as a vector, vectors as rows."""
     if not items or not all(isinstance(item, np.ndarray) for item in items):
         return None
+    if any(item.dtype == bool for item in items):
+        return None
     if all(item.size <= 1 for item in items):
         return np.array([item.item() if item.size else "" for item in items], object)
     if all(item.size == items[0].size and item.size in item.shape for item in items):
@@ -71,7 +73,7 @@ def _variable(data: memoryview, order: str) -> tuple[str, Any]:
 
     flags = int(numbers()[0])
     kind = flags & 0xFF
-    if flags & _LOGICAL_FLAG or kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
+    if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
         return "", None
     shape, name = numbers().tolist(), bytes(next(parts)[1]).decode("latin-1")
     check_size(values=max(math.prod(shape), *shape))
@@ -81,6 +83,7 @@ def _variable(data: memoryview, order: str) -> tuple[str, Any]:
         return name, strings(codes.reshape(shape if fits else (1, -1), order="F"))
     if kind in _NUMERIC:
         values = numbers() + 1j * numbers() if flags & _COMPLEX_FLAG else numbers()
+        values = values.astype(bool) if flags & _LOGICAL_FLAG else values
         return name, values.reshape(shape, order="F")
     if kind == _CELL:
         items = [_variable(raw, order)[1] for _, raw in parts]

@@ -3,9 +3,8 @@
 from fbcopt._base.errors import InputError
 from fbcopt._edge.files.cells import join_parts
 from fbcopt._edge.files.channels import Channels
-from fbcopt._edge.files.labels import squashed
 from fbcopt._edge.files.layouts import bare, hops, links
-from fbcopt._edge.files.request import Request, quoted
+from fbcopt._edge.files.request import Request
 from fbcopt._edge.files.table import Table
 
 _LINK_OPTIONS = ("source", "destination", "from_column", "to_column", "value_column")
@@ -15,9 +14,6 @@ def arrange(table: Table, request: Request) -> Channels:
     """Find the table's layout and read it."""
     wants_links = bool(request.given(*_LINK_OPTIONS))
     table = bare.name_columns(join_parts(table, request), request, wants_links)
-    for column in table.columns:
-        if squashed(column.name) in ("snr", "snrdb") and not wants_links:
-            request.notes.append(f"{quoted(column.title)} in the file does not set the SNR")
     has_hops = table.having("sr") or table.having("rd") or request.given("sr_column", "rd_column")
     has_links = (table.having("from") and table.having("to")) or request.from_column
     if has_hops and not (wants_links and has_links):

@@ -22,6 +22,18 @@ def _lone_matrix(table: Table) -> Column | None:
     return None
 
 
+def _refuse_index(matrix: Column, request: Request) -> None:
+    """Refuse a first column that counts from 0, or from 1 for longer than typed gains would."""
+    texts = replace(matrix, cells=matrix.cells[:100, 0]).texts()
+    start = int(texts[:1] == ["1"])
+    counts = texts == [str(start + index) for index in range(len(texts))]
+    if counts and len(texts) > 2 + 2 * start and not request.as_is:
+        raise InputError(
+            "the first column counts the rows, as an index does; save the gains without it, or "
+            "give --as-is if it holds gains"
+        )
+
+
 def name_columns(table: Table, request: Request, links: bool) -> Table:
     """Split a lone matrix into named columns. Any other table is returned as it is."""
     matrix = _lone_matrix(table)
@@ -34,7 +46,8 @@ def name_columns(table: Table, request: Request, links: bool) -> Table:
         if note:
             request.notes.append(f"the columns have no names: taking {note}")
         locate = matrix.locate if by_row else None
-        columns = [Column(name, part, locate, matrix.title) for name, part in parts.items()]
+        unit = f"{matrix.title} {matrix.qualifier}"
+        columns = [Column(name, part, locate, unit) for name, part in parts.items()]
         return replace(table, columns=columns + others, bare=False)
 
     if cells.ndim == 3 and cells.shape.count(2) == 1:
@@ -52,10 +65,12 @@ def name_columns(table: Table, request: Request, links: bool) -> Table:
                 dict(zip(("src", "dst", "value"), cells.T, strict=True)), "src, dst, value"
             )
         if request.draws_axis is not None and cells.shape[1 - request.draws_axis] % 2 == 0:
+            _refuse_index(matrix, request)
             first, second = np.split(cells, 2, axis=1 - request.draws_axis)
             note = "the first half of each draw as sr and the second as rd"
             return split({"sr": first, "rd": second}, note, by_row=request.draws_axis == 0)
         if width == 2 and rows != 2:
+            _refuse_index(matrix, request)
             return split(
                 {"sr": cells[:, 0], "rd": cells[:, 1]}, "the first as sr, the second as rd"
             )

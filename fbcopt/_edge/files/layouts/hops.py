@@ -1,6 +1,5 @@
 """Files with columns for each hop: a row a relay, a row a draw, or one matrix a hop."""
 
-import re
 import string
 from collections import Counter
 
@@ -11,14 +10,13 @@ from fbcopt._base.errors import InputError
 from fbcopt._edge.files.cells import is_number
 from fbcopt._edge.files.channels import Channels, numbered_names
 from fbcopt._edge.files.labels import numbered, squashed
+from fbcopt._edge.files.layouts import axes, doubts
 from fbcopt._edge.files.layouts.grouping import codes
 from fbcopt._edge.files.request import Request, counted, listed, quoted
 from fbcopt._edge.files.table import Column, Table, same_length
 from fbcopt._edge.files.units import read_gains
 
 _MOST_RELAYS = 1000
-# A matrix that is wider than this, and than it is tall, may well hold a column a draw.
-_FEW_RELAYS = 8
 
 
 def _find(table: Table, hop: str, name: str | None) -> dict[str | None, Column]:
@@ -81,6 +79,23 @@ def _named(column: Column | None, count: int) -> tuple[str, ...]:
     return names
 
 
+def _gains(
+    columns: list[Column], keys: list[Column | None], table: Table, request: Request
+) -> tuple[list[Floats], str]:
+    """The gains of the hops' columns. ``keys`` are the other columns that are used."""
+    gains, unit, values = read_gains(columns, table, request)
+    if "dbm" in {unit, *columns[0].label.meanings}:
+        doubts.require_one_power(table)
+    if columns[0].locate and not request.as_is:
+        first = table.columns[0]
+        leading = first if first not in columns and first.cells.ndim == 1 else None
+        titles = [c for c in (*keys, leading) if c and c.cells.size == len(values[0])]
+        vectors = [vector for array in values for vector in array.reshape(len(array), -1).T]
+        doubts.refuse_totals(columns[0], vectors, titles[0] if titles else None)
+    doubts.note_unused(table, [*columns, *keys], request)
+    return gains, unit
+
+
 def _row_a_draw(
     sr: dict[str | None, Column], rd: dict[str | None, Column], table: Table, request: Request
 ) -> Channels:
@@ -91,20 +106,26 @@ def _row_a_draw(
     relays = sorted(map(str, sr), key=lambda relay: (len(relay), relay))
     if not "".join(relays).isdecimal() and not string.ascii_uppercase.startswith("".join(relays)):
         raise InputError(f"cannot tell whether {listed(relays)} are relays; number them from 1")
-    request.refuse("name_column", because="the columns' numbers name the relays")
-    if request.draws_axis == 1:
-        request.refuse("draws_axis", because="the header gives each relay its own columns")
     columns = [hop[relay] for hop in (sr, rd) for relay in relays]
     draws = table.pick("--draw-column", request.draw_column)
     same_length(columns + ([draws] if draws else []))
-    request.notes.append(
-        f"read {counted(columns[0].cells.size, 'draw')} of {counted(len(relays), 'relay')}"
-    )
-    gains, unit = read_gains(columns, table, request)
+    rows, turned = columns[0].cells.size, request.draws_axis == 1
+    if turned:
+        request.refuse("draw_column", because="the columns' numbers name the draws")
+    else:
+        request.refuse("name_column", because="the columns' numbers name the relays")
+    who = _names(table, request, rows, columns[0]) if turned else None
+    names = _named(who, rows) if turned else tuple(relays)
+    count = len(relays) if turned else rows
+    request.notes.append(f"read {counted(count, 'draw')} of {counted(len(names), 'relay')}")
+    gains, unit = _gains(columns, [who, draws], table, request)
+    if request.draws_axis is None and draws is None:
+        axes.refuse_rows_of_relays(columns, table, request)
     flat = [array.ravel() for array in gains]
     first, second = np.column_stack(flat[: len(relays)]), np.column_stack(flat[len(relays) :])
-    draw_names = tuple(draws.texts()) if draws else None
-    return Channels(first, second, tuple(relays), unit, draw_names=draw_names)
+    if turned:
+        return Channels(first.T, second.T, names, unit)
+    return Channels(first, second, names, unit, draw_names=tuple(draws.texts()) if draws else None)
 
 
 def _long(sr: Column, rd: Column, draws: Column, table: Table, request: Request) -> Channels:
@@ -129,55 +150,30 @@ def _long(sr: Column, rd: Column, draws: Column, table: Table, request: Request)
             f"draw {quoted(draw_names[wrong.argmax()])} of column {quoted(draws.title)} does not "
             f"have exactly one row for each of the relays {listed(names)}"
         )
+    if not who:
+        doubts.refuse_hidden_keys(table, [sr, rd, draws], draw, relay, request)
     request.notes.append(
         f"read {counted(len(draw_names), 'draw')} of {counted(len(names), 'relay')}, "
         f"told apart by {quoted(draws.title)}"
     )
-    gains, unit = read_gains([sr, rd], table, request)
+    gains, unit = _gains([sr, rd], [who, draws], table, request)
     first, second = (g.ravel()[np.argsort(cell)].reshape(-1, len(names)) for g in gains)
     return Channels(first, second, names, unit, draw_names=draw_names)
-
-
-def _draws_axis(sr: Column, table: Table, request: Request) -> int:
-    """The axis of a matrix that holds the draws: as told, as the names show, else the rows."""
-    rows, width = sr.cells.shape
-    if request.draws_axis is not None:
-        return request.draws_axis
-    if width == 2 and "amplitude" in sr.label.meanings and sr.cells.dtype.kind != "c":
-        doubt = "pairs of a real and an imaginary part, which must be saved as complex numbers"
-    elif sr.locate:  # Records that each hold a list.
-        keys = [c.name for c in table.having("name") if c.locate and c.cells.ndim == 1]
-        if "relay" in " ".join([sr.group, *keys]).lower():
-            return 1
-        if not keys:
-            return 0
-        doubt = "a row a relay (give --draws-axis 1)"
-    elif rows != width and any(column.cells.size == rows for column in _name_lists(table)):
-        return 1
-    elif width <= max(rows, _FEW_RELAYS) or any(c.cells.size == width for c in _name_lists(table)):
-        return 0
-    else:
-        doubt = "a column a draw (give --draws-axis 1)"
-    raise InputError(
-        f"{quoted(sr.title)} is {rows:,} x {width:,}, which may be a row a draw "
-        f"(give --draws-axis 0) or {doubt}"
-    )
-
-
-def _name_lists(table: Table) -> list[Column]:
-    return [column for column in table.having("name") if re.search("relay|name", column.name, re.I)]
 
 
 def _row_a_relay(sr: Column, rd: Column, table: Table, request: Request) -> Channels:
     """Two vectors, or two matrices of draws."""
     shape = sr.cells.shape
     is_vector = sr.cells.size in shape and not (sr.locate and len(shape) > 1)
-    if is_vector and request.draws_axis is None:
+    axis = request.draws_axis
+    if is_vector and axis is None and request.draw_column is None:
+        axis = axes.vector_axis(sr, table)
+    if is_vector and axis is None:
         same_length([sr, rd])
         draws = table.pick("--draw-column", request.draw_column, "draw" if sr.locate else "none")
         if draws:
             return _long(sr, rd, draws, table, request)
-        count, axis, how = sr.cells.size, None, ""
+        count, how = sr.cells.size, ""
     elif shape != rd.cells.shape or len(shape) > 2:
         raise InputError(
             f"{quoted(sr.title)} has shape {shape} and {quoted(rd.title)} {rd.cells.shape}; "
@@ -185,13 +181,17 @@ def _row_a_relay(sr: Column, rd: Column, table: Table, request: Request) -> Chan
         )
     else:
         request.refuse("draw_column", because="an axis holds the draws")
-        axis = _draws_axis(sr, table, request) if len(shape) == 2 else request.draws_axis or 0
+        axis = axes.matrix_axis(sr, table, request) if axis is None else axis
         draws_found, count = (*shape, 1)[axis], (*shape, 1)[1 - axis]
         how = f"{counted(draws_found, 'draw')} (axis {axis}) of "
     who = _names(table, request, count, sr)
-    names = _named(None if axis == 0 and who and who.locate else who, count)
+    who = None if axis == 0 and who and who.locate else who
+    names = _named(who, count)
+    if axis is None and request.name_column is None and who not in axes.name_lists(table):
+        named = not "".join(names).isdecimal()
+        doubts.refuse_hidden_draws(table, [sr, rd], named, request)
     request.notes.append(f"read {how}{counted(count, 'relay')}")
-    gains, unit = read_gains([sr, rd], table, request)
+    gains, unit = _gains([sr, rd], [who], table, request)
 
     def shaped(array: Floats) -> Floats:
         return array.ravel() if axis is None else (array.T if axis else array).reshape(-1, count)
@@ -204,6 +204,10 @@ def read(table: Table, request: Request) -> Channels:
     sr, rd = _find(table, "sr", request.sr_column), _find(table, "rd", request.rd_column)
     if None in sr and list(rd) == ["2"] and "2d" in squashed(rd["2"].name):
         rd = {None: rd["2"]}  # Beside s2r, the 2 of r2d means "to".
+    if list(sr) == list(rd) == ["2"] and "amplitude" in (lone := sr["2"]).label.meanings:
+        is_matrix = lone.cells.size not in lone.cells.shape
+        if request.unit not in (None, "amplitude") or is_matrix:  # Then the 2 of h_sr2 is no relay.
+            sr, rd = {None: lone}, {None: rd["2"]}
     for column in (*sr.values(), *rd.values()):
         if column.cells.size == 0:
             raise InputError(f"{quoted(column.title)} has no values")

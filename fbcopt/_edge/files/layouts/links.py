@@ -10,11 +10,12 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._edge.files.channels import Channels
 from fbcopt._edge.files.formats.stream import MOST_VALUES
-from fbcopt._edge.files.labels import squashed
+from fbcopt._edge.files.layouts.doubts import note_unused, require_one_power
 from fbcopt._edge.files.layouts.grouping import codes
 from fbcopt._edge.files.request import Request, counted, listed, quoted
+from fbcopt._edge.files.sentinels import find_codes, find_outlier
 from fbcopt._edge.files.table import Column, Table, same_length
-from fbcopt._edge.files.units import read_gains
+from fbcopt._edge.files.units import LIKE_A_CODE, code_unit, read_gains
 
 Rows = NDArray[np.intp]
 
@@ -105,15 +106,32 @@ def _relays(node: Rows, hop: Rows, names: list[str], ends: list[int], request: R
     return relays
 
 
-def _require_one_power(table: Table) -> None:
-    """Received powers are in proportion to the gains only if every node sent at one power."""
-    for column in table.columns:
-        is_power = re.match("(tx|transmit)(power|pwr|dbm)|ptx", squashed(column.name))
-        if is_power and len(set(column.texts()) - {""}) > 1:
-            raise InputError(
-                f"{quoted(column.title)} varies between readings; subtract it from the received "
-                "power, and save the result in a column named gain_db"
+def _gains(readings: Column, link: Rows, table: Table, request: Request) -> tuple[Floats, str]:
+    """The gain of each reading, NaN for a blank or a logger's code, and the unit."""
+    (gains,), unit, (values,) = read_gains([readings], table, request, blanks=True)
+    if "dbm" in {unit, *readings.label.meanings}:
+        require_one_power(table)
+    skipped = {"blank reading": np.isnan(gains)}
+    if not request.as_is:
+        kind = code_unit(readings, unit)
+        coded = find_codes(values, kind)
+        # With nothing else from its link to go by, a code may be a true reading.
+        alone = (np.bincount(link, ~coded & ~np.isnan(gains)) == 0)[link]
+        skipped["logger's code"] = coded & ~alone
+        gains = np.where(coded & ~alone, np.nan, gains)
+        lone = np.flatnonzero(find_codes(values, kind, zero_db=False) & alone)
+        if (odd := int(lone[0]) if lone.size else find_outlier(gains, link)) is not None:
+            raise InputError(f"{readings.place(odd)}: {values[odd]:g} {LIKE_A_CODE}")
+    for what, mask in skipped.items():
+        if (found := np.flatnonzero(mask)).size:
+            codes_seen = listed([f"{value:g}" for value in np.unique(values[found])])
+            request.notes.append(
+                f"{counted(found.size, what)} skipped, "
+                f"{'the first ' * (found.size > 1)}at {readings.place(found[0])}"
+                + f" ({codes_seen}); --as-is keeps such readings"
+                * (what != "blank reading")
             )
+    return gains, unit
 
 
 def _mean(cell: Rows, gains: Floats, size: int, request: Request) -> Floats:
@@ -138,18 +156,16 @@ def read(table: Table, request: Request) -> Channels:
     inner = ~np.isin(pairs, ends)
     second = inner[0] & (pairs[1] == ends[1])
     rows = np.flatnonzero(((pairs[0] == ends[0]) & inner[1]) | second)
-    readings = value.take(rows)
-    (gains,), unit = read_gains([readings], table, request, blanks=True)
-    if "dbm" in {unit, *value.label.meanings}:
-        _require_one_power(table)
-    if (blank := np.flatnonzero(np.isnan(gains))).size:
-        request.notes.append(
-            f"{counted(blank.size, 'blank reading')} skipped, "
-            f"{'the first ' * (blank.size > 1)}at {readings.place(blank[0])}"
-        )
-    rows, gains = np.delete(rows, blank), np.delete(gains, blank)
     hop = second[rows].astype(np.intp)
     node = pairs[1 - hop, rows]
+    gains, unit = _gains(value.take(rows), 2 * node + hop, table, request)
+    known = ~np.isnan(gains)
+    rows, gains, hop, node = rows[known], gains[known], hop[known], node[known]
+    if direct := int(((pairs[0] == ends[0]) & (pairs[1] == ends[1])).sum()):
+        request.notes.append(
+            f"left out {counted(direct, 'reading')} from {names[ends[0]]} to {names[ends[1]]}: "
+            "the direct link is not read"
+        )
     relays = _relays(node, hop, names, ends, request)
     relay = np.full(len(names), -1)
     relay[relays] = np.arange(relays.size)
@@ -158,6 +174,7 @@ def read(table: Table, request: Request) -> Channels:
     relay_names = tuple(names[index] for index in relays)
     summary = f"{counted(relays.size, 'relay')} from a list of {counted(value.cells.size, 'link')}"
     column = table.pick("--draw-column", request.draw_column)
+    note_unused(table, [sender, receiver, value, column], request)
     if column is None:
         first, last = _mean(cell, gains[used], 2 * relays.size, request).reshape(2, -1)
         request.notes.insert(0, f"read {summary}")
