@@ -77,6 +77,15 @@ class FileOptions:
     sheet: Annotated[str | None, _file("NAME", "Worksheet of an xlsx file.")] = None
     decimal: Annotated[str | None, _file("MARK", "Decimal mark: point or comma.")] = None
     encoding: Annotated[str | None, _file("NAME", "Text encoding, such as cp1251.")] = None
+    as_is: Annotated[
+        bool | None,
+        typer.Option(
+            "--as-is",
+            metavar="",
+            help="Take every row as gains, even one like a total or a logger's code.",
+            rich_help_panel="Channel file",
+        ),
+    ] = None
     source: Annotated[str | None, _links("ID", "The source node.")] = None
     destination: Annotated[str | None, _links("ID", "The destination node.")] = None
     from_column: Annotated[str | None, _links("NAME", "Column of the sending node.")] = None
