@@ -11,11 +11,11 @@ from fbcopt._model.program import Program, row_sums
 
 def feasible_start(program: Program) -> Floats:
     """The programme's own start, unless the plain one below is clearly better."""
-    plain = _at_level(program) if program.budget is None else _within_budget(program)
+    if program.budget is not None:
+        return _within_budget(program) if program.start is None else program.start
+    plain = _at_level(program)
     if program.start is None:
         return plain
-    if program.budget is not None:
-        return program.start
     nearest = [program.margins(point).min(axis=-1) for point in (program.start, plain)]
     worse = (nearest[0] < 0) | (nearest[1] ** 2 - nearest[0] ** 2 > 20)
     miss = np.abs(row_sums(program.weights * program.start) - program.target)

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fbcopt._base.arrays import Floats, Ints
-from fbcopt._model.network import Network
+from fbcopt._base.arrays import Ints
+from fbcopt._model.network import Network, ordered
 from fbcopt._model.problem import Problem
 
 _LINKS_IN_A_BATCH = 2**17
@@ -31,27 +31,7 @@ class Batch:
 
     def network(self) -> Network:
         """The draws as a formulation takes them."""
-        problem, order = self.problem, self.given_order
-        first = problem.source_relay.reshape(-1, problem.relays)[self.rows]
-        second = problem.relay_destination.reshape(-1, problem.relays)[self.rows]
-        gains: Floats
-        if order is None:
-            from fbcopt._kernels.order import sort_relays
-
-            order, gains = np.empty(first.shape[::-1], np.int64), np.empty((2, *first.shape[::-1]))
-            sort_relays(first, second, order, gains)
-            order = order.T
-        else:
-            gains = np.array([np.take_along_axis(hop, order, axis=1).T for hop in (first, second)])
-        gains *= problem.snr
-        return Network(
-            order=order,
-            source_relay=gains[0].T,
-            relay_destination=gains[1].T,
-            blocklength=problem.blocklength,
-            error=problem.error,
-            channel=problem.channel,
-        )
+        return ordered(self.problem, self.rows, self.given_order)
 
 
 def batches(problem: Problem, order: Ints | None) -> Iterator[Batch]:

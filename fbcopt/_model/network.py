@@ -8,6 +8,7 @@ import numpy as np
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._model.link import capacity, dispersion
+from fbcopt._model.problem import Problem
 from fbcopt._model.program import Program
 from fbcopt._model.tails import Tail
 
@@ -37,6 +38,11 @@ class Network:
     blocklength: int
     error: float
     channel: str
+
+    @staticmethod
+    def from_problem(problem: Problem) -> "Network":
+        """All of a problem's draws, in the protocol's order."""
+        return ordered(problem, slice(None), None)
 
     @property
     def draws(self) -> int:
@@ -69,11 +75,7 @@ class Network:
 
     def link_snr(self, powers: Floats | None = None) -> Floats:
         """ρ on every link. ``powers`` is (draws, 2N): the source's, then the relays'."""
-        _, _, hop, sender = _layout(self.relays)
-        snr = self._hops()[hop]
-        if powers is not None:
-            snr *= self._checked(powers).T[sender]
-        return snr.T
+        return self._link_snr(None if powers is None else self._checked(powers))
 
     def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
         """The center C and the scale sqrt(V/n) of links with these SNRs."""
@@ -95,7 +97,7 @@ class Network:
             center, scale = center.take(hop, axis=0).T, scale.take(hop, axis=0).T
         else:
             powers = self._checked(powers)
-            center, scale = self.normal_approximation(self.link_snr(powers))
+            center, scale = self.normal_approximation(self._link_snr(powers))
         weights = np.full((relays, self.draws), 1 / (relays + 1)).T
         return RelayProgram(
             weights=weights,
@@ -106,6 +108,13 @@ class Network:
             budget=budget,
             powers=powers,
         )
+
+    def _link_snr(self, powers: Floats | None) -> Floats:
+        _, _, hop, sender = _layout(self.relays)
+        snr = self._hops()[hop]
+        if powers is not None:
+            snr *= powers.T[sender]
+        return snr.T
 
     def _checked(self, powers: Floats) -> Floats:
         shape = (self.draws, 2 * self.relays)
@@ -122,6 +131,30 @@ class Network:
 
     def _hops(self) -> Floats:
         return np.concatenate((self.source_relay.T, self.relay_destination.T))
+
+
+def ordered(problem: Problem, rows: slice | Ints, order: Ints | None) -> Network:
+    """Some draws of a problem, in the given order or else the protocol's."""
+    first = problem.source_relay.reshape(-1, problem.relays)[rows]
+    second = problem.relay_destination.reshape(-1, problem.relays)[rows]
+    gains: Floats
+    if order is None:
+        from fbcopt._kernels.order import sort_relays
+
+        order, gains = np.empty(first.shape[::-1], np.int64), np.empty((2, *first.shape[::-1]))
+        sort_relays(first, second, order, gains)
+        order = order.T
+    else:
+        gains = np.array([np.take_along_axis(hop, order, axis=1).T for hop in (first, second)])
+    gains *= problem.snr
+    return Network(
+        order=order,
+        source_relay=gains[0].T,
+        relay_destination=gains[1].T,
+        blocklength=problem.blocklength,
+        error=problem.error,
+        channel=problem.channel,
+    )
 
 
 @functools.lru_cache(maxsize=16)

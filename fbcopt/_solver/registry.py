@@ -53,15 +53,6 @@ def get_backend(backend: str | Backend) -> Backend:
 
 
 def _resolve(kind: str, base: type[_Plugin], given: object) -> _Plugin:
-    other = "backend" if kind == "formulation" else "formulation"
-    if (
-        isinstance(given, str)
-        and given not in _entry_points(kind)
-        and given in _entry_points(other)
-    ):
-        raise InputError(
-            f"{given!r} is a {other}, not a {kind}; choose from {', '.join(_entry_points(kind))}"
-        )
     found = _load(kind, given) if isinstance(given, str) else given
     if isinstance(found, type) and issubclass(found, base):
         found = found()
@@ -75,7 +66,10 @@ def _resolve(kind: str, base: type[_Plugin], given: object) -> _Plugin:
 
 @functools.cache
 def _load(kind: str, name: str) -> object:
-    entry = _entry_points(kind)[checks.choice(kind, name, _entry_points(kind))]
+    entries, other = _entry_points(kind), "backend" if kind == "formulation" else "formulation"
+    if name not in entries and name in _entry_points(other):
+        raise InputError(f"{name!r} is a {other}, not a {kind}; choose from {', '.join(entries)}")
+    entry = entries[checks.choice(kind, name, entries)]
     try:
         return entry.load()
     except Exception as error:

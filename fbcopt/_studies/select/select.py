@@ -91,21 +91,9 @@ def _search(
     limit: int,
     reorder: bool,
 ) -> Best:
-    protocol = np.lexsort((problem.relay_destination, problem.source_relay))
-    first, second = (
-        np.take_along_axis(gains, protocol, axis=1) * problem.snr
-        for gains in (problem.source_relay, problem.relay_destination)
-    )
-    network = Network(
-        order=protocol,
-        source_relay=first,
-        relay_destination=second,
-        blocklength=problem.blocklength,
-        error=problem.error,
-        channel=problem.channel,
-    )
+    network = Network.from_problem(problem)
     best = Best(problem, solve)
-    _try_the_strongest(best, protocol, np.minimum(first, second))
+    _try_the_strongest(best, network)
     bound = formulation.subset_bound(network, solve(problem, order=best.order))
     if bound is None:
         unknown = np.full(problem.draws, np.inf)
@@ -116,7 +104,7 @@ def _search(
         target = np.maximum(best.throughput, 0)
         subsets, left_out = shortlist(network, bound, target, limit, any_order=any_order)
         best.skip(np.arange(problem.draws), left_out)
-        orders = in_order(protocol[subsets.draws], subsets.chosen)
+        orders = in_order(network.order[subsets.draws], subsets.chosen)
         offer = functools.partial(try_every_order, best) if any_order else best.offer
         _most_promising_first(best, offer, subsets.draws, orders, subsets.bounds(target))
     if reorder:
@@ -124,8 +112,12 @@ def _search(
     return best
 
 
-def _try_the_strongest(best: Best, protocol: Ints, weaker_hop: Floats) -> None:
+def _try_the_strongest(best: Best, network: Network) -> None:
     """The K relays whose weaker hops are best, for K = 1, 2, ... until it has stopped helping."""
+    protocol, weaker_hop = (
+        network.order,
+        np.minimum(network.source_relay, network.relay_destination),
+    )
     ranks = np.argsort(np.argsort(-weaker_hop, axis=1, kind="stable"), axis=1)
     draws = np.arange(len(protocol))
     for count in range(1, protocol.shape[1] + 1):
