@@ -17,18 +17,18 @@ if _typing.TYPE_CHECKING:
     import fbcopt.fading as fading
     import fbcopt.plot as plot
     from fbcopt._base.errors import AccuracyWarning, InputError
-    from fbcopt._edge.files import read_channels
+    from fbcopt._compare import compare
+    from fbcopt._files import read_channels
     from fbcopt._model.certificate import Certificate
     from fbcopt._model.problem import Problem
     from fbcopt._model.solution import Solution
+    from fbcopt._select import select_relays
+    from fbcopt._simulate import simulate
     from fbcopt._solver.registry import available_backends, available_formulations
     from fbcopt._solver.solve import solve
-    from fbcopt._studies.compare import compare
-    from fbcopt._studies.network_bounds import network_bounds
-    from fbcopt._studies.select import select_relays
-    from fbcopt._studies.simulate import simulate
-    from fbcopt._studies.sweep import sweep
-    from fbcopt._studies.verify import verify
+    from fbcopt._sweep import sweep
+    from fbcopt._verify import verify
+    from fbcopt.bounds._network_bounds import network_bounds
 
 __version__ = "0.1.0"
 
@@ -65,14 +65,14 @@ _HOMES = {
     "Solution": "_model.solution",
     "available_backends": "_solver.registry",
     "available_formulations": "_solver.registry",
-    "compare": "_studies.compare",
-    "network_bounds": "_studies.network_bounds",
-    "read_channels": "_edge.files",
-    "select_relays": "_studies.select",
-    "simulate": "_studies.simulate",
+    "compare": "_compare",
+    "network_bounds": "bounds._network_bounds",
+    "read_channels": "_files",
+    "select_relays": "_select",
+    "simulate": "_simulate",
     "solve": "_solver.solve",
-    "sweep": "_studies.sweep",
-    "verify": "_studies.verify",
+    "sweep": "_sweep",
+    "verify": "_verify",
 }
 
 if not _typing.TYPE_CHECKING:

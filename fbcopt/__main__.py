@@ -1,6 +1,6 @@
 """``python -m fbcopt``."""
 
-from fbcopt._edge.cli.app import main
+from fbcopt._cli.app import main
 
 if __name__ == "__main__":
     main()

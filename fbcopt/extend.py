@@ -6,7 +6,6 @@ Problem ──formulation──▶ Program ──backend──▶ Answer ──c
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from fbcopt._backends.backend import Backend
 from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._base.checks import number as check_number
 from fbcopt._base.checks import whole as check_whole
@@ -16,6 +15,7 @@ from fbcopt._model.link import capacity, dispersion, rate_offset
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer, Program, row_sums
 from fbcopt._solver.registry import get_backend, get_formulation
+from fbcopt.backends._backend import Backend
 
 __all__ = [
     "Answer",

@@ -12,7 +12,7 @@ import matplotlib
 import pytest
 
 import fbcopt
-from fbcopt._edge.cli.app import run
+from fbcopt._cli.app import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

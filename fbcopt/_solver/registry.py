@@ -5,10 +5,10 @@ import functools
 from importlib import metadata
 from typing import Any, TypeVar, cast
 
-from fbcopt._backends.backend import Backend
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
 from fbcopt._model.formulation import Formulation
+from fbcopt.backends._backend import Backend
 
 _Plugin = TypeVar("_Plugin", Formulation, Backend)
 

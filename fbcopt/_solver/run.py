@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fbcopt._backends.backend import Backend
 from fbcopt._base.arrays import Floats, Ints, frozen
 from fbcopt._model.batches import Batch
 from fbcopt._model.certificate import Certificate, judge
@@ -15,6 +14,7 @@ from fbcopt._model.network import RelayProgram
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program
 from fbcopt._model.solution import Solution, pick, repeated
+from fbcopt.backends._backend import Backend
 
 
 class Run:

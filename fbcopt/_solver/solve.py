@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbcopt._backends.backend import Backend
 from fbcopt._base.arrays import Ints
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._model.batches import batches
@@ -17,6 +16,7 @@ from fbcopt._model.problem import Problem
 from fbcopt._model.solution import Solution
 from fbcopt._solver.registry import get_backend, get_formulation
 from fbcopt._solver.run import Run
+from fbcopt.backends._backend import Backend
 
 
 def solve(

@@ -7,8 +7,8 @@ from cases import EXAMPLE, EXAMPLE_RATES
 
 import fbcopt
 from fbcopt import backends
-from fbcopt._backends.frame import Frame
-from fbcopt._backends.start import feasible_start
+from fbcopt.backends._frame import Frame
+from fbcopt.backends._start import feasible_start
 
 AWKWARD = fbcopt.Problem([1.0, 1.01, 1.02], [1.0, 0.01, 3.0], snr_db=5, error=0.05)
 

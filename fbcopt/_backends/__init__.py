@@ -1,1 +1,0 @@
-"""Solvers of a Program, one to a file. They know nothing of relays."""

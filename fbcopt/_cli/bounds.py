@@ -1,0 +1,77 @@
+"""``fbcopt bounds``."""
+
+from typing import Any
+
+import fbcopt
+from fbcopt._cli.design import DesignOptions, exit_unless_settled
+from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
+from fbcopt._cli.output import Format, cell, print_draws, print_table, progress_bar, write
+
+_MEANINGS = {
+    "achievable": "some codes reach this, with whole-bit payloads",
+    "normal": "the normal approximation",
+    "converse": "no codes exceed this under the protocol",
+}
+_VERDICTS = {
+    "safe": "The normal approximation is safe here: some codes reach its throughput.",
+    "unproven": "The normal approximation is unproven here: it lies between the bounds.",
+    "impossible": "The normal approximation is optimistic here: no codes reach its throughput.",
+}
+
+
+@with_groups
+def command(
+    given: ProblemOptions, design: DesignOptions, format: FormatOption = Format.TABLE
+) -> None:
+    """Bound the throughput that real codes can have, beside the normal approximation.
+
+    Example: fbcopt bounds --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20
+    """
+    import numpy as np
+
+    solution = design.solve(given)
+    with progress_bar("Bounding draws") as progress:
+        table = fbcopt.network_bounds(solution, progress=progress)
+    if draws := given.channels.draw_names:
+        table.insert(0, "draw", draws)
+    if format != Format.TABLE:
+        write({**table, "payload_bits": np.array(list(table["payload_bits"]))}, format)
+    elif solution.problem.batched:
+        _show_batch(table, draws, solution.problem.error)
+    else:
+        _show(table.iloc[0], solution, given.channels.names)
+    exit_unless_settled(solution)
+
+
+def _show_batch(table: Any, names: Any, target: float) -> None:
+    own_errors = ["error"] if (table.error != target).any() else []
+    shown = table[[*_MEANINGS, *own_errors, "verdict"]].to_dict("list")
+    formats = dict.fromkeys(_MEANINGS, ".6f") | {"error": ".3e"}
+    draws = {"draw": names or range(1, len(table) + 1)}
+    print_draws(draws | shown, len(table), formats=formats, left=["verdict"])
+    means = ", ".join(f"{name} {cell(table[name].mean(), '.6f')}" for name in _MEANINGS)
+    counts = ", ".join(f"{(table.verdict == name).sum():,} {name}" for name in _VERDICTS)
+    print(f"\nmeans     {means}\nverdicts  {counts}")
+
+
+def _show(row: Any, solution: "fbcopt.Solution", names: tuple[str, ...]) -> None:
+    throughputs = {
+        "throughput": list(_MEANINGS),
+        "bits per use": row[list(_MEANINGS)],
+        "meaning": _MEANINGS.values(),
+    }
+    print_table(throughputs, formats={"bits per use": ".6f"}, left=["meaning"])
+    print()
+    print_table(
+        {
+            "relay": [names[relay] for relay in solution.order],
+            "achievable bits": [row["payload_bits"][relay] for relay in solution.order],
+            "normal bits": solution.payload_bits[solution.order],
+        }
+    )
+    print()
+    met, error, target = cell(row["achievable_error"], ".3e"), row["error"], solution.problem.error
+    if error != target:
+        print(f"This design's error is {error:g}, not {target:g}, so the bounds are taken there.")
+    print(f"The achievable payloads meet an average error of {met} (target {error:g}).")
+    print(_VERDICTS[row["verdict"]])

@@ -1,0 +1,120 @@
+"""Options of the commands that find a design: the formulation, the backend and the extensions."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+import fbcopt
+from fbcopt._cli.lists import count, setting
+from fbcopt._cli.options import BackendOption, FormulationOption, ProblemOptions, in_panel
+
+_extension = functools.partial(in_panel, "Extensions")
+# The options that have a flag of their own, and the formulations that take them.
+FLAGGED = {
+    "budget": "linearized or swapped",
+    **dict.fromkeys(("peak_power", "source_budget", "relay_budget"), "power"),
+}
+OPTION_HELP = "Any option of the formulation: a number, a list or text. Repeatable."
+
+
+def switch(flag: str, help: str) -> Any:
+    """An extension that is on or off."""
+    return typer.Option(flag, metavar="", help=help, rich_help_panel="Extensions")
+
+
+@dataclasses.dataclass(frozen=True)
+class DesignOptions:
+    """How to solve a problem."""
+
+    formulation: FormulationOption = "original"
+    backend: BackendOption = "newton"
+    select: Annotated[bool, switch("--select", "Use the best subset of relays.")] = False
+    reorder: Annotated[bool, switch("--reorder", "Select, and search the order too.")] = False
+    max_subsets: Annotated[
+        int | None, _extension("N", "Stop selecting beyond this many candidates.", parser=count)
+    ] = None
+    budget: Annotated[
+        float | None, _extension("P", "linearized, swapped: the bound on the error sum.")
+    ] = None
+    peak_power: Annotated[
+        float | None, _extension("X", "power: the most for one transmission, in P.")
+    ] = None
+    source_budget: Annotated[float | None, _extension("X", "power: the source's total, in P.")] = (
+        None
+    )
+    relay_budget: Annotated[float | None, _extension("X", "power: the relays' total, in P.")] = None
+    option: Annotated[list[str] | None, _extension("NAME=VALUE", OPTION_HELP)] = None
+
+    @property
+    def selecting(self) -> bool:
+        """Whether the relays are chosen too."""
+        return self.select or self.reorder
+
+    def solve(self, given: ProblemOptions) -> "fbcopt.Solution":
+        """Check the options before a large file is read, and then solve."""
+        with blaming(self.option):
+            return self._solve(given, formulation_with(self.formulation, given_options(self)))
+
+    def _solve(self, given: ProblemOptions, formulation: Any) -> "fbcopt.Solution":
+        backend = fbcopt.extend.get_backend(self.backend)
+        if not self.selecting:
+            if self.max_subsets is not None:
+                raise fbcopt.InputError("--max-subsets needs --select")
+            return fbcopt.solve(given.problem(), formulation, backend)
+        limit: dict[str, Any] = (
+            {} if self.max_subsets is None else {"max_subsets": self.max_subsets}
+        )
+        return fbcopt.select_relays(
+            given.problem(), formulation, self.reorder, backend=backend, **limit
+        )
+
+
+def given_options(group: Any) -> dict[str, Any]:
+    """A group's options for the formulation, from their own flags and from ``--option``."""
+    options = {name: value for name in FLAGGED if (value := getattr(group, name)) is not None}
+    for name, value in map(setting, group.option or ()):
+        if name in options:
+            raise fbcopt.InputError(f"the option {name!r} is given twice")
+        options[name] = value
+    return options
+
+
+def formulation_with(name: str, options: dict[str, Any]) -> "fbcopt.extend.Formulation":
+    """The formulation with these options. A flag that it lacks is told where it belongs."""
+    formulation = fbcopt.extend.get_formulation(name)
+    fields = [f.name for f in getattr(formulation, "__dataclass_fields__", {}).values() if f.init]
+    for option in options:
+        if option in FLAGGED and option not in fields:
+            flag = "--" + option.replace("_", "-")
+            raise fbcopt.InputError(f"{flag} needs --formulation {FLAGGED[option]}, not {name}")
+        if option not in fields:
+            takes = f"its options are {', '.join(fields)}" if fields else "it takes none"
+            raise fbcopt.InputError(f"--formulation {name} has no option {option!r}; {takes}")
+    return fbcopt.extend.get_formulation(formulation, **options)
+
+
+@contextlib.contextmanager
+def blaming(texts: list[str] | None) -> Iterator[None]:
+    """A plug-in need not check its options' types, so a wrong one may fail anywhere in it."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if not texts or isinstance(error, fbcopt.InputError):
+            raise
+        raise fbcopt.InputError(
+            f"the formulation failed with --option {' and '.join(texts)}: {error} "
+            "(a list of one number is written [2])"
+        ) from error
+
+
+def exit_unless_settled(solution: "fbcopt.Solution") -> None:
+    """Exit with 1 unless every draw is optimal and every search complete. The solver has warned."""
+    import numpy as np
+
+    complete = solution.details.get("search_complete", True)
+    if not (np.all(solution.certificate.optimal) and np.all(complete)):
+        raise typer.Exit(1)

@@ -1,0 +1,192 @@
+"""Options that commands share.
+
+A command takes a whole group as one parameter::
+
+    @with_groups
+    def command(given: ProblemOptions, format: FormatOption = Format.TABLE) -> None:
+        problem = given.problem()
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import fbcopt
+from fbcopt._cli import lists
+from fbcopt._cli.output import Format, say
+
+if TYPE_CHECKING:
+    from fbcopt._files import Channels
+
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+SeedOption = Annotated[
+    int, typer.Option(parser=lists.count, metavar="N", help="Seed of the random numbers.")
+]
+FormulationOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="original, linearized, swapped, approximate, power or a plug-in."
+    ),
+]
+BackendOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="newton, slsqp, trust-constr, ecos, scs, clarabel or a plug-in."
+    ),
+]
+
+
+def in_panel(panel: str, metavar: str, help: str, **more: Any) -> Any:
+    """An option that `--help` lists under a heading."""
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
+_one = lists.single(float)
+_problem = functools.partial(in_panel, "Problem")
+_file = functools.partial(in_panel, "Channel file")
+_links = functools.partial(in_panel, "Channel file with a row a link")
+
+
+@dataclasses.dataclass(frozen=True)
+class FileOptions:
+    """How to read a channel file: the keywords of ``fbcopt.read_channels``."""
+
+    unit: Annotated[
+        str | None,
+        _file("NAME", "gain, amplitude, db, loss-db or dbm. By default, what the header says."),
+    ] = None
+    tx_dbm: Annotated[float | None, _file("DBM", "Transmit power, for readings in dBm.")] = None
+    noise_dbm: Annotated[
+        float | None, _file("DBM", "Noise power. With --tx-dbm, it sets the SNR.")
+    ] = None
+    sr_column: Annotated[
+        str | None, _file("NAME", "Column or variable of the source-relay hop.")
+    ] = None
+    rd_column: Annotated[
+        str | None, _file("NAME", "Column or variable of the relay-destination hop.")
+    ] = None
+    name_column: Annotated[str | None, _file("NAME", "Column of the relays' names.")] = None
+    draw_column: Annotated[str | None, _file("NAME", "Column that tells draws apart.")] = None
+    draws_axis: Annotated[
+        int | None, _file("0|1", "Axis of an array that holds the draws: 0 rows, 1 columns.")
+    ] = None
+    sheet: Annotated[str | None, _file("NAME", "Worksheet of an xlsx file.")] = None
+    decimal: Annotated[str | None, _file("MARK", "Decimal mark: point or comma.")] = None
+    encoding: Annotated[str | None, _file("NAME", "Text encoding, such as cp1251.")] = None
+    as_is: Annotated[
+        bool | None,
+        typer.Option(
+            "--as-is",
+            metavar="",
+            help="Take every row as gains, even one like a total or a logger's code.",
+            rich_help_panel="Channel file",
+        ),
+    ] = None
+    source: Annotated[str | None, _links("ID", "The source node.")] = None
+    destination: Annotated[str | None, _links("ID", "The destination node.")] = None
+    from_column: Annotated[str | None, _links("NAME", "Column of the sending node.")] = None
+    to_column: Annotated[str | None, _links("NAME", "Column of the receiving node.")] = None
+    value_column: Annotated[str | None, _links("NAME", "Column of the reading.")] = None
+
+    def _keywords(self) -> dict[str, Any]:
+        values = {f.name: getattr(self, f.name) for f in dataclasses.fields(FileOptions)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _refuse_unused(self, *used: str) -> None:
+        for name in self._keywords():
+            if name not in used:
+                raise fbcopt.InputError(f"--{name.replace('_', '-')} needs a channel file")
+
+    def read(self, file: str) -> "Channels":
+        """Read a file (``-`` is standard input), and print how it was understood."""
+        channels = fbcopt.read_channels(file, **self._keywords())
+        for note in channels.notes:
+            say("note", note)
+        return channels
+
+
+@dataclasses.dataclass(frozen=True)
+class ProblemOptions(FileOptions):
+    """A problem, from flags or from a file."""
+
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="FILE", help="Channel gains: text, xlsx, mat, npy, npz or JSON; - is stdin."
+        ),
+    ] = None
+    sr: Annotated[str | None, _problem("LIST", "Source-relay power gains, one a relay.")] = None
+    rd: Annotated[str | None, _problem("LIST", "Relay-destination power gains.")] = None
+    snr_db: Annotated[float | None, _problem("DB", "Transmit SNR in dB.", parser=_one)] = None
+    blocklength: Annotated[
+        int, _problem("N", "Channel uses a slot.", parser=lists.single(lists.count))
+    ] = 300
+    error: Annotated[float, _problem("P", "Target end-to-end error probability.", parser=_one)] = (
+        1e-3
+    )
+    channel: Annotated[str, _problem("KIND", "complex or real.")] = "complex"
+
+    @property
+    def present(self) -> bool:
+        """Whether gains were given, for commands that can do without."""
+        if (self.file, self.sr, self.rd) == (None, None, None):
+            self._refuse_unused()
+            return False
+        return True
+
+    @functools.cached_property
+    def channels(self) -> "Channels":
+        """The gains, with the relays' ``names``."""
+        if self.file is not None:
+            if self.sr is not None or self.rd is not None:
+                raise fbcopt.InputError(
+                    f"give a file or --sr and --rd, not both; got the file {self.file!r}"
+                )
+            return self.read(self.file)
+        if self.sr is None or self.rd is None:
+            raise fbcopt.InputError("give the gains: a channel file, or both --sr and --rd")
+        self._refuse_unused("unit", "tx_dbm", "noise_dbm")
+        from fbcopt._files import typed_channels
+
+        hops = lists.numbers("--sr", self.sr), lists.numbers("--rd", self.rd)
+        return typed_channels(*hops, **self._keywords())
+
+    def problem(self, **settings: Any) -> "fbcopt.Problem":
+        """The problem. ``settings`` replace ``snr_db``, ``blocklength``, ``error``, ``channel``."""
+        own = {name: getattr(self, name) for name in ("snr_db", "blocklength", "error", "channel")}
+        return self.channels.problem(**own | settings)
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each parameter whose type is a dataclass into one option a field.
+
+    A parameter of the command itself hides the field of that name, which keeps its default.
+    """
+    own = inspect.signature(command, eval_str=True).parameters
+    types = {name: parameter.annotation for name, parameter in own.items()}
+    groups = {name: types[name] for name in own if dataclasses.is_dataclass(types[name])}
+    fields = {
+        name: [p for p in inspect.signature(group).parameters.values() if p.name not in own]
+        for name, group in groups.items()
+    }
+    flat = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name in own
+        for parameter in fields.get(name, [own[name]])
+    ]
+    # Help shows its panels in the order of their first options, and the problem comes first.
+    flat.sort(key=lambda parameter: parameter.name in FileOptions.__dataclass_fields__)
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{p.name: values.pop(p.name) for p in fields[name]})
+        command(**values)
+
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return spread

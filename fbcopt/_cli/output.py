@@ -1,0 +1,118 @@
+"""Results on standard output; notes and progress on standard error."""
+
+import enum
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+SHOWN_DRAWS = 20
+
+
+class Format(enum.StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(kind: str, message: str) -> None:
+    """One plain line on standard error; ``kind`` is note, warning or error."""
+    print(f"{kind}: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+
+
+def cell(value: Any, spec: str = ".6g") -> str:
+    """A value as a table shows it; ``spec`` formats floats."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list | tuple):
+        return " ".join(cell(item, spec) for item in value)
+    return format(value, spec) if isinstance(value, float) else printable(str(value))
+
+
+def print_table(
+    columns: Any, *, formats: Mapping[str, str] | None = None, left: Iterable[str] = ()
+) -> None:
+    """Print a DataFrame, or a mapping from heading to values, for a reader.
+
+    ``formats`` gives columns of floats a format such as ``".2e"``. Numbers, and text that is not
+    in a ``left`` column or the first one, are aligned right. Nothing is read as markup.
+    """
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    texts: list[Sequence[Text]] = []
+    for index, (name, values) in enumerate(columns.items()):
+        texts.append([Text(cell(value, (formats or {}).get(name, ".6g"))) for value in values])
+        words = name in left or (index == 0 and all(isinstance(v, str) for v in values))
+        table.add_column(Text(str(name)), justify="left" if words else "right", overflow="fold")
+    for row in zip(*texts, strict=True):
+        table.add_row(*row)
+    console = Console()
+    if not console.is_terminal:
+        console.width = 10_000  # A pipe or a file has no edge at which to fold a number.
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def print_draws(columns: Any, draws: int, **table_options: Any) -> None:
+    """Print the first `SHOWN_DRAWS` rows of a table of ``draws``, and count the rest."""
+    print_table({name: values[:SHOWN_DRAWS] for name, values in columns.items()}, **table_options)
+    if draws > SHOWN_DRAWS:
+        print(f"... and {draws - SHOWN_DRAWS:,} more; --format csv or json prints every draw")
+
+
+def write(columns: Any, format: Format, **table_options: Any) -> None:
+    """Print a DataFrame, or a mapping from key to one value a row, in the chosen format.
+
+    For JSON and CSV a column may also be a 2-D array (a list in JSON; ``key_0``, ``key_1`` ...
+    in CSV) or a mapping of columns (an object; ``key_inner``). Other keywords go to
+    ``print_table``.
+    """
+    if format == Format.TABLE:
+        print_table(columns, **table_options)
+        return
+    from fbcopt._cli import records
+
+    (records.write_json if format == Format.JSON else records.write_csv)(columns)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield ``progress(done, total)``: a bar on a terminal, else a line every ten seconds."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(description)
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(description), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines(description: str) -> Callable[[int, int], None]:
+    from time import monotonic
+
+    last = monotonic()
+
+    def progress(done: int, total: int) -> None:
+        nonlocal last
+        if monotonic() - last >= 10:
+            last = monotonic()
+            say("progress", f"{description}: {done:,} of {total:,}")
+
+    return progress

@@ -1,0 +1,71 @@
+"""``fbcopt reproduce``."""
+
+import shutil
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fbcopt._base import checks
+from fbcopt._base.atomic import write_text
+from fbcopt._cli import lists
+from fbcopt._cli.options import FormatOption, SeedOption
+from fbcopt._cli.output import Format, progress_bar, say, write
+from fbcopt._cli.sweep import WorkersOption
+
+if TYPE_CHECKING:
+    from fbcopt._sweep.reproduce import Reproduction
+
+_CASES = {"comparison_topology": "Rayleigh on the paper's topology, "}
+_KEY = (
+    "Throughputs are in bits per channel use. 'yes': one of the two conventions rounds to the "
+    "paper's number; 'close': one is within 3% of it."
+)
+
+
+def command(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the figures and their CSV files.")
+    ] = Path("results/paper"),
+    draws: Annotated[
+        int, typer.Option(parser=lists.count, metavar="N", help="Draws at each point.")
+    ] = 50_000,
+    seed: SeedOption = 0,
+    workers: WorkersOption = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Draw the paper's four result figures, and check its numbers."""
+    from fbcopt._sweep.reproduce import reproduce
+
+    checks.whole("--draws", draws, 1000, 10**15)
+    out.mkdir(parents=True, exist_ok=True)
+    with progress_bar("Reproducing") as progress:
+        result = reproduce(draws=draws, seed=seed, workers=workers, progress=progress)
+        _save(result, out)
+
+    digits = {"paper": ".3g", "complex": ".3f", "twice_real": ".3f"}
+    write(result.numbers, format, formats=digits, left=["quantity", "reproduced"])
+    width = min(shutil.get_terminal_size().columns, 80) - 1
+    for text in (_KEY, *result.findings):
+        if format == Format.TABLE:
+            print(f"\n{textwrap.fill(text, width, break_on_hyphens=False)}")
+        else:
+            say("note", text)
+    say("note", f"wrote {len(result.figures)} figures (PNG, PDF, CSV) and numbers.csv to {out}")
+    if any(table.unsolved.any() for table in result.figures.values()):
+        raise typer.Exit(1)
+
+
+def _save(result: "Reproduction", out: Path) -> None:
+    from fbcopt.plot import _style as style
+    from fbcopt.plot import _sweeps as sweeps
+
+    for name, table in result.figures.items():
+        draw = sweeps.budget_scan if "budget" in table else sweeps.throughput
+        axes = draw(table, style.file_axes())
+        settings = axes.get_title().splitlines()[-1]
+        style.title(axes, _CASES.get(name, "i.i.d. Rayleigh, ") + settings)
+        style.save(axes, out / name)
+    for name, table in {**result.figures, "numbers": result.numbers}.items():
+        write_text(out / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))

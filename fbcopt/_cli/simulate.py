@@ -1,0 +1,120 @@
+"""``fbcopt simulate``."""
+
+from typing import Annotated, Any
+
+import typer
+
+import fbcopt
+from fbcopt._cli import lists
+from fbcopt._cli.design import DesignOptions, exit_unless_settled
+from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
+from fbcopt._cli.output import Format, cell, print_table, progress_bar, say, write
+
+_RATE = ".2e"
+_FEW_FAILURES = 10
+
+
+def _run(*flags: str, **settings: Any) -> Any:
+    return typer.Option(*flags, rich_help_panel="Simulation", **settings)
+
+
+@with_groups
+def command(
+    given: ProblemOptions,
+    design: DesignOptions,
+    trials: Annotated[
+        int, _run(parser=lists.count, metavar="N", help="Relaying periods to run.")
+    ] = 20_000,
+    seed: SeedOption = 0,
+    codes: Annotated[
+        str, _run(metavar="KIND", help="ensemble, or explicit codebooks (up to 16 bits).")
+    ] = "ensemble",
+    cancel: Annotated[bool, _run(metavar="", help="Subtract the interfering message.")] = True,
+    sd: Annotated[
+        float | None,
+        _run(metavar="GAIN", help="Source-destination power gain. By default, the hops' mean."),
+    ] = None,
+    rr: Annotated[
+        float | None,
+        _run(metavar="GAIN", help="Power gain between relays. By default, the hops' mean."),
+    ] = None,
+    links: Annotated[
+        bool, _run("--links", help="In JSON and CSV, a row a link in place of a row a run.")
+    ] = False,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Run the protocol with random codes, and count its failures beside the prediction.
+
+    Example: fbcopt simulate --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20 --error 0.05
+    """
+    import pandas as pd
+
+    solution = design.solve(given)
+    with progress_bar("Running trials") as progress:
+        runs = fbcopt.simulate(
+            solution,
+            trials,
+            seed=seed,
+            codes=codes,
+            cancel=cancel,
+            source_destination=sd,
+            relay_relay=rr,
+            progress=progress,
+        )
+    if solution.problem.batched:
+        runs.insert(0, "draw", given.channels.draw_names or range(1, len(runs) + 1))
+    if format == Format.TABLE and not solution.problem.batched:
+        _show(runs.iloc[0], given.channels.names)
+    elif format == Format.TABLE:
+        shown = runs[["draw", "failures", "error", "error_low", "error_high", "predicted"]]
+        print_table(shown, formats=dict.fromkeys(shown, _RATE))
+    elif links:
+        rows = [
+            {**run.filter(["draw"]), **link} for _, run in runs.iterrows() for link in run["links"]
+        ]
+        write(pd.DataFrame(rows), format)
+    else:
+        write(runs if format == Format.JSON else runs.drop(columns="links"), format)
+    if cancel and 0 < (expected := runs["predicted"].max() * trials) < _FEW_FAILURES:
+        say(
+            "note",
+            f"{trials:,} trials should see only {expected:.2g} failures, too few to test the "
+            "prediction; raise --trials or --error, or use 'fbcopt bounds'",
+        )
+    exit_unless_settled(solution)
+
+
+def _show(run: Any, names: tuple[str, ...]) -> None:
+    """The links of one run, and then the whole."""
+
+    def column(key: str) -> list[Any]:
+        return [link[key] for link in run["links"]]
+
+    def path(message: int, receiver: int) -> str:
+        return f"{names[message]} -> D" if receiver == len(names) else f"S -> {names[receiver]}"
+
+    rates = {"own error": "error", "at most": "error_high"}
+    rates |= {"predicted": "predicted", "ensemble": "ensemble"}
+    if run["links"]:
+        table = {
+            "message": [names[message] for message in column("message")],
+            "link": list(map(path, column("message"), column("receiver"))),
+            "failures": column("failures"),
+            "own": column("clean_failures"),
+            **{heading: column(key) for heading, key in rates.items()},
+        }
+        print_table(table, formats=dict.fromkeys(rates, _RATE), left=["link"])
+        print("\nA link's own failures are those that no earlier wrong decision led to.\n")
+    elif run["trials"]:
+        print("Every message is silent, so nothing was sent.\n")
+    error, low, high, predicted, ensemble = (
+        cell(run[key], ".4g")
+        for key in ("error", "error_low", "error_high", "predicted", "ensemble")
+    )
+    print(
+        f"failures   {run['failures']:,} of {run['trials']:,} trials; "
+        f"the destination lost a message in {run['destination_failures']:,}\n"
+        f"error      {error} (95% interval {low} to {high})\n"
+        f"predicted  {predicted} by Theorem 1 and the normal approximation\n"
+        f"ensemble   {ensemble} by Theorem 1 and the exact error of random codes"
+    )

@@ -1,0 +1,161 @@
+"""A solution as a table for a reader, or as columns for JSON and CSV."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fbcopt import Problem, Solution
+from fbcopt._cli.output import SHOWN_DRAWS, Format, cell, print_draws, print_table
+
+if TYPE_CHECKING:
+    from fbcopt._files import Channels
+
+_FIELDS = (
+    *("throughput", "error", "status", "order", "rates", "raw_rates", "silent", "payload_bits"),
+    *("source_power", "relay_power"),
+)
+_CERTIFICATE = ("gap", "violation", "stationarity")
+
+
+def _scalar_details(solution: Solution) -> dict[str, Any]:
+    details = solution.details.items()
+    return {name: value for name, value in details if np.ndim(value) == solution.problem.batched}
+
+
+def columns(solution: Solution, channels: "Channels", bound: Any, format: Format) -> dict[str, Any]:
+    """A row a draw. JSON also gets the settings and, for one network, every link and trace."""
+    problem = solution.problem
+
+    def each(value: Any) -> Any:
+        return value if problem.batched else np.array([value])
+
+    def same(value: Any) -> Any:
+        array = np.array(value)
+        return np.broadcast_to(array, (problem.draws, *array.shape))
+
+    result: dict[str, Any] = {}
+    if channels.draw_names:
+        result["draw"] = list(channels.draw_names)
+    result |= {name: each(getattr(solution, name)) for name in _FIELDS}
+    result["names"] = same(channels.names)
+    result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in _CERTIFICATE}
+    if bound is not None:
+        result["upper_bound"] = each(bound)
+    details = _scalar_details(solution)
+    if format == Format.JSON:
+        result |= {name: each(getattr(solution, name)) for name in ("multiplier", "iterations")}
+        result |= {name: same(getattr(solution, name)) for name in ("formulation", "backend")}
+        settings = ("snr_db", "blocklength", "error", "channel")
+        result["problem"] = {name: same(getattr(problem, name)) for name in settings}
+        if not problem.batched:
+            result |= {n: each(getattr(solution, n)) for n in ("x", "link_errors", "message")}
+            details = dict(solution.details)
+    elif not problem.batched:  # The same columns, however many relays were selected.
+        unused = problem.relays - len(solution.order)
+        result["order"] = each(np.pad(solution.order, (0, unused), constant_values=-1))
+    if details:
+        result["details"] = {name: each(value) for name, value in details.items()}
+    return result
+
+
+def _messages(solution: Solution, names: tuple[str, ...]) -> None:
+    """A row a message, in forwarding order."""
+    order = solution.order
+    errors = solution.link_errors[order]
+
+    def weakest(relay: int, row: Any) -> str:
+        if not row.max() > 0:
+            return "silent" if solution.silent[relay] else "-"
+        decoder = int(row.argmax())
+        return f"{names[relay]} -> D" if decoder == len(names) else f"S -> {names[decoder]}"
+
+    table: dict[str, Any] = {
+        "order": range(1, len(order) + 1),
+        "relay": [names[relay] for relay in order],
+        "rate": solution.rates[order],
+        "payload bits": solution.payload_bits[order],
+    }
+    powers = {"S power": solution.source_power[order], "R power": solution.relay_power[order]}
+    if solution.formulation == "power" or any((power != 1).any() for power in powers.values()):
+        table |= powers
+    table["weakest link"] = [weakest(*pair) for pair in zip(order, errors, strict=True)]
+    table["its error"] = [row.max() or None for row in errors]
+    formats = {"rate": ".6f", "its error": ".2e"} | dict.fromkeys(powers, ".4f")
+    print_table(table, formats=formats, left=("relay", "weakest link"))
+
+
+def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str, str]:
+    _messages(solution, names)
+    slots = len(solution.order) + 1
+    facts = {"throughput": f"{cell(solution.throughput, '.6f')} bits per use, over {slots} slots"}
+    if bound is not None:
+        facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, for these relays at any powers"
+    if unused := [name for relay, name in enumerate(names) if relay not in solution.order]:
+        facts["not used"] = cell(", ".join(unused))
+    facts["error"] = f"{cell(solution.error, '.6e')} (target {solution.problem.error:g})"
+    facts["status"] = solution.status
+    return facts
+
+
+def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, str]:
+    draws, head = solution.problem.draws, slice(SHOWN_DRAWS)
+    table: dict[str, Any] = {
+        "draw": (channels.draw_names or range(1, draws + 1))[head],
+        "throughput": solution.throughput[head],
+    }
+    if bound is not None:
+        table["upper bound"] = bound[head]
+    orders = [" ".join(channels.names[r] for r in row if r >= 0) for row in solution.order[head]]
+    table["order"] = [textwrap.shorten(order, 20, placeholder=" ...") for order in orders]
+    table["silent"] = [
+        np.count_nonzero(silent[order[order >= 0]])
+        for silent, order in zip(solution.silent[head], solution.order[head], strict=True)
+    ]
+    table |= {"error": solution.error[head], "status": solution.status[head]}
+    formats = {"throughput": ".6f", "upper bound": ".6f", "error": ".3e"}
+    print_draws(table, draws, formats=formats, left=("order", "status"))
+    solved = solution.throughput[np.isfinite(solution.throughput)]
+    mean = cell(solved.mean() if solved.size else None, ".6f")
+    return {
+        "throughput": f"{mean} bits per use, the mean of {solved.size:,} draws",
+        "status": f"{np.count_nonzero(solution.certificate.optimal):,} of {draws:,} optimal",
+    }
+
+
+def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool) -> None:
+    """Print the messages of one network, or the first draws of a batch, and a summary."""
+    problem = solution.problem
+    print(
+        f"{cell(solution.formulation)} on {cell(solution.backend)}: {problem.snr_db:g} dB, "
+        f"blocklength {problem.blocklength:,}, {problem.channel} channel\n"
+    )
+    if problem.batched:
+        facts = _batch(solution, channels, bound)
+    else:
+        facts = _single(solution, channels.names, bound)
+    facts["certificate"] = "worst " * problem.batched + ", ".join(
+        f"{name} {cell(np.max(getattr(solution.certificate, name)), '.1e')}"
+        for name in _CERTIFICATE
+    )
+    if not problem.batched:
+        for name, value in _scalar_details(solution).items():
+            facts[cell(name).replace("_", " ").replace("kkt", "KKT")] = cell(value, ".7g")
+    width = max(map(len, facts))
+    print("".join(f"\n{name:{width}}  {text}" for name, text in facts.items()))
+    if np.all(solution.throughput == 0):
+        print("\n" + textwrap.fill(_why_silent(problem), 79, break_on_hyphens=False))
+    elif not selected and problem.relays > 1 and solution.silent.any():
+        print("\nA silent message wastes its slot and error budget; --select wins them back.")
+
+
+def _why_silent(problem: Problem) -> str:
+    best = np.minimum(problem.source_relay, problem.relay_destination).max()
+    if not best:
+        return "Every message is silent: each relay has a hop whose gain is 0."
+    gain_db = 10 * np.log10(best)
+    return (
+        "Every message is silent: the best relay's weaker hop has a received SNR of "
+        f"{problem.snr_db + gain_db:.1f} dB. --snr-db is the transmit SNR, to which that hop's "
+        f"gain adds {gain_db:.1f} dB. Raise it, or check the gains' --unit."
+    )

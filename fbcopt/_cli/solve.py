@@ -1,0 +1,50 @@
+"""``fbcopt solve``."""
+
+from typing import Annotated
+
+import fbcopt
+from fbcopt._cli.design import DesignOptions, exit_unless_settled, switch
+from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
+from fbcopt._cli.output import Format, say, write
+
+_BOUNDED_DRAWS = 100  # The upper bound on `power` costs more than the solve.
+
+
+@with_groups
+def command(
+    given: ProblemOptions,
+    design: DesignOptions,
+    format: FormatOption = Format.TABLE,
+    upper_bound: Annotated[
+        bool, switch("--upper-bound", f"power: bound more than {_BOUNDED_DRAWS} draws too.")
+    ] = False,
+) -> None:
+    """Find the optimal rates, with a certificate of how good they are.
+
+    Example: fbcopt solve --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20
+    """
+    from fbcopt._cli import solution_view
+
+    solution = design.solve(given)
+    wanted = upper_bound or solution.problem.draws <= _BOUNDED_DRAWS
+    bound = solution.upper_bound if wanted else None
+    if format == Format.TABLE:
+        solution_view.show(solution, given.channels, bound, selected=design.selecting)
+    else:
+        write(solution_view.columns(solution, given.channels, bound, format), format)
+    _note_a_missed_target(solution)
+    exit_unless_settled(solution)
+
+
+def _note_a_missed_target(solution: "fbcopt.Solution") -> None:
+    import numpy as np
+
+    problem = solution.problem
+    if missed := np.count_nonzero(solution.error > problem.error * (1 + 1e-6)):
+        where = f" in {missed:,} of {problem.draws:,} draws" * problem.batched
+        worst = np.nanmax(solution.error)
+        say(
+            "note",
+            f"the error exceeds the target {problem.error:g}{where}: it reaches {worst:.7g}, "
+            f"or {worst / problem.error:.7g} times the target",
+        )

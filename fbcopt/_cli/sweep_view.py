@@ -1,0 +1,56 @@
+"""A sweep's table for a reader, with the remarks that it needs."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import fbcopt
+from fbcopt._cli.output import Format, cell, say, write
+from fbcopt._sweep.schemes import DEFAULT, TAKE_FORMULATION
+from fbcopt.fading._topology import get_topology
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SETTINGS = ("relays", "blocklength", "error", "channel", "draws")
+_DIRECT = "direct is ahead: it needs no relay slot, and its link is as good as a relay's."
+
+
+def note_left_out(table: "pd.DataFrame") -> None:
+    """Name the default schemes that a file's draws could not serve."""
+    if missing := [name for name in DEFAULT if name not in set(table.scheme)]:
+        say("note", f"{' and '.join(missing)} are left out: a channel file has no direct link")
+
+
+def show(table: "pd.DataFrame", target: float | None, format: Format, topology: Any) -> None:
+    """Print the means, and the SNRs that reach ``target``."""
+    needed = None if target is None else fbcopt.fading.required_snr(table, target)
+    if needed is not None:
+        needed = needed.rename(columns={"snr_db": "required_snr_db"})
+    if format != Format.TABLE:
+        write(table if needed is None else table.merge(needed), format)
+        return
+    fixed = [name for name in _SETTINGS if table[name].nunique() == 1]
+    hidden = [*fixed, "estimator", *([] if table.unsolved.any() else ["unsolved"])]
+    print(table.attrs["scenario"])
+    if formulation := table.attrs.get("formulation"):
+        users = " and ".join(name for name in TAKE_FORMULATION if name in set(table.scheme))
+        print(f"{users} with the formulation {cell(formulation)}")
+    print(", ".join(f"{name} {table[name].iloc[0]}" for name in fixed), end="\n\n")
+    write(table.drop(columns=hidden), format, formats={"throughput": ".6f", "stderr": ".1e"})
+    if _direct_is_favoured(table, topology):
+        print(f"\n{_DIRECT}")
+    if needed is not None:
+        print(f"\nSNR for {target:g} bits per channel use (- where the grid does not span it)\n")
+        digits = {"required_snr_db": ".2f"}
+        write(needed.drop(columns=fixed, errors="ignore"), format, formats=digits)
+
+
+def _direct_is_favoured(table: "pd.DataFrame", topology: Any) -> bool:
+    """Whether `direct` leads somewhere, on a link as good as the median relay's weaker hop."""
+    means = table.pivot(index=["snr_db", *_SETTINGS], columns="scheme", values="throughput")
+    if "direct" not in means or not (means.pop("direct") > means.max(axis=1)).any():
+        return False
+    gains = get_topology(topology or "iid")
+    hops = np.minimum(gains.source_relay, gains.relay_destination)
+    return bool(gains.source_destination >= np.median(hops))

@@ -1,1 +1,0 @@
-"""The command line, files, tables and plots. No mathematics lives here."""

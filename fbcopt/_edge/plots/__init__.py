@@ -1,1 +1,0 @@
-"""Figures. Each function draws on the axes that it is given, or on new ones, and returns them."""

@@ -1,0 +1,139 @@
+"""Successive relaying at baseband, slot by slot.
+
+Relays and messages are numbered by their place in the forwarding order, from 0. In slot k the
+source sends message k while relay k − 1 forwards message k − 1, and relays k and later listen.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt._simulate.codebooks import (
+    Codebook,
+    Decision,
+    EnsembleCodebook,
+    ExplicitCodebook,
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    """What a run needs. Gains are power gains times the transmit SNR; 0 bits is silence."""
+
+    source_relay: Floats
+    relay_destination: Floats
+    source_destination: float
+    relay_relay: Floats
+    source_power: Floats
+    relay_power: Floats
+    bits: Ints
+    explicit: Bools
+    dimensions: int
+    complex: bool
+    cancel: bool
+
+
+class Outcome(NamedTuple):
+    """Indexed [trial, message, receiver], where the last receiver is the destination.
+
+    ``spoiled`` marks decodings whose input held a wrong word, forwarded or subtracted.
+    """
+
+    wrong: Bools
+    spoiled: Bools
+
+
+class _Path(NamedTuple):
+    """A channel coefficient times the sender's amplitude; the noise is 1 a real dimension."""
+
+    amplitude: float
+    phase: Any
+
+    def carry(self, word: Floats) -> Floats:
+        return _scaled(word, self.amplitude * self.phase)
+
+
+def _scaled(word: Floats, factor: Any) -> Floats:
+    """The product with a real or complex factor; a complex symbol is two adjacent coordinates."""
+    result: Floats = (word.view(factor.dtype) * factor).view(np.float64)
+    return result
+
+
+class Run:
+    """Independent trials, side by side. Each has its own codebooks, phases and noise."""
+
+    def __init__(self, setup: Setup, trials: int, rng: np.random.Generator) -> None:
+        self.setup, self.trials, self.rng = setup, trials, rng
+        self.relays = len(setup.bits)
+        self.books: dict[int, Codebook] = {
+            k: (ExplicitCodebook if setup.explicit[k] else EnsembleCodebook)(
+                int(bits), trials, setup.dimensions, rng
+            )
+            for k, bits in enumerate(setup.bits)
+            if bits > 0
+        }
+        # Indexed [sender, receiver]; the last sender is the source.
+        self.gains = np.block(
+            [
+                [setup.relay_relay, setup.relay_destination[:, None]],
+                [setup.source_relay, setup.source_destination],
+            ]
+        )
+        turns = rng.random((*self.gains.shape, trials, 1))
+        self.phases = (
+            np.exp(2j * np.pi * turns) if setup.complex else np.where(turns < 0.5, 1.0, -1.0)
+        )
+        self.decided: dict[tuple[int, int], Decision] = {}
+        shape = (trials, self.relays, self.relays + 1)
+        self.outcome = Outcome(np.zeros(shape, bool), np.zeros(shape, bool))
+
+    def play(self) -> Outcome:
+        """The relays decode as the slots pass. The destination then decodes, last message first."""
+        source = destination = self.relays
+        stored = {}
+        for slot in range(self.relays + 1):
+            if slot in self.books:
+                for relay in range(slot, self.relays):
+                    received = self._receive(slot, relay)
+                    self._cancel(received, slot, relay, sender=slot - 1, known=slot - 1)
+                    self._decode(received, slot, relay, sender=source)
+            if slot - 1 in self.books:
+                stored[slot - 1] = self._receive(slot, destination)
+        for message, received in reversed(stored.items()):
+            self._cancel(received, message, destination, sender=source, known=message + 1)
+            self._decode(received, message, destination, sender=message)
+            self.outcome.spoiled[:, message, destination] |= self.decided[message, message].wrong
+        return self.outcome
+
+    def _path(self, sender: int, receiver: int, message: int) -> _Path:
+        powers = self.setup.source_power if sender == self.relays else self.setup.relay_power
+        energy = self.setup.dimensions * powers[message] * self.gains[sender, receiver]
+        return _Path(np.sqrt(energy), self.phases[sender, receiver])
+
+    def _receive(self, slot: int, receiver: int) -> Floats:
+        received = self.rng.standard_normal((self.trials, self.setup.dimensions))
+        if slot in self.books:
+            received += self._path(self.relays, receiver, slot).carry(self.books[slot].sent)
+        if (relay := slot - 1) in self.books:
+            received += self._path(relay, receiver, relay).carry(self.decided[relay, relay].word)
+        return received
+
+    def _cancel(
+        self, received: Floats, message: int, receiver: int, sender: int, known: int
+    ) -> None:
+        """Subtract the interfering message ``known``, as this receiver decoded it."""
+        if not (self.setup.cancel and known in self.books):
+            return
+        believed = self.decided[known, receiver]
+        received -= self._path(sender, receiver, known).carry(believed.word)
+        spoiled = self.outcome.spoiled[:, message, receiver]
+        spoiled |= believed.wrong
+        if sender < self.relays:
+            spoiled |= self.decided[known, sender].wrong
+
+    def _decode(self, received: Floats, message: int, receiver: int, sender: int) -> None:
+        aligned = _scaled(received, self.phases[sender, receiver].conj())
+        decision = self.decided[message, receiver] = self.books[message].decode(aligned)
+        self.outcome.wrong[:, message, receiver] = decision.wrong

@@ -1,1 +1,0 @@
-"""Random channels: fading laws, mean gains, and the averages that need no simulation."""

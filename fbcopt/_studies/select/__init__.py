@@ -1,5 +1,0 @@
-"""Relay selection, and the search of forwarding orders."""
-
-from fbcopt._studies.select.select import select_relays
-
-__all__ = ["select_relays"]

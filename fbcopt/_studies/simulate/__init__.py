@@ -1,5 +1,0 @@
-"""Run the protocol at baseband, with random spherical codes."""
-
-from fbcopt._studies.simulate.study import simulate
-
-__all__ = ["simulate"]

@@ -1,5 +1,0 @@
-"""Checks the paper's theorem, lemmas and algorithms on solved problems."""
-
-from fbcopt._studies.verify.verdicts import verify
-
-__all__ = ["verify"]

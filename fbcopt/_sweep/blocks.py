@@ -1,0 +1,96 @@
+"""The unit of work: one scheme, at one grid point, on consecutive draws."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fbcopt._sweep.moments import Moments
+from fbcopt._sweep.schemes import LIMITS, Scheme
+from fbcopt._sweep.sources import Gains, Own, Random, chunk_draws
+from fbcopt.fading._draws import Draws
+
+# Long enough to hide the bookkeeping; short enough for Ctrl-C and for sharing out the work.
+_BLOCK_SECONDS = 0.2
+_PROBE_DRAWS = 1024
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Block:
+    """All that a worker needs. ``row`` is the place of its cell in the results."""
+
+    row: int
+    scheme: Scheme
+    point: dict[str, Any]
+    gains: Callable[[], Gains]
+    limit: str | None
+    seconds: float
+
+    def draws(self) -> Draws:
+        return Draws(*self.gains(), **self.point)
+
+    def run(self) -> Moments:
+        draws = self.draws()
+        control = None if self.limit is None else LIMITS[self.limit](draws)
+        return Moments.of(self.scheme.throughput(draws), control)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cell:
+    """One row of the results. Its blocks depend on nothing else in the sweep.
+
+    Attributes:
+        point: The keywords of `Problem`.
+        controlled: Whether the Shannon limit's exact mean is known, and wanted.
+    """
+
+    scheme: Scheme
+    source: Random | Own
+    point: dict[str, Any]
+    controlled: bool
+
+    @property
+    def limit(self) -> str | None:
+        return self.scheme.limit if self.controlled else None
+
+    @property
+    def block_draws(self) -> int:
+        fitting = int(_BLOCK_SECONDS / self.scheme.seconds(self.source.relays))
+        return 1 << max(fitting.bit_length() - 1, 0)
+
+    def block(self, row: int, start: int, stop: int) -> Block:
+        point = {**self.point, "seed": (self.source.seed, start, 1)}
+        seconds = (stop - start) * self.scheme.seconds(self.source.relays)
+        return Block(row, self.scheme, point, self.source.part(start, stop), self.limit, seconds)
+
+
+def blocks(cells: Sequence[Cell], done: Sequence[int]) -> Iterator[Block]:
+    """The blocks after each cell's first ``done`` draws, made one at a time, chunk by chunk."""
+    for source in dict.fromkeys(cell.source for cell in cells):
+        rows = [row for row, cell in enumerate(cells) if cell.source == source]
+        chunk = chunk_draws(source.relays)
+        for first in range(min(done[row] for row in rows) // chunk * chunk, source.draws, chunk):
+            end = min(first + chunk, source.draws)
+            for row in rows:
+                size = cells[row].block_draws
+                for start in range(max(first, done[row]), end, size):
+                    yield cells[row].block(row, start, min(start + size, end))
+
+
+def fingerprint(scheme: Scheme, cells: Sequence[Cell]) -> dict[str, str]:
+    """The user's code in a scheme, if any, and its answers on the first draws of each grid point.
+
+    The answers show a change in what the code refers to: a global, a closure or a helper.
+    """
+    if (code := scheme.users_code()) is None:
+        return {}
+    answers = hashlib.sha256()
+    for cell in cells:
+        if cell.scheme is scheme:
+            source = cell.source
+            count = min(_PROBE_DRAWS, cell.block_draws, source.draws, chunk_draws(source.relays))
+            values = scheme.throughput(cell.block(0, 0, count).draws())
+            answers.update(np.ascontiguousarray(values, "<f8").data)
+    return {"code": code, "answers": answers.hexdigest()}

@@ -1,0 +1,165 @@
+"""A sweep's checked arguments: its cells, its stored settings, and the table that it ends in."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import fbcopt
+from fbcopt._base import checks
+from fbcopt._base.errors import InputError
+from fbcopt._sweep.blocks import Cell, fingerprint
+from fbcopt._sweep.captions import captions
+from fbcopt._sweep.moments import Moments
+from fbcopt._sweep.schemes import NEED_DIRECT_LINK, Scheme
+from fbcopt._sweep.sources import Own, Random, own_gains
+from fbcopt.extend import rate_offset
+from fbcopt.fading._closed_forms import ergodic_limit
+from fbcopt.fading._models import Rayleigh, get_fading
+from fbcopt.fading._topology import each, get_topology
+
+_DEFAULT_DRAWS = 100_000
+_MOST_ROWS = 100_000
+_ROUGH_FROM = 100  # Among fewer draws, one often holds a quarter of the variance by chance.
+
+
+def get_sources(
+    relays: Any, topology: Any, fading: Any, gains: Any, draws: int | None, seed: int
+) -> list[Random] | list[Own]:
+    """One source of draws for each number of relays."""
+    seed = checks.whole("seed", seed, 0, 2**64 - 1)
+    if gains is None:
+        draws = checks.whole("draws", _DEFAULT_DRAWS if draws is None else draws, 1, 10**15)
+        law = get_fading("rayleigh" if fading is None else fading)
+        place = functools.partial(get_topology, "iid" if topology is None else topology)
+        return [Random(one, law, seed, draws) for one in _distinct("relays", relays, place)]
+    if topology is not None or fading is not None:
+        raise InputError("give your own gains, or a topology and a fading law, not both")
+    own = own_gains(gains)
+    rows, count = own[0].shape
+    if relays is not None and _distinct("relays", relays, lambda value: value) != [count]:
+        raise InputError(f"relays is {relays}, but the gains are of {count}")
+    return [Own(own, seed, checks.whole("draws", rows if draws is None else draws, 1, rows))]
+
+
+def get_grid(channel: str, **axes: Any) -> dict[str, list[Any]]:
+    """Each keyword of `Problem` with its distinct values, checked as `Problem` checks them."""
+
+    def checked(name: str, value: Any) -> Any:
+        return getattr(fbcopt.Problem(1, 1, **{"snr_db": 0, name: value}), name)
+
+    grid = {name: _distinct(name, axes[name], functools.partial(checked, name)) for name in axes}
+    return {**grid, "channel": [checked("channel", channel)]}
+
+
+def has_direct_link(source: Random | Own) -> bool:
+    return isinstance(source, Random) or source.gains[2] is not None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    """Every scheme, on every source, at every grid point."""
+
+    schemes: Sequence[Scheme]
+    sources: Sequence[Random | Own]
+    grid: dict[str, list[Any]]
+    control_variate: bool
+
+    def __post_init__(self) -> None:
+        rows = math.prod(map(len, (self.schemes, self.sources, *self.grid.values())))
+        if rows > _MOST_ROWS:
+            raise InputError(f"a sweep may have {_MOST_ROWS:,} rows; this one would have {rows:,}")
+        offset = rate_offset(min(self.grid["blocklength"]))
+        for scheme in self.schemes:
+            if scheme.name in NEED_DIRECT_LINK and not has_direct_link(self.sources[0]):
+                raise InputError(
+                    f"scheme {scheme.name!r} needs source-destination gains, which these draws lack"
+                )
+            if (rate := (scheme.settings or {}).get("fixed_rate", math.inf)) <= offset:
+                raise InputError(
+                    f"fixed_rate must be above log2(n)/(2n) = {offset:.3g}, or the message is "
+                    f"silent; got {rate:g}"
+                )
+
+    @functools.cached_property
+    def cells(self) -> list[Cell]:
+        """In the order of the rows: by scheme, relays, and then the grid's axes."""
+        points = [
+            dict(zip(self.grid, values, strict=True))
+            for values in itertools.product(*self.grid.values())
+        ]
+        source = self.sources[0]
+        known = isinstance(source, Random) and source.fading == Rayleigh()
+        return [
+            Cell(scheme, source, point, known and self.control_variate)
+            for scheme, source, point in itertools.product(self.schemes, self.sources, points)
+        ]
+
+    def settings(self) -> dict[str, Any]:
+        """All that the results depend on."""
+        source = self.sources[0]
+        return {
+            "schemes": [scheme.name for scheme in self.schemes],
+            "relays": [source.relays for source in self.sources],
+            **self.grid,
+            "draws": source.draws,
+            "seed": source.seed,
+            "control_variate": self.control_variate,
+            **source.describe(),
+            "scheme": {
+                one.name: {**(one.settings or {}), **fingerprint(one, self.cells)}
+                for one in self.schemes
+            },
+        }
+
+    def table(self, totals: Sequence[Moments]) -> Any:
+        import pandas as pd
+
+        table = pd.DataFrame([_row(*pair) for pair in zip(self.cells, totals, strict=True)])
+        table.attrs.update(captions(self.schemes, self.sources[0]))
+        return table
+
+
+def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
+    """The mean, its standard error, and the estimator's name."""
+    if cell.limit is not None and isinstance(cell.source, Random):
+        snr_db, channel = cell.point["snr_db"], cell.point["channel"]
+        known = ergodic_limit(snr_db, cell.limit, topology=cell.source.topology, channel=channel)
+        if cell.scheme.name == "cao-sir":
+            return known, 0.0, "exact"
+        messages = cell.source.relays if cell.limit == "cao-sir" else 1
+        if estimate := moments.controlled(known, messages):
+            return *estimate, "controlled"
+    name, settings = cell.scheme.name, cell.scheme.settings
+    if settings is None:  # Nothing is known of what a user's function might rarely give.
+        rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[0])
+        return *moments.plain(), "rough" if rough else "plain"
+    if "fixed_rate" in settings:
+        slots = 2 if name == "fixed-rate" else 1
+        return *moments.plain(ceiling=settings["fixed_rate"] / slots), "plain"
+    # A message that is sent at all has a rate above the offset, and a rare one not far above.
+    success = 0.0 if name == "cao-sir" else 2 * rate_offset(cell.point["blocklength"])
+    return *moments.plain(success=success), "plain"
+
+
+def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
+    throughput, stderr, estimator = _estimate(cell, moments)
+    return {
+        "scheme": cell.scheme.name,
+        "relays": cell.source.relays,
+        **{name: cell.point[name] for name in ("snr_db", "blocklength", "error", "channel")},
+        "throughput": throughput,
+        "stderr": stderr,
+        "draws": moments.draws,
+        "unsolved": moments.unsolved,
+        "estimator": estimator,
+    }
+
+
+def _distinct(name: str, values: Any, check: Any) -> list[Any]:
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    return list(dict.fromkeys(each(name, values, check)))

@@ -1,0 +1,181 @@
+"""Schemes by name, and the user's own: what each computes, what it costs, and what it is."""
+
+import contextlib
+import dataclasses
+import functools
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+import fbcopt
+from fbcopt._base import checks
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+from fbcopt._sweep import baselines
+from fbcopt._sweep.identity import code_digest, describe, methods_digest, users_classes
+from fbcopt.backends import Newton
+from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
+from fbcopt.fading._draws import Draws
+from fbcopt.fading._topology import each
+
+DEFAULT = ("cao-sir-fbc", "cao-sir", "two-slot", "fixed-rate", "fixed-rate-direct", "direct")
+NAMES = (*DEFAULT, "selection", "power", "selection-power")
+NEED_DIRECT_LINK = ("fixed-rate-direct", "direct")
+TAKE_FORMULATION = ("cao-sir-fbc", "selection")
+POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget")
+
+# The Shannon limits whose means `ergodic_limit` knows, by the name that it knows them under.
+LIMITS = {
+    "cao-sir": baselines.cao_sir,
+    "two-slot": baselines.two_slot_limit,
+    "direct": baselines.direct_limit,
+}
+
+# A backend that asks `solve` for one thread has not promised to be safe under several.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Scheme:
+    """A rule that gives each draw a throughput.
+
+    Attributes:
+        limit: The key in `LIMITS` of its control variate.
+        settings: What it depends on besides the draws; None for a user's function.
+    """
+
+    name: str
+    function: Callable[[Draws], Any]
+    limit: str | None = None
+    settings: Mapping[str, Any] | None = None
+
+    def throughput(self, draws: Draws) -> Floats:
+        """One value a draw: NaN where it was not solved to a certified optimum."""
+        result = self.function(draws)
+        if isinstance(result, fbcopt.Solution):
+            solved = result.certificate.optimal & result.details.get("search_complete", True)
+            result = np.where(solved, result.throughput, np.nan)
+        values = np.asarray(result)
+        if values.shape != (draws.draws,) or values.dtype.kind not in "fiub":
+            got = "None" if result is None else f"{values.dtype} of shape {values.shape}"
+            raise InputError(
+                f"scheme {self.name!r} must return a Solution or one real number a draw, in shape "
+                f"({draws.draws},); got {got}"
+            )
+        return values.astype(np.float64, copy=False)
+
+    def users_code(self) -> str | None:
+        """A digest of the user's function, formulation or backend; None if all is built in."""
+        if isinstance(self.function, Solved):
+            classes = users_classes(self.function.formulation, self.function.backend)
+            return methods_digest(classes) if classes else None
+        return code_digest(self.function) if self.settings is None else None
+
+    def seconds(self, relays: int) -> float:
+        """A rough time for one draw. It only sizes blocks, so no clock may enter it."""
+        if isinstance(self.function, Solved):
+            return self.function.seconds(relays)
+        return 2e-6 if self.settings is None else 3e-8 * relays
+
+
+@dataclasses.dataclass(frozen=True)
+class Solved:
+    """A scheme that runs the solver: on "all" relays, the "best" one, or the best "subset"."""
+
+    formulation: Formulation
+    backend: Backend
+    relays: str
+
+    def __call__(self, draws: Draws) -> fbcopt.Solution:
+        run: Any = fbcopt.select_relays if self.relays == "subset" else fbcopt.solve
+        problem = baselines.best_relay(draws) if self.relays == "best" else draws
+        safe = isinstance(self.backend, Newton) or self.backend.concurrency > 1
+        with contextlib.nullcontext() if safe else _ONE_AT_A_TIME:
+            solution: fbcopt.Solution = run(
+                problem, self.formulation, backend=self.backend, warn=False
+            )
+        return solution
+
+    def seconds(self, relays: int) -> float:
+        used = 1 if self.relays == "best" else relays
+        links = used * (used + 3) / 2
+        seconds = 5e-8 * links if isinstance(self.backend, Newton) else 5e-4 * (links + 8)
+        solves = {"original": 1, "linearized": 1, "power": 20 * used}.get(self.formulation.name, 40)
+        return seconds * solves * (used**2 if self.relays == "subset" else 1)
+
+
+def get_schemes(
+    given: Any,
+    formulation: str | Formulation,
+    backend: str | Backend,
+    fixed_rate: float,
+    options: dict[str, Any],
+) -> list[Scheme]:
+    """The schemes for a name, a function or formulation, a mapping to those, or a list of these."""
+    items = each("schemes", [given] if isinstance(given, Mapping) else given, _named)
+    wanted = each("schemes", [pair for item in items for pair in item], lambda pair: pair)
+    names = [name for name, _ in wanted]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two schemes are called {name!r}; name them as {{name: scheme}}")
+
+    powered = not {"power", "selection-power"}.isdisjoint(names)
+    of_power = {name: options[name] for name in POWER_OPTIONS if powered and name in options}
+    chosen = get_formulation(formulation)
+    if chosen.name != "power":
+        options = {name: value for name, value in options.items() if name not in of_power}
+    chosen = get_formulation(chosen, **options)
+    solver = get_backend(backend)
+    if isinstance(solver, Newton):
+        solver = dataclasses.replace(solver, threads=1)
+    rate = checks.number("fixed_rate", fixed_rate, 0, 1000)
+
+    def solved(name: str, method: Formulation, relays: str, limit: str = "cao-sir") -> Scheme:
+        settings = {"formulation": describe(method), "backend": describe(solver, skip="threads")}
+        return Scheme(name, Solved(method, solver, relays), limit, settings)
+
+    def built_in(name: str) -> Scheme:
+        if name in ("cao-sir", "direct"):
+            return Scheme(name, baselines.direct if name == "direct" else LIMITS[name], name, {})
+        if name.startswith("fixed-rate"):
+            rule = baselines.fixed_rate if name == "fixed-rate" else baselines.fixed_rate_direct
+            return Scheme(name, functools.partial(rule, rate=rate), None, {"fixed_rate": rate})
+        if name == "two-slot":
+            return solved(name, get_formulation("original"), "best", name)
+        method = get_formulation("power", **of_power) if name.endswith("power") else chosen
+        return solved(name, method, "subset" if name.startswith("selection") else "all")
+
+    def own(name: str, rule: Any) -> Scheme:
+        return solved(name, rule, "all") if isinstance(rule, Formulation) else Scheme(name, rule)
+
+    return [built_in(name) if rule is None else own(name, rule) for name, rule in wanted]
+
+
+def _instance(rule: Any) -> Any:
+    return rule() if isinstance(rule, type) and issubclass(rule, Formulation) else rule
+
+
+def _named(item: Any) -> list[tuple[str, Any]]:
+    """Names with their functions or formulations, which are None for the built-in schemes."""
+    if isinstance(item := _instance(item), Formulation):
+        item = {item.name: item}
+    if not callable(item) and not isinstance(item, Mapping):
+        return [(checks.choice("scheme", item, NAMES), None)]
+    if callable(item):
+        name = getattr(getattr(item, "func", item), "__name__", type(item).__name__)
+        item = {name.strip("<>"): item}
+    for name, function in item.items():
+        # Names go into a CSV file, where a spreadsheet would run a leading =, +, - or @.
+        plain = isinstance(name, str) and name.isprintable() and name.strip()[:1] not in "=+-@"
+        if not plain or name in NAMES:
+            raise InputError(
+                "a scheme's name must be printable text that is no built-in scheme's and does "
+                f"not start with =, +, - or @; got {name!r}"
+            )
+        if not callable(function) and not isinstance(function, Formulation):
+            raise InputError(
+                f"scheme {name!r} must be a function or a formulation; got {function!r:.60}"
+            )
+    return [(name, _instance(rule)) for name, rule in item.items()]

@@ -1,0 +1,18 @@
+"""ECOS, an interior-point solver. It is licensed under the GPL."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from fbcopt.backends._conic import Conic
+
+
+class Ecos(Conic):
+    """ECOS through CVXPY. ``options`` go to `cvxpy.Problem.solve`."""
+
+    _package = "ecos"
+    _defaults: ClassVar[Mapping[str, Any]] = {
+        "abstol": 1e-9,
+        "reltol": 1e-9,
+        "feastol": 1e-9,
+        "max_iters": 200,
+    }

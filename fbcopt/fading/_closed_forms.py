@@ -1,0 +1,159 @@
+"""Mean throughputs under Rayleigh fading that need no draws, in bits per channel use."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import exp1, ndtri
+
+import fbcopt
+from fbcopt._base import checks
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+from fbcopt.extend import capacity, dispersion, rate_offset
+from fbcopt.fading._topology import Topology, check_relays, each, get_topology
+
+_ADAPTIVE = ("cao-sir-fbc", "cao-sir", "two-slot", "direct")
+_HIGH_SNR = 1e300
+
+
+def ergodic_limit(
+    snr_db: ArrayLike,
+    scheme: str = "cao-sir-fbc",
+    *,
+    topology: str | Topology = "iid",
+    relays: int | None = None,
+    channel: str = "complex",
+) -> Any:
+    """A rate-adaptive scheme's mean throughput as the blocklength grows without bound.
+
+    The weaker hop of relay k is exponential with rate λ = 1/ḡ_Sk + 1/ḡ_kD, so its mean capacity
+    is h·log2(e)·e^u·E1(u) with u = λ/γ. "cao-sir-fbc" and "cao-sir" sum these over N+1 slots,
+    "two-slot" takes the best relay over two slots, and "direct" has λ = 1/ḡ_SD and one slot.
+
+    >>> round(ergodic_limit(20), 4), round(ergodic_limit(20, "two-slot", topology="paper"), 4)
+    (3.7032, 3.6492)
+    """
+    network = get_topology(topology, relays)
+    _, slots = _messages_and_slots(scheme, network.relays)
+    with np.errstate(divide="ignore", over="ignore"):
+        means = 1 / (1 / np.array(network.source_relay) + 1 / np.array(network.relay_destination))
+    if scheme == "direct":
+        means = np.array([network.source_destination])
+    nats = _best_of if scheme == "two-slot" else _sum_of
+    per_nat = float(capacity(math.e - 1, channel))
+
+    def limit(level: float) -> float:
+        snr = means * 10 ** (level / 10)
+        snr = snr[snr > 1e-280]
+        return per_nat * nats(snr) / slots if snr.size else 0.0
+
+    return _over(snr_db, limit)
+
+
+def high_snr_throughput(
+    snr_db: ArrayLike,
+    scheme: str = "cao-sir-fbc",
+    *,
+    topology: str | Topology = "iid",
+    relays: int | None = None,
+    blocklength: int = 300,
+    error: float = 1e-3,
+    channel: str = "complex",
+) -> Any:
+    """The ergodic limit less a constant: K/slots × (sqrt(V∞/n)·Q⁻¹(ε_d/K) − log2(n)/(2n)).
+
+    Each of the K messages backs off from its weakest link, where it spends an equal share of
+    the error. Links that are nearly tied are ignored, so this is a little optimistic even at
+    infinite SNR. At low SNR it is too low, and can be negative.
+
+    >>> round(high_snr_throughput(20), 3)
+    3.501
+    """
+    network = get_topology(topology, relays)
+    valid = fbcopt.Problem(1, 1, snr_db=0, blocklength=blocklength, error=error, channel=channel)
+    limit = ergodic_limit(snr_db, scheme, topology=network, channel=channel)
+    if scheme == "cao-sir":
+        return limit
+    messages, slots = _messages_and_slots(scheme, network.relays)
+    links = np.minimum(network.source_relay, network.relay_destination)
+    alive = np.count_nonzero(network.source_destination if scheme == "direct" else links)
+    if alive < messages:
+        raise InputError(f"{scheme} has no high-SNR form where a message's link has mean gain 0")
+    lost = backoff(_HIGH_SNR, valid.blocklength, valid.error / messages, channel)
+    return limit - messages / slots * (float(lost) - rate_offset(valid.blocklength))
+
+
+def high_snr_required(throughput: float, scheme: str = "cao-sir-fbc", **settings: Any) -> float:
+    """The SNR in dB at which `high_snr_throughput`, with these keywords, reaches a throughput.
+
+    It is exact for "cao-sir". `required_snr` reads any scheme's from a sweep, at any SNR.
+
+    >>> round(high_snr_required(4, "two-slot") - high_snr_required(4), 1)
+    3.9
+    """
+    from scipy.optimize import brentq
+
+    def mean(snr_db: float) -> float:
+        return float(high_snr_throughput(snr_db, scheme, **settings))
+
+    target = checks.number("throughput", throughput, max(mean(-300), 0), mean(300))
+    return float(brentq(lambda snr_db: mean(snr_db) - target, -300, 300))
+
+
+def multiplexing_gain(
+    scheme: str = "cao-sir-fbc", *, relays: int = 3, channel: str = "complex"
+) -> float:
+    """The limit of throughput / log2(γ): h × messages / slots, under any fading law.
+
+    >>> multiplexing_gain(), multiplexing_gain("two-slot"), multiplexing_gain("fixed-rate")
+    (0.75, 0.5, 0.0)
+    """
+    fixed = ("fixed-rate", "fixed-rate-direct")
+    relays, bits = check_relays(relays), round(float(capacity(1.0, channel)), 9)
+    if checks.choice("scheme", scheme, (*_ADAPTIVE, *fixed)) in fixed:
+        return 0.0
+    messages, slots = _messages_and_slots(scheme, relays)
+    return bits * messages / slots
+
+
+def backoff(snr: ArrayLike, blocklength: int, error: float, channel: str) -> Floats:
+    """sqrt(V/n)·Q⁻¹(ε): what one link gives up of its capacity."""
+    lost: Floats = np.sqrt(dispersion(snr, channel) / blocklength) * -ndtri(error)
+    return lost
+
+
+def _messages_and_slots(scheme: str, relays: int) -> tuple[int, int]:
+    single = {"two-slot": (1, 2), "direct": (1, 1)}
+    return single.get(checks.choice("scheme", scheme, _ADAPTIVE), (relays, relays + 1))
+
+
+def _over(snr_db: ArrayLike, function: Callable[[float], float]) -> Any:
+    levels = each("snr_db", snr_db, lambda value: checks.number("snr_db", value, -300, 300))
+    values = np.array([function(level) for level in levels])
+    return values if np.ndim(snr_db) else values.item()
+
+
+def _sum_of(snr: Floats) -> float:
+    """Σ E ln(1 + ρ) over exponential ρ with these means."""
+    # e^u overflows near 700. From 500, ten terms of the asymptotic series are exact in a double.
+    u = 1 / np.maximum(snr, 1 / 500)
+    weak, series = np.minimum(snr, 1 / 500), np.ones_like(snr)
+    for term in range(10, 0, -1):
+        series = 1 - term * weak * series
+    return float(np.where(snr > 1 / 500, np.exp(u) * exp1(u), weak * series).sum())
+
+
+def _best_of(snr: Floats) -> float:
+    """E ln(1 + max ρ) = ∫ P(max ρ > x)/(1 + x) dx over exponential ρ with these means.
+
+    Its expansion in E1 has 2^N terms that cancel. The trapezoid rule in ln x converges
+    geometrically, and at this step is exact to rounding.
+    """
+    step, top = 1 / 32, math.log(snr.max())
+    x = np.exp(min(top, 0) - 40 + step * np.arange((max(top, 0) + 44.5) // step))
+    with np.errstate(divide="ignore", over="ignore"):
+        exceeds = -np.expm1(np.log1p(-np.exp(-x[:, None] / snr)).sum(axis=1))
+    return float(step * np.sum(exceeds * x / (1 + x)))

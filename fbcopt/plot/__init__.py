@@ -1,0 +1,9 @@
+"""Figures of fbcopt's tables. Each function takes Matplotlib axes, or makes them, and returns them.
+
+Save one with ``ax.figure.savefig("name.pdf")``.
+"""
+
+from fbcopt.plot._comparison import accuracy_against_time, performance_profile
+from fbcopt.plot._sweeps import budget_scan, throughput
+
+__all__ = ["accuracy_against_time", "budget_scan", "performance_profile", "throughput"]

@@ -1,0 +1,163 @@
+"""What all commands share."""
+
+import dataclasses
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fbcopt
+from fbcopt._cli import lists, output
+
+PROGRAM = [sys.executable, "-m", "fbcopt"]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0:5:12", [0, 5, 10]),
+        ("-3:-1", [-3, -2, -1]),
+        ("10:-10:-10", [10, 0, -10]),
+        ("0:0.1:0.3", [0, 0.1, 0.2, 0.3]),
+        ("[1e-3 −2, 4 : 5]", [0.001, -2, 4, 5]),
+    ],
+)
+def test_lists(text, values):
+    assert lists.numbers("--x", text) == values
+
+
+@pytest.mark.parametrize("text", ["", "1,,2", "nan", "1:0:2", "5:1", "1:2:3:4", "0:1e-9:1", "1.5"])
+def test_bad_lists_name_their_option(text):
+    with pytest.raises(fbcopt.InputError, match=r"^--x: "):
+        lists.counts("--x", text)
+
+
+def test_a_count_keeps_every_digit():
+    assert (lists.count("1e6"), lists.count(str(2**64 - 1))) == (10**6, 2**64 - 1)
+
+
+def test_missing_numbers_are_null_or_empty(capsys):
+    frame = pd.DataFrame({"a": [0.1 + 0.2, np.nan], "b": [np.inf, -1], "c": ["-x", None]})
+    output.write(frame, output.Format.JSON)
+    assert json.loads(capsys.readouterr().out) == [
+        {"a": 0.1 + 0.2, "b": None, "c": "-x"},
+        {"a": None, "b": -1, "c": None},
+    ]
+    output.write(frame, output.Format.CSV)
+    assert capsys.readouterr().out == 'a,b,c\n0.30000000000000004,,"\'-x"\n,-1.0,\n'
+
+
+def test_progress_in_a_log_is_a_line_now_and_then(capsys, monkeypatch):
+    clock = iter([0, 1, 11, 11, 12])
+    with monkeypatch.context() as patch:
+        patch.setattr("time.monotonic", lambda: next(clock))
+        with output.progress_bar("draws") as progress:
+            for done in (1, 2, 3):
+                progress(done, 3)
+    assert capsys.readouterr() == ("", "progress: draws: 2 of 3\n")
+
+
+def test_version(cli):
+    assert cli("--version") == (0, f"fbcopt {fbcopt.__version__}\n", "")
+
+
+def test_an_interruption_is_one_line(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fbcopt, "solve", interrupt)
+    assert cli("solve --sr 1 --rd 1 --snr-db 0") == (130, "", "error: interrupted\n")
+
+
+def test_help_imports_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", *PROGRAM[1:], "solve", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Usage" in done.stdout
+    assert "typer" in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_a_closed_pipe_leaves_no_traceback():
+    arguments = ["solve", "--sr", "1", "--rd", "1", "--snr-db", "20"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(PROGRAM + arguments, text=True, **pipes) as process:
+        process.stdout.close()
+        assert process.stderr.read() == "error: the output was cut short: Broken pipe\n"
+    assert process.returncode == 1
+
+
+def test_a_range_in_pythons_order_gets_its_fix(capsys):
+    assert lists.numbers("--x", "0:30:5") == [0]
+    assert "write 0:5:30" in capsys.readouterr().err
+    with pytest.raises(fbcopt.InputError, match="write 10:5:30"):
+        lists.numbers("--x", "10:30:5")
+    assert lists.numbers("--x", "0:5:30,7:1:7")[-2:] == [30, 7]
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--peak-power 2", "--peak-power needs --formulation power"),
+        ("--budget 0.1", "--budget needs --formulation linearized or swapped"),
+        ("--snr-db 0:5:20", "use 'fbcopt sweep'"),
+        ("--blocklength 100,300", "use 'fbcopt sweep'"),
+        ("--error tiny", "'tiny' is not a number"),
+        ("--sr 0.8 1.5", "--sr 0.8,1.5"),
+        ("--sr 0.8, 1.5 --rd 1 2", "--sr 0.8,1.5"),
+        ("--option steps", "NAME=VALUE"),
+        ("--option formulation=1", "it takes none"),
+        ("--formulation approximate --option step=3", "its options are tolerance, steps"),
+        ("--formulation swapped --option budget=big", "budget must be a number"),
+        ("--formulation swapped --option budget=0.1 --budget 0.2", "given twice"),
+    ],
+)
+def test_a_mistake_is_shown_its_way_forward(cli, words, message):
+    status, out, err = cli(f"solve --sr 1 --rd 1 --snr-db 9 {words}")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.mark.parametrize("command", ["solve --sr 1,2 --rd 2,1", "sweep --draws 5"])
+def test_options_reach_a_plug_in(cli, monkeypatch, command):
+    original, seen = fbcopt.extend.get_formulation("original"), set()
+
+    @dataclasses.dataclass(frozen=True)
+    class Mine(fbcopt.extend.Formulation):
+        weights: tuple = ()
+        mode: str = ""
+        draws: int = 0
+
+        def design(self, network, solve):
+            seen.add((*self.weights, self.mode, self.draws))
+            return original.design(network, solve)
+
+    find = fbcopt.extend.get_formulation
+    monkeypatch.setattr(
+        fbcopt.extend, "get_formulation", lambda f, **o: find(Mine() if f == "mine" else f, **o)
+    )
+    words = f"{command} --snr-db 9 --formulation mine --option"
+    assert cli(f"{words} weights=2,0.5 --option mode=a=b --option draws=1e3").status == 0
+    assert seen == {(2, 0.5, "a=b", 1000)}
+    wrong = cli(f"{words} weights=2")
+    assert wrong.status == 2 and "failed with --option weights=2" in wrong.err
+
+
+@pytest.mark.parametrize(
+    ("words", "file"),
+    [
+        ("sweep --snr-db 0 --draws 5 --plot", "a.svg"),
+        ("compare --problems 1 --formulations original --backends newton --out", "folder"),
+    ],
+)
+def test_files_are_written_though_the_pipe_is_closed(cli, monkeypatch, tmp_path, words, file):
+    def closed(_):
+        raise BrokenPipeError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.stdout, "write", closed)
+        assert cli(words, tmp_path / file).status == 1
+    assert (tmp_path / file).exists()
