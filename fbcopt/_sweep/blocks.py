@@ -1,11 +1,8 @@
 """The unit of work: one scheme, at one grid point, on consecutive draws."""
 
 import dataclasses
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
-
-import numpy as np
 
 from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.schemes import LIMITS, Scheme
@@ -14,7 +11,6 @@ from fbcopt.fading._draws import Draws
 
 # Long enough to hide the bookkeeping; short enough for Ctrl-C and for sharing out the work.
 _BLOCK_SECONDS = 0.2
-_PROBE_DRAWS = 1024
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,20 +73,3 @@ def blocks(cells: Sequence[Cell], done: Sequence[int]) -> Iterator[Block]:
                 size = cells[row].block_draws
                 for start in range(max(first, done[row]), end, size):
                     yield cells[row].block(row, start, min(start + size, end))
-
-
-def fingerprint(scheme: Scheme, cells: Sequence[Cell]) -> dict[str, str]:
-    """The user's code in a scheme, if any, and its answers on the first draws of each grid point.
-
-    The answers show a change in what the code refers to: a global, a closure or a helper.
-    """
-    if (code := scheme.users_code()) is None:
-        return {}
-    answers = hashlib.sha256()
-    for cell in cells:
-        if cell.scheme is scheme:
-            source = cell.source
-            count = min(_PROBE_DRAWS, cell.block_draws, source.draws, chunk_draws(source.relays))
-            values = scheme.throughput(cell.block(0, 0, count).draws())
-            answers.update(np.ascontiguousarray(values, "<f8").data)
-    return {"code": code, "answers": answers.hexdigest()}

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import math
 import types
 from collections.abc import Mapping
 from typing import Any
@@ -55,7 +56,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
-    if isinstance(value, float) and value - value != 0:
+    if isinstance(value, float) and not math.isfinite(value):
         return repr(value)
     if value is None or isinstance(value, str | int | float):
         return value

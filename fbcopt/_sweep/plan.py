@@ -12,9 +12,10 @@ import numpy as np
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
-from fbcopt._sweep.blocks import Cell, fingerprint
+from fbcopt._sweep.blocks import Cell
 from fbcopt._sweep.captions import captions
 from fbcopt._sweep.moments import Moments
+from fbcopt._sweep.probes import Probe, probe
 from fbcopt._sweep.schemes import NEED_DIRECT_LINK, Scheme
 from fbcopt._sweep.sources import Own, Random, own_gains
 from fbcopt.extend import rate_offset
@@ -110,11 +111,12 @@ class Plan:
             "seed": source.seed,
             "control_variate": self.control_variate,
             **source.describe(),
-            "scheme": {
-                one.name: {**(one.settings or {}), **fingerprint(one, self.cells)}
-                for one in self.schemes
-            },
+            "scheme": {one.name: one.describe() for one in self.schemes},
         }
+
+    def probes(self) -> dict[str, Probe]:
+        """The first answers of each scheme that holds a user's code."""
+        return {one.name: probe(one, self.cells) for one in self.schemes if one.users_code()}
 
     def table(self, totals: Sequence[Moments]) -> Any:
         import pandas as pd

@@ -66,6 +66,11 @@ class Scheme:
             )
         return values.astype(np.float64, copy=False)
 
+    def describe(self) -> dict[str, Any]:
+        """Its settings, and the digest of any user's code."""
+        code = self.users_code()
+        return {**(self.settings or {}), **({"code": code} if code else {})}
+
     def users_code(self) -> str | None:
         """A digest of the user's function, formulation or backend; None if all is built in."""
         if isinstance(self.function, Solved):

@@ -16,21 +16,30 @@ import fbcopt
 from fbcopt._base.atomic import write_text
 from fbcopt._base.errors import InputError
 from fbcopt._sweep.moments import Moments
+from fbcopt._sweep.probes import Probe
 
-FORMAT, VERSION = "fbcopt-sweep", 1
+FORMAT, VERSION = "fbcopt-sweep", 2
 _STATE, _RESULTS, _LOCK = "sweep.json", "results.csv", ".lock"
 _LISTS = ("means", "squares", "extremes")
 _SAVE_SECONDS = 1.0
 
 
 class Store:
-    """The folder of the sweep with these settings. Any other content is refused."""
+    """The folder of the sweep with these settings and probes. Any other content is refused.
 
-    def __init__(self, folder: Any, settings: dict[str, Any], rows: int) -> None:
+    Attributes:
+        doubted: The schemes whose answers a folder in format 1 could not confirm.
+    """
+
+    def __init__(
+        self, folder: Any, settings: dict[str, Any], probes: dict[str, Probe], rows: int
+    ) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise InputError(f"out must be the path of a folder; got {folder!r:.60}")
         self.folder, self.rows = Path(folder).expanduser(), rows
         self.settings = json.loads(json.dumps(settings))
+        self.probes = probes
+        self.doubted: list[str] = []
         self.saved = -math.inf
 
     def load(self) -> list[Moments]:
@@ -86,6 +95,7 @@ class Store:
             "version": VERSION,
             "written_by": {"fbcopt": fbcopt.__version__, "numpy": np.__version__},
             "settings": self.settings,
+            "answers": {name: probe.summary for name, probe in self.probes.items()},
             "totals": [vars(moments) for moments in totals],
         }
         write_text(self.folder / _STATE, json.dumps(state, indent=1) + "\n")
@@ -102,7 +112,7 @@ class Store:
                 f"{self.folder} is in sweep format {state['version']}, and this fbcopt reads up "
                 f"to {VERSION}; upgrade fbcopt, or choose another folder"
             )
-        if change := _difference(state["settings"], self.settings):
+        if change := self._change(state):
             raise self._refusal(f"holds a different sweep: {change}")
         totals = [
             Moments(row["draws"], row["unsolved"], *(tuple(row[name]) for name in _LISTS))
@@ -111,6 +121,21 @@ class Store:
         if len(totals) != self.rows or not all(map(self._sound, totals)):
             raise ValueError
         return totals
+
+    def _change(self, state: dict[str, Any]) -> str | None:
+        """How the stored sweep differs from this one, in words."""
+        settings = state["settings"]
+        if state["version"] == 1:
+            # It has only a digest of the answers' bits, which cannot tell rounding from a change.
+            digests = {name: one.pop("answers", None) for name, one in settings["scheme"].items()}
+            self.doubted = [n for n, probe in self.probes.items() if probe.digest != digests.get(n)]
+            return _difference(settings, self.settings)
+        if change := _difference(settings, self.settings):
+            return change
+        for name, probe in self.probes.items():
+            if not probe.matches(state["answers"][name]):
+                return f"scheme {name} answers changed"
+        return None
 
     def _sound(self, row: Moments) -> bool:
         return (
@@ -135,6 +160,6 @@ def _difference(stored: Any, asked: Any, path: str = "") -> str | None:
         name = next((name for name in names if stored.get(name) != asked.get(name)), None)
         if name is not None:
             return _difference(stored.get(name), asked.get(name), f"{path} {name}".strip())
-    if path == "gains" or path.endswith((" code", " answers")):
+    if path == "gains" or path.endswith(" code"):
         return f"{path} changed"
     return f"{path} is {json.dumps(stored):.60} there and {json.dumps(asked):.60} here"

@@ -109,7 +109,8 @@ def sweep(
         _advance(plan, totals, runner, progress)
         table = plan.table(totals)
     else:
-        table = _stored(plan, Store(out, plan.settings(), len(plan.cells)), runner, progress)
+        store = Store(out, plan.settings(), plan.probes(), len(plan.cells))
+        table = _stored(plan, store, runner, progress)
     if table.unsolved.any():
         worst = table.loc[table.unsolved.idxmax()]
         warnings.warn(
@@ -155,6 +156,14 @@ def _advance(plan: Plan, totals: list[Moments], runner: Runner, progress: Progre
 def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd.DataFrame":
     # This first look refuses a foreign folder before any trace is left, and reads a read-only one.
     totals = store.load()
+    if store.doubted:
+        warnings.warn(
+            f"{store.folder} is in sweep format 1, and the answers of {', '.join(store.doubted)} "
+            "differ in some bit from the stored ones. The code is the same, so this may be only "
+            "rounding; if something that the code refers to has changed, use another folder",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     if store.finished and all(moments.draws == plan.sources[0].draws for moments in totals):
         return plan.table(totals)
 

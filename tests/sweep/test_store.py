@@ -1,6 +1,7 @@
 """A sweep's folder: resumed exactly, and never written over by something else."""
 
 import functools
+import hashlib
 import json
 import shutil
 import signal
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from stored_schemes import SWEEP
 
 import fbcopt
 
@@ -147,6 +149,20 @@ def test_a_changed_scheme_is_refused(tmp_path):
     assert_refused(tmp_path, "mine code changed", schemes=capped)
 
 
+def test_answers_are_compared_to_within_rounding(tmp_path):
+    def scheme(factor=1.0, step=1, lost=0):
+        def mine(draws):
+            values = factor * draws.source_destination[::step]
+            values[:lost] = np.nan
+            return values
+
+        return mine
+
+    same(run(out=tmp_path, schemes=scheme()), run(out=tmp_path, schemes=scheme(1 + 1e-12)))
+    for changed in (scheme(1 + 1e-8), scheme(step=-1), scheme(lost=1)):
+        assert_refused(tmp_path, "mine answers changed", schemes=changed)
+
+
 def test_a_changed_formulation_is_refused(tmp_path):
     class Tight(fbcopt.extend.Formulation):
         def __init__(self, budget, hidden=1):
@@ -196,7 +212,7 @@ def test_foreign_content_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "format 2, .* upgrade"),
+        ('"version": 2', '"version": 3', "format 3, .* upgrade"),
         ('"fbcopt-sweep"', '"other"', "not a sweep's"),
         ('"totals": [', "", "damaged"),
         ('"unsolved": 0', '"unsolved": -1', "damaged"),
@@ -219,3 +235,50 @@ def test_a_folder_in_format_1_still_resumes(tmp_path):
     assert done == [140_000]
     np.testing.assert_allclose(table.throughput, scenario().throughput, rtol=1e-9)
     np.testing.assert_allclose(table.stderr, scenario().stderr, rtol=1e-6)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the folders hold 3.11's bytecode")
+@pytest.mark.parametrize("name", ["finished", "stopped"])
+class TestOwnSchemesInFormat1:
+    @pytest.fixture
+    def folder(self, name, tmp_path):
+        return shutil.copytree(VERSION_1.with_name(f"sweep_v1_own_{name}"), tmp_path / "old")
+
+    def store_digests(self, folder, digest):
+        state = json.loads((folder / "sweep.json").read_text())
+        for name, scheme in state["settings"]["scheme"].items():
+            scheme["answers"] = digest(name)
+        (folder / "sweep.json").write_text(json.dumps(state))
+
+    def test_other_bits_open_with_one_warning(self, folder):
+        self.store_digests(folder, lambda name: "0" * 64)
+        stored, done = draws_done(folder), []
+        with pytest.warns(fbcopt.AccuracyWarning, match="stronger_half, tight differ") as caught:
+            table = fbcopt.sweep(**SWEEP, out=folder, progress=lambda n, _: done.append(n))
+        assert len(caught) == 1
+        assert all(count > stored for count in done)
+        released = results(VERSION_1.with_name("sweep_v1_own_finished"))
+        np.testing.assert_allclose(table.throughput, released.throughput, rtol=1e-9)
+
+    def test_the_same_bits_open_in_silence(self, folder):
+        """The digest is made here as format 1 made it, since the bits depend on the processor."""
+
+        def digest(name):
+            first = []
+            scheme = {"stronger_half": 0, "tight": 1}[name]
+            function = SWEEP["schemes"][0]
+
+            def recorded(draws):
+                tight = fbcopt.solve(draws, SWEEP["schemes"][1]).throughput
+                first.append(tight if scheme else function(draws))
+                return first[-1]
+
+            fbcopt.sweep(**SWEEP | {"schemes": recorded, "draws": 1024})
+            return hashlib.sha256(np.concatenate(first).astype("<f8").tobytes()).hexdigest()
+
+        self.store_digests(folder, digest)
+        assert (fbcopt.sweep(**SWEEP, out=folder).draws == 70_000).all()
+
+    def test_other_code_is_refused(self, folder):
+        schemes = [{"stronger_half": lambda draws: draws.source_destination}, SWEEP["schemes"][1]]
+        assert_refused(folder, "code changed", **SWEEP | {"schemes": schemes})
