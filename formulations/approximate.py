@@ -10,16 +10,18 @@ from fbcopt.extend import (
     Design,
     Floats,
     Formulation,
+    Ints,
     Network,
+    Program,
     Solver,
     SubsetBound,
     certify,
     check_number,
-    check_whole,
     rate_offset,
     row_sums,
 )
 
+from . import _options
 from ._subsets import rate_bound
 from ._tally import Tally
 from .original import log_budget
@@ -47,7 +49,7 @@ class Approximate(Formulation):
 
     def __post_init__(self) -> None:
         check_number("tolerance", self.tolerance, 0, math.inf)
-        vars(self)["steps"] = check_whole("steps", self.steps, 1, 10_000)
+        _options.whole(self, "steps", 1, 10_000)
 
     def design(self, network: Network, solve: Solver) -> Design:
         least, most = budget_range(network)
@@ -55,7 +57,6 @@ class Approximate(Formulation):
         tally = Tally(solve, network.draws, network.relays)
         budget = np.full(network.draws, 0.5 * (least + most))
         program = network.program("q", budget)
-        exact = dataclasses.replace(program, tail="log")
         allowed = log_budget(network.error)
 
         ends = [dataclasses.replace(program, budget=end) for end in (least, most)]
@@ -71,16 +72,8 @@ class Approximate(Formulation):
 
         scanned = spread >= self.tolerance
         tally.keep(everyone, safe, scanned)
-        budget[scanned] = least
-        active = everyone[scanned]
-        for trial in np.linspace(least, most, self.steps + 1)[1:]:
-            if not active.size:
-                break
-            answer = tally.solve(active, dataclasses.replace(program[active], budget=trial))
-            met = exact[active].loss(answer.point) <= allowed
-            tally.keep(active, answer, met)
-            active = active[met]
-            budget[active] = trial
+        grid = np.linspace(least, most, self.steps + 1)
+        budget[scanned] = _scan(program, everyone[scanned], grid, allowed, tally)
 
         # The two ends are reported too, so they must stand the same test as the answer.
         certified = certify(ends[0], safe.point).optimal & certify(ends[1], bold.point).optimal
@@ -94,7 +87,7 @@ class Approximate(Formulation):
             "ends_certified": certified,
             "spread": spread,
             "scanned": scanned,
-            "meets_target": exact.loss(heard) <= allowed * (1 + 1e-6),
+            "meets_target": _exact_loss(program, heard) <= allowed * (1 + 1e-6),
         }
         return Design(program, tally.answer(), details=details)
 
@@ -107,6 +100,26 @@ def budget_range(network: Network) -> tuple[float, float]:
     """Lemma 1's ε_min and ε_max, the latter in a form that does not cancel."""
     links, error = network.message.size, network.error
     return error, 2 * error / (1 + math.sqrt(1 - 2 * error * (links - 1) / links))
+
+
+def _scan(program: Program, draws: Ints, grid: Floats, allowed: float, tally: Tally) -> Floats:
+    """Raise ε′ along the grid while the answer meets the target. Returns the last ε′ that did."""
+    last, rising = np.full(len(program.weights), grid[0]), draws
+    for budget in grid[1:]:
+        if not rising.size:
+            break
+        trial = dataclasses.replace(program[rising], budget=budget)
+        answer = tally.solve(rising, trial)
+        met = _exact_loss(trial, answer.point) <= allowed
+        tally.keep(rising, answer, met)
+        rising = rising[met]
+        last[rising] = budget
+    return last[draws]
+
+
+def _exact_loss(program: Program, point: Floats) -> Floats:
+    """−log(1 − the end-to-end error)."""
+    return dataclasses.replace(program, tail="log").loss(point)
 
 
 def _throughput(network: Network, point: Floats) -> Floats:

@@ -3,8 +3,9 @@
 import dataclasses
 
 import fbcopt
-from fbcopt.extend import Design, Formulation, Network, Program, Solver, SubsetBound, check_number
+from fbcopt.extend import Design, Formulation, Network, Program, Solver, SubsetBound
 
+from . import _options
 from ._subsets import rate_bound
 
 
@@ -19,8 +20,7 @@ class Linearized(Formulation):
     budget: float | None = None
 
     def __post_init__(self) -> None:
-        if self.budget is not None:
-            vars(self)["budget"] = check_number("budget", self.budget, 1e-18, 0.5, below=True)
+        _options.number(self, "budget", 1e-18, 0.5, below=True)
 
     def design(self, network: Network, solve: Solver) -> Design:
         program = self._program(network)

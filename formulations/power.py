@@ -13,11 +13,11 @@ from fbcopt.extend import (
     Network,
     Solver,
     SubsetBound,
-    check_number,
     get_backend,
 )
 
-from ._power.bound import relay_worth
+from . import _options
+from ._power.bound import PRICES, relay_worth
 from ._power.limits import Limits
 from ._power.search import Search
 from .original import log_budget
@@ -49,18 +49,17 @@ class Power(Formulation):
     relay_budget: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if value is not None:
-                highest = math.inf if name == "peak_power" else _LARGEST
-                vars(self)[name] = check_number(name, value, 1 / _LARGEST, highest)
+        _options.number(self, "peak_power", 1 / _LARGEST, math.inf)
+        _options.number(self, "source_budget", 1 / _LARGEST, _LARGEST)
+        _options.number(self, "relay_budget", 1 / _LARGEST, _LARGEST)
 
     def design(self, network: Network, solve: Solver) -> Design:
         search = Search(network, self._limits(network.relays), solve)
         slots = network.relays + 1
         details = {
             "kkt_residual": search.residual / slots,
-            "source_price": search.prices[:, 0] / slots,
-            "relay_price": search.prices[:, 1] / slots,
+            "source_price": search.prices["source"] / slots,
+            "relay_price": search.prices["relay"] / slots,
             "patterns_tried": search.tried,
             "patterns_exhausted": search.exhausted,
         }
@@ -76,17 +75,19 @@ class Power(Formulation):
 
     def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound:
         slots = np.count_nonzero(best.order >= 0, axis=1) + 1
-        found = (best.details["source_price"], best.details["relay_price"], best.multiplier)
-        prices = np.fmax(np.column_stack(found) * slots[:, None], 0.0)
+        prices = np.empty(network.draws, PRICES)
+        prices["source"] = np.fmax(best.details["source_price"] * slots, 0.0)
+        prices["relay"] = np.fmax(best.details["relay_price"] * slots, 0.0)
+        prices["error"] = np.fmax(best.multiplier * slots, 0.0)
         worth = relay_worth(network, self._limits(network.relays), prices)
         hopeless = np.isneginf(worth).all(axis=1)
-        constant = np.where(hopeless, -np.inf, prices[:, 2] * log_budget(network.error))
+        constant = np.where(hopeless, -np.inf, prices["error"] * log_budget(network.error))
         worth = np.maximum(worth, 0.0)  # a message can be switched off
-        for hop, budget in enumerate((self.source_budget, self.relay_budget)):
+        for hop, budget in (("source", self.source_budget), ("relay", self.relay_budget)):
             if budget is None:  # each relay brings one unit of energy to this hop
-                worth += prices[:, hop, None]
+                worth += prices[hop][:, None]
             else:
-                constant += prices[:, hop] * budget
+                constant += prices[hop] * budget
         return SubsetBound(constant, lambda draw, relay, _: worth[draw, relay])
 
     def _limits(self, relays: int) -> Limits:

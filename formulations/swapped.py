@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from fbcopt.extend import Design, Floats, Network, Program, Solver, check_number, row_sums
+from fbcopt.extend import Design, Floats, Network, Program, Solver, check_number
 
-from ._tally import Tally
+from ._levels import Levels, level
 from .linearized import Linearized
 
 # Floats cannot tell tails apart at much larger margins, and such a level is feasible anyway.
@@ -41,68 +41,43 @@ class Swapped(Linearized):
     def design(self, network: Network, solve: Solver) -> Design:
         program = self._program(network)
         own = network.message == network.decoder
-        center, scale = program.center[:, own], program.scale[:, own]
+        center, scale = program.center[:, own], program.scale[:, own]  # r = center − x·scale
 
-        # x = (C − r)/scale and c = sqrt(n)·scale, so v is affine in the backend's level weights·r.
-        stretch = math.sqrt(network.blocklength) * (network.relays + 1)
-        origin = row_sums(program.weights * center)
         x_1, x_2 = _lemma_4(program, center, scale)
-        ends = [center - x[:, None] * scale for x in (x_1, x_2)]
-        tally, trace = self._bisect(program, ends, solve)
+        v_1, v_2 = (level(program, center - x[:, None] * scale) for x in (x_1, x_2))
+        deepest = level(program, program.backed_off(_DEEPEST_MARGIN))
+        levels = Levels(program, solve)
+        _algorithm_1(levels, v_1, np.minimum(v_2, deepest), program.target, self.tolerance)
 
-        v_1, v_2, v_0 = (
-            stretch * (origin - row_sums(program.weights * point)) for point in (*ends, tally.point)
-        )
-        trace[..., :3] = stretch * (origin[:, None, None] - trace[..., :3])
+        # The paper's c is sqrt(n)·scale, and its level is 0 at x = 0.
+        unit, origin = math.sqrt(network.blocklength) * (network.relays + 1), level(program, center)
+        trace = levels.trace()
+        trace[..., :3] = unit * (trace[..., :3] - origin[:, None, None])
         details = {
-            "v1": v_1,
-            "v0": v_0,
-            "v2": v_2,
+            "v1": unit * (v_1 - origin),
+            "v0": unit * (level(program, levels.tally.point) - origin),
+            "v2": unit * (v_2 - origin),
             "steps": np.count_nonzero(~np.isnan(trace[..., 0]), axis=1),
-            "level_multiplier": tally.multiplier / stretch,
+            "level_multiplier": levels.tally.multiplier / unit,
             "trace": trace,
         }
-        return Design(program, tally.answer(), details=details)
+        return Design(program, levels.tally.answer(), details=details)
 
-    def _bisect(self, program: Program, ends: list[Floats], solve: Solver) -> tuple[Tally, Floats]:
-        """Algorithm 1, on the backend's level, which falls as v grows."""
-        draws, budget = len(program.weights), program.target
-        risky, safe, highest, lowest = (
-            row_sums(program.weights * point)
-            for point in (*ends, program.backed_off(0.0), program.backed_off(_DEEPEST_MARGIN))
-        )
-        safe = np.maximum(safe, lowest)
-        tally = Tally(solve, draws, program.variables)
-        # The minimisers at the two ends; their mean is a good start at the midpoint.
-        minimisers = np.full((2, *program.weights.shape), np.nan)
-        active = np.arange(draws)
-        trace: list[Floats] = []
-        while active.size and len(trace) < _MAX_STEPS:
-            level = 0.5 * (risky[active] + safe[active])
-            # Where the bracket closes with no feasible level seen, its safe end is the answer.
-            last = (level >= risky[active]) | (level <= safe[active])
-            level[last] = safe[active[last]]
-            loss = np.full(active.size, np.inf)
-            inside = level < highest[active]
-            if inside.any():
-                asked = active[inside]
-                start = np.nan_to_num(minimisers[:, asked].mean(axis=0), nan=np.inf)
-                part = dataclasses.replace(
-                    program[asked], budget=None, level=level[inside], start=start
-                )
-                answer = tally.solve(asked, part)
-                loss[inside] = found = part.loss(answer.point)
-                feasible = found <= budget
-                minimisers[feasible.astype(int), asked] = answer.point
-                unanswered = last[inside] & np.isnan(tally.point[asked, 0])
-                tally.keep(asked, answer, feasible | unanswered | np.isnan(found))
-            trace.append(np.full((draws, 4), np.nan))
-            trace[-1][active] = np.column_stack((risky[active], safe[active], level, loss))
-            feasible = loss <= budget
-            safe[active[feasible]], risky[active[~feasible]] = level[feasible], level[~feasible]
-            close = feasible & (loss >= budget * (1 - self.tolerance))
-            active = active[~(close | last | np.isnan(loss))]
-        return tally, np.stack(trace, axis=1)
+
+def _algorithm_1(
+    levels: Levels, lower: Floats, upper: Floats, budget: float, tolerance: float
+) -> None:
+    """Bisect on v until f(v) is just below ε′. ``levels`` keeps the minimiser there."""
+    for _ in range(_MAX_STEPS):
+        v = (lower + upper) / 2
+        closed = (v <= lower) | (v >= upper)  # floats can split the bracket no further
+        v = np.where(closed, upper, v)
+        f = levels.minimum(v, last=closed)
+        met = f <= budget
+        levels.record(lower, upper, v, f, done=closed | (met & (f >= budget * (1 - tolerance))))
+        if not levels.unfinished.any():
+            return
+        lower, upper = np.where(met, lower, v), np.where(met, v, upper)
 
 
 def _lemma_4(program: Program, center: Floats, scale: Floats) -> tuple[Floats, Floats]:

@@ -61,3 +61,8 @@ def progress(given: Callable[[int, int], None] | None) -> Callable[[int, int], N
     if given is not None and not callable(given):
         raise InputError(f"progress must be a function of (done, total); got {_shown(given)}")
     return (lambda done, total: None) if given is None else given
+
+
+def keep(frozen: object, **fields: object) -> None:
+    """Set fields of a frozen dataclass to their checked values, while it is being made."""
+    vars(frozen).update(fields)

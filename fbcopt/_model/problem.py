@@ -51,13 +51,18 @@ class Problem:
         error: float = 1e-3,
         channel: str = "complex",
     ) -> None:
-        fields = vars(self)
-        fields["snr_db"] = checks.number("snr_db", snr_db, -300, 300)
-        fields["blocklength"] = checks.whole("blocklength", blocklength, 10, 10**9)
-        fields["error"] = checks.number("error", error, 1e-18, 0.5, below=True)
-        fields["channel"] = checks.choice("channel", channel, CHANNELS)
-        fields["source_relay"] = _gains("source_relay", source_relay, self.snr)
-        fields["relay_destination"] = _gains("relay_destination", relay_destination, self.snr)
+        checks.keep(
+            self,
+            snr_db=checks.number("snr_db", snr_db, -300, 300),
+            blocklength=checks.whole("blocklength", blocklength, 10, 10**9),
+            error=checks.number("error", error, 1e-18, 0.5, below=True),
+            channel=checks.choice("channel", channel, CHANNELS),
+        )
+        checks.keep(
+            self,
+            source_relay=_gains("source_relay", source_relay, self.snr),
+            relay_destination=_gains("relay_destination", relay_destination, self.snr),
+        )
         if self.source_relay.shape != self.relay_destination.shape:
             raise InputError(
                 "source_relay and relay_destination need one gain for each relay, so the same "

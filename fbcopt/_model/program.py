@@ -138,9 +138,8 @@ class Answer:
 def _bounds(owner_bytes: bytes, variables: int) -> Ints:
     owner = np.frombuffer(owner_bytes, dtype=np.int64)
     steps = np.diff(owner, prepend=-1)
-    if not (
-        owner.size and owner[0] == 0 and owner[-1] == variables - 1 and np.all(steps >> 1 == 0)
-    ):
+    ends = owner.size and owner[0] == 0 and owner[-1] == variables - 1
+    if not (ends and np.isin(steps, (0, 1)).all()):
         raise InputError(
             f"a Program's owner must hold each of 0 to {variables - 1}, in ascending order; "
             f"got {owner}"

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._model import tails
 from fbcopt._model.batches import Batch, batches
@@ -80,7 +81,7 @@ class Solution:
     _program: Program | None
 
     def __post_init__(self) -> None:
-        vars(self)["details"] = Details(self.details)
+        checks.keep(self, details=Details(self.details))
 
     @cached_property
     def status(self) -> Any:

@@ -28,7 +28,7 @@ def failure_probability(errors: Sequence[Floats | None]) -> float:
     chance = chance[possible]
     noise: Iterator[int]
     if chance.size <= _EXHAUSTIVE_LINKS:
-        failed = np.arange(2**chance.size) >> np.arange(chance.size)[:, None] & 1 == 1
+        failed = np.arange(2**chance.size) // 2 ** np.arange(chance.size)[:, None] % 2 == 1
         weights = np.where(failed, chance[:, None], 1 - chance[:, None]).prod(axis=0)
         noise = map(_as_set, failed)
     else:

@@ -38,7 +38,7 @@ class General(Backend):
         checks.whole("max_rounds", self.max_rounds, 1, 10**6)
         if not isinstance(self.options, Mapping):
             raise InputError(f"options must be a dictionary; got {self.options!r}")
-        vars(self)["options"] = {**self._defaults, **self.options}
+        checks.keep(self, options={**self._defaults, **self.options})
 
     @property
     def max_variables(self) -> int:

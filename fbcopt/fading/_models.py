@@ -26,7 +26,7 @@ class Rician:
     k: float
 
     def __post_init__(self) -> None:
-        vars(self)["k"] = checks.number("the Rician factor k", self.k, 0, 1e12)
+        checks.keep(self, k=checks.number("the Rician factor k", self.k, 0, 1e12))
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Independent gains."""
@@ -42,7 +42,7 @@ class Nakagami:
     m: float
 
     def __post_init__(self) -> None:
-        vars(self)["m"] = checks.number("the Nakagami shape m", self.m, 0.5, 1e12)
+        checks.keep(self, m=checks.number("the Nakagami shape m", self.m, 0.5, 1e12))
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """Independent gains."""

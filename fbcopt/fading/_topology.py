@@ -39,7 +39,8 @@ class Topology:
                 f"each relay needs a mean gain on both hops; got {len(first)} and {len(second)}"
             )
         check_relays(len(first))
-        vars(self).update(
+        checks.keep(
+            self,
             source_relay=first,
             relay_destination=second,
             source_destination=mean("source_destination")(source_destination),

@@ -1,8 +1,10 @@
 """Local ascent on the powers of one on/off pattern, with the rates solved at every trial."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbcopt.extend import Answer, Bools, Floats, Ints, Network, Program, Solver, capacity, row_sums
 
@@ -23,7 +25,7 @@ class Ascent:
         self.network, self.limits, self.powers = network, limits, powers
         self.tally = Tally(solve, network.draws, network.relays)
         self.value = np.full(network.draws, -np.inf)
-        self.step, self.summary = np.zeros(powers.shape), np.zeros((network.draws, 5))
+        self.step, self.summary = np.zeros(powers.shape), np.zeros(network.draws, kernel.SUMMARY)
         self.shares = np.zeros((network.draws, network.message.size))
         self._try(np.arange(network.draws), powers)
 
@@ -34,21 +36,22 @@ class Ascent:
         for _ in range(_MAX_TRIALS):
             if not rows.size:
                 break
-            before, tried = self.summary[rows, kernel.PREDICTED], length[rows]
+            before, tried = self.summary["predicted"][rows], length[rows]
             trial = self.powers[rows] * np.maximum(1 + tried[:, None] * self.step[rows], 0.1)
             better = self._try(rows, self.limits.fill(trial))
             # Where the rate is convex in the power, the concave model's steps are too short.
-            creeping = np.abs(self.summary[rows, kernel.PREDICTED] / before - 1) < 0.3
+            creeping = np.abs(self.summary["predicted"][rows] / before - 1) < 0.3
             longest = np.where(creeping, 1e3, 1.0)
             length[rows] = np.where(better, np.minimum(3 * tried, longest), 0.3 * tried)
-            hope = length[rows] * self.summary[rows, kernel.PREDICTED]
+            hope = length[rows] * self.summary["predicted"][rows]
             rows = rows[self._promising()[rows] & (better | (hope > _NOISE))]
 
     def _promising(self) -> Bools:
-        relays = self.network.relays
-        fading = (self.step[:, :relays] <= 0) & (self.step[:, relays:] <= 0)
-        lost = (self.powers[:, :relays] > 0) & (self.tally.point <= 0) & fading
-        result: Bools = (self.summary[:, kernel.PREDICTED] > _CONVERGED) & ~lost.any(axis=1)
+        source_step, relay_step = np.hsplit(self.step, 2)
+        source_power, _ = np.hsplit(self.powers, 2)
+        fading = (source_step <= 0) & (relay_step <= 0)
+        lost = (source_power > 0) & (self.tally.point <= 0) & fading
+        result: Bools = (self.summary["predicted"] > _CONVERGED) & ~lost.any(axis=1)
         return result
 
     def _try(self, rows: Ints, powers: Floats) -> Bools:
@@ -69,11 +72,12 @@ class Ascent:
 
 def _assess(
     network: Network, limits: Limits, program: Program, answer: Answer, powers: Floats, rows: Bools
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, NDArray[Any]]:
     links = (network.link_snr(powers), program.margins(answer.point), program.scale)
     snr, z, scale, powers = (np.ascontiguousarray(array[rows]) for array in (*links, powers))
     bits = float(capacity(math.e - 1, network.channel))
     groups = len(limits.energies)
-    return kernel.assess(
+    step, shares, summary = kernel.assess(
         snr, z, scale, program.bounds, powers, groups, limits.peak, bits, program.target
     )
+    return step, shares, summary.view(kernel.SUMMARY)[:, 0]

@@ -2,13 +2,16 @@
 
     Σ R  <=  ν·energy + λ·budget + Σ over the messages that are heard of their worth.
 
-Prices have shape (draws, 3), in that order, and are per unit of Σ R.
+Prices are per unit of Σ R.
 """
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import NDArray
 
 from fbcopt.extend import Floats, Ints, Network, capacity, dispersion, rate_offset
 
@@ -16,27 +19,31 @@ from ..original import log_budget
 from .limits import Limits
 from .worth import worth
 
+# A record for each draw: ν_S, ν_R and λ.
+PRICES = np.dtype([("source", np.float64), ("relay", np.float64), ("error", np.float64)])
+Prices = NDArray[Any]
 # How far, in bits, a hop's bound may be above its maximum.
 LOOSE, TIGHT = 1e-3, 1e-5
 
 
-def endowment(network: Network, limits: Limits, prices: Floats) -> Floats:
+def endowment(network: Network, limits: Limits, prices: Prices) -> Floats:
     """ν·energy + λ·budget."""
-    total: Floats = prices[:, 2] * log_budget(network.error)
-    for group, energy in enumerate(limits.energies):
-        total += prices[:, group] * energy
+    total: Floats = prices["error"] * log_budget(network.error)
+    # A joint limit has one price, which both hops then hold.
+    for hop, energy in zip(("source", "relay"), limits.energies, strict=False):
+        total += prices[hop] * energy
     return total
 
 
 def message_worth(
-    network: Network, limits: Limits, prices: Floats, shares: Floats, tolerance: float
+    network: Network, limits: Limits, prices: Prices, shares: Floats, tolerance: float
 ) -> Floats:
     """(draws, N), and −inf for a message that no allowed power makes heard."""
     bounds = network.message.searchsorted(np.arange(network.relays + 1))
     return _worth(network, limits, prices, network.link_snr(), shares, bounds, tolerance)
 
 
-def relay_worth(network: Network, limits: Limits, prices: Floats) -> Floats:
+def relay_worth(network: Network, limits: Limits, prices: Prices) -> Floats:
     """The worth of each relay's message in any subset and order."""
     gains = np.dstack((network.source_relay, network.relay_destination)).reshape(network.draws, -1)
     bounds = np.arange(0, gains.shape[1] + 1, 2)
@@ -46,7 +53,7 @@ def relay_worth(network: Network, limits: Limits, prices: Floats) -> Floats:
 def _worth(
     network: Network,
     limits: Limits,
-    prices: Floats,
+    prices: Prices,
     gains: Floats,
     shares: Floats,
     bounds: Ints,
@@ -60,8 +67,10 @@ def _worth(
         limits.peak,
         tolerance,
     )
-    gains, shares, prices = map(np.ascontiguousarray, (gains, shares, prices))
-    return worth(gains, shares, bounds, prices, np.array(settings)) + rate_offset(blocklength)
+    gains, shares, table = map(
+        np.ascontiguousarray, (gains, shares, structured_to_unstructured(prices))
+    )
+    return worth(gains, shares, bounds, table, np.array(settings)) + rate_offset(blocklength)
 
 
 @functools.lru_cache

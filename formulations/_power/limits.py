@@ -25,6 +25,12 @@ class Limits:
         levels = np.minimum(np.array(self.energies) / each, min(self.peak, 1.0))
         return np.tile(levels.repeat(each), (network.draws, 1))
 
+    def spent(self, powers: Floats) -> tuple[Bools, Bools]:
+        """Whether the energy that the source draws on is all used, and whether the relays' is."""
+        parts = zip(np.hsplit(powers, len(self.energies)), self.energies, strict=True)
+        used = [row_sums(part) > energy * (1 - 1e-9) for part, energy in parts]
+        return used[0], used[-1]
+
     def fill(self, shape: Floats) -> Floats:
         """Powers in these proportions, cut off at the peak, that spend all the energy they can."""
         filled = []

@@ -40,9 +40,9 @@ class EveryPattern(Patterns):
     def __init__(self, ranking: Ints) -> None:
         relays = ranking.shape[1]
         codes = np.arange(1, 2**relays)
-        prefixes_first = codes[np.argsort(codes & (codes + 1) != 0, kind="stable")]
-        members = prefixes_first[:, None] >> np.arange(relays) & 1 == 1
-        super().__init__(ranking, members, most_tries=codes.size)
+        members = codes[:, None] // 2 ** np.arange(relays) % 2 == 1  # their binary digits
+        has_gap = (members[:, 1:] & ~members[:, :-1]).any(axis=1)
+        super().__init__(ranking, members[np.argsort(has_gap, kind="stable")], codes.size)
 
     def tighten(self, rows: Ints, endowment: Floats, worth: Floats, best: Bools) -> None:
         worth = np.take_along_axis(worth, self._ranking[rows], axis=1)

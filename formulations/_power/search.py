@@ -11,7 +11,6 @@ from . import bound
 from .ascent import Ascent
 from .limits import Limits, hop_costs
 from .patterns import BestOfEachSize, EveryPattern
-from .step import RESIDUAL
 
 # Up to this many relays, every pattern is tried or ruled out.
 _EXACT_RELAYS = 10
@@ -30,7 +29,7 @@ class Search:
         draws, relays = network.draws, network.relays
         self._network, self._limits, self._tight = network, limits, tight
         self.tally = Tally(solve, draws, relays)
-        self.powers, self.prices = limits.equal(network), np.zeros((draws, 3))
+        self.powers, self.prices = limits.equal(network), np.zeros(draws, bound.PRICES)
         self.residual, self.tried = np.zeros(draws), np.zeros(draws, np.int64)
         self._value = np.full(draws, -np.inf)
 
@@ -83,17 +82,15 @@ class Search:
         self._value[improved], self.powers[improved] = value[better], ascent.powers[better]
         self.prices[improved] = self._prices(ascent)[better]
         # Where every message is silent, the throughput is flat in the powers.
-        self.residual[improved] = np.where(value > 0, ascent.summary[:, RESIDUAL], 0.0)[better]
+        self.residual[improved] = np.where(value > 0, ascent.summary["residual"], 0.0)[better]
         return better
 
-    def _prices(self, ascent: Ascent) -> Floats:
+    def _prices(self, ascent: Ascent) -> bound.Prices:
         """The ascent's multipliers. Energy that the peak leaves unspent is free."""
-        prices, energies = (
-            np.nan_to_num(ascent.summary[:, :3]).clip(0, 1e100),
-            self._limits.energies,
-        )
-        spent = [row_sums(part) for part in np.hsplit(ascent.powers, len(energies))]
-        prices[:, :2] *= np.column_stack(spent) > np.multiply(energies, 1 - 1e-9)
+        prices = np.empty(len(ascent.powers), bound.PRICES)
+        source_spent, relay_spent = self._limits.spent(ascent.powers)
+        for name, binding in (("source", source_spent), ("relay", relay_spent), ("error", True)):
+            prices[name] = np.nan_to_num(ascent.summary[f"{name}_price"]).clip(0, 1e100) * binding
         return prices
 
     def _tighten(self, rows: Ints, ascent: Ascent, wanted: Bools, best: Bools) -> None:

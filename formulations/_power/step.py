@@ -13,7 +13,14 @@ from fbcopt.extend import Floats, Ints, compiled
 
 # What `assess` finds for each hop of each message, and for each draw.
 _SHARE, _GAIN, _CURVE, _STIFFNESS, _MARGIN, _SCALE = range(6)
-SOURCE_PRICE, RELAY_PRICE, ERROR_PRICE, PREDICTED, RESIDUAL = range(5)
+_SOURCE_PRICE, _RELAY_PRICE, _ERROR_PRICE, _PREDICTED, _RESIDUAL = range(5)
+# The second set as a record. "predicted" is the step's gain in Σ R.
+SUMMARY = np.dtype(
+    [
+        (name, np.float64)
+        for name in ("source_price", "relay_price", "error_price", "predicted", "residual")
+    ]
+)
 _MOST_DOWN, _MOST_UP = -0.75, 3.0
 
 
@@ -197,15 +204,15 @@ def assess(
             if power[0, k] > 0:
                 j = slice(bounds[k], bounds[k + 1])
                 unit = _describe(snr[d, j], z[d, j], scale[d, j], bits, shares[d, j], hops[k])
-                summary[d, ERROR_PRICE] += unit / budget
+                summary[d, _ERROR_PRICE] += unit / budget
         _model(hops, power, groups, peak, model)
         prices = _maximise(model, power, groups, peak, step)
-        summary[d, SOURCE_PRICE], summary[d, RELAY_PRICE] = prices
+        summary[d, _SOURCE_PRICE], summary[d, _RELAY_PRICE] = prices
         for k in range(count):
             for h in range(2):
                 slope = model[k, h] - prices[h] * power[h, k]
-                summary[d, PREDICTED] += 0.5 * slope * step[h, k]
+                summary[d, _PREDICTED] += 0.5 * slope * step[h, k]
                 if slope > 0 and power[h, k] > 0:
                     slope = min(slope, peak / power[h, k] - 1)
-                summary[d, RESIDUAL] = max(summary[d, RESIDUAL], abs(slope))
+                summary[d, _RESIDUAL] = max(summary[d, _RESIDUAL], abs(slope))
     return steps, shares, summary

@@ -1,0 +1,16 @@
+"""Checks of a frozen formulation's options, each of which is left as a plain Python number."""
+
+from fbcopt.extend import Formulation, check_number, check_whole
+
+
+def number(
+    formulation: Formulation, name: str, low: float, high: float, *, below: bool = False
+) -> None:
+    """An option that is a real number, or None for its default."""
+    if (value := getattr(formulation, name)) is not None:
+        object.__setattr__(formulation, name, check_number(name, value, low, high, below=below))
+
+
+def whole(formulation: Formulation, name: str, low: int, high: int) -> None:
+    """An option that is a whole number."""
+    object.__setattr__(formulation, name, check_whole(name, getattr(formulation, name), low, high))
