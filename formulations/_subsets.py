@@ -5,16 +5,31 @@ from typing import Literal
 import numpy as np
 
 import fbcopt
-from fbcopt.extend import Bools, Floats, Ints, Network, Program, SubsetBound, rate_offset
+from fbcopt.extend import (
+    Bools,
+    Floats,
+    Formulation,
+    Ints,
+    Network,
+    Program,
+    SubsetBound,
+    rate_offset,
+)
 
 
 def rate_bound(
-    network: Network, best: fbcopt.Solution, tail: Literal["q", "log"], budget: float
-) -> SubsetBound:
+    formulation: Formulation,
+    network: Network,
+    best: fbcopt.Solution,
+    tail: Literal["q", "log"],
+    budget: float,
+) -> SubsetBound | None:
     """Weak duality: Σ R <= λ·budget + Σ_k max_R [R − λ·loss_k(R)], for any subset and λ >= 0.
 
     λ is taken from the best subset known, near which the bound is then tight.
     """
+    if not links_are_plain(formulation, best):
+        return None
     slots = np.count_nonzero(best.order >= 0, axis=1) + 1
     price = np.fmax(best.multiplier * slots, 1e-30)
     first_center, first_scale = network.normal_approximation(network.source_relay)
@@ -45,3 +60,8 @@ def rate_bound(
     draws, relays = np.indices(first_center.shape).reshape(2, -1)
     alone = value(draws, relays, np.zeros((draws.size, 0), np.bool_)).reshape(first_center.shape)
     return SubsetBound(np.where(alone.any(axis=1), price * budget, -np.inf), value)
+
+
+def links_are_plain(formulation: Formulation, best: fbcopt.Solution) -> bool:
+    """The built-in bounds read the problem's hops, so a subclass with other links gets none."""
+    return type(formulation).state_links is Formulation.state_links and not best.links_changed

@@ -91,9 +91,9 @@ class Approximate(Formulation):
         }
         return Design(program, tally.answer(), details=details)
 
-    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound:
+    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound | None:
         # Fewer relays have a smaller ε_max.
-        return rate_bound(network, best, "q", budget_range(network)[1])
+        return rate_bound(self, network, best, "q", budget_range(network)[1])
 
 
 def budget_range(network: Network) -> tuple[float, float]:

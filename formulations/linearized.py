@@ -26,8 +26,8 @@ class Linearized(Formulation):
         program = self._program(network)
         return Design(program, solve(program))
 
-    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound:
-        return rate_bound(network, best, "q", self.budget or network.error)
+    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound | None:
+        return rate_bound(self, network, best, "q", self.budget or network.error)
 
     def _program(self, network: Network) -> Program:
         return network.program("q", self.budget or network.error)

@@ -20,8 +20,8 @@ class Original(Formulation):
         program = network.program("log", log_budget(network.error))
         return Design(program, solve(program))
 
-    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound:
-        return rate_bound(network, best, "log", log_budget(network.error))
+    def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound | None:
+        return rate_bound(self, network, best, "log", log_budget(network.error))
 
 
 def log_budget(error: float) -> float:

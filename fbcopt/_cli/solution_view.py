@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbcopt import Problem, Solution
+from fbcopt import InputError, Problem, Solution
 from fbcopt._cli.output import SHOWN_DRAWS, Format, cell, print_draws, print_table
 
 if TYPE_CHECKING:
@@ -21,6 +21,14 @@ _CERTIFICATE = ("gap", "violation", "stationarity")
 def _scalar_details(solution: Solution) -> dict[str, Any]:
     details = solution.details.items()
     return {name: value for name, value in details if np.ndim(value) == solution.problem.batched}
+
+
+def _if_known(solution: Solution, name: str) -> Any:
+    """A field, or None where a formulation's own links leave it unknown."""
+    try:
+        return getattr(solution, name)
+    except InputError:
+        return None
 
 
 def columns(solution: Solution, channels: "Channels", bound: Any, format: Format) -> dict[str, Any]:
@@ -44,12 +52,15 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
         result["upper_bound"] = each(bound)
     details = _scalar_details(solution)
     if format == Format.JSON:
-        result |= {name: each(getattr(solution, name)) for name in ("multiplier", "iterations")}
+        result |= {
+            name: each(getattr(solution, name))
+            for name in ("multiplier", "iterations", "blocklength")
+        }
         result |= {name: same(getattr(solution, name)) for name in ("formulation", "backend")}
         settings = ("snr_db", "blocklength", "error", "channel")
         result["problem"] = {name: same(getattr(problem, name)) for name in settings}
         if not problem.batched:
-            result |= {n: each(getattr(solution, n)) for n in ("x", "link_errors", "message")}
+            result |= {n: each(_if_known(solution, n)) for n in ("x", "link_errors", "message")}
             details = dict(solution.details)
     elif not problem.batched:  # The same columns, however many relays were selected.
         unused = problem.relays - len(solution.order)
@@ -62,7 +73,6 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
 def _messages(solution: Solution, names: tuple[str, ...]) -> None:
     """A row a message, in forwarding order."""
     order = solution.order
-    errors = solution.link_errors[order]
 
     def weakest(relay: int, row: Any) -> str:
         if not row.max() > 0:
@@ -79,8 +89,9 @@ def _messages(solution: Solution, names: tuple[str, ...]) -> None:
     powers = {"S power": solution.source_power[order], "R power": solution.relay_power[order]}
     if solution.formulation == "power" or any((power != 1).any() for power in powers.values()):
         table |= powers
-    table["weakest link"] = [weakest(*pair) for pair in zip(order, errors, strict=True)]
-    table["its error"] = [row.max() or None for row in errors]
+    if (errors := _if_known(solution, "link_errors")) is not None:
+        table["weakest link"] = [weakest(relay, errors[relay]) for relay in order]
+        table["its error"] = [errors[relay].max() or None for relay in order]
     formats = {"rate": ".6f", "its error": ".2e"} | dict.fromkeys(powers, ".4f")
     print_table(table, formats=formats, left=("relay", "weakest link"))
 
@@ -126,9 +137,10 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
 def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool) -> None:
     """Print the messages of one network, or the first draws of a batch, and a summary."""
     problem = solution.problem
+    lengths = dict.fromkeys(f"{extreme(solution.blocklength):,}" for extreme in (np.min, np.max))
     print(
         f"{cell(solution.formulation)} on {cell(solution.backend)}: {problem.snr_db:g} dB, "
-        f"blocklength {problem.blocklength:,}, {problem.channel} channel\n"
+        f"blocklength {' to '.join(lengths)}, {problem.channel} channel\n"
     )
     if problem.batched:
         facts = _batch(solution, channels, bound)
@@ -143,7 +155,7 @@ def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool
             facts[cell(name).replace("_", " ").replace("kkt", "KKT")] = cell(value, ".7g")
     width = max(map(len, facts))
     print("".join(f"\n{name:{width}}  {text}" for name, text in facts.items()))
-    if np.all(solution.throughput == 0):
+    if np.all(solution.throughput == 0) and not solution.links_changed:
         print("\n" + textwrap.fill(_why_silent(problem), 79, break_on_hyphens=False))
     elif not selected and problem.relays > 1 and solution.silent.any():
         print("\nA silent message wastes its slot and error budget; --select wins them back.")

@@ -8,14 +8,15 @@ from fbcopt._kernels.compile import compiled
 
 @compiled
 def settle(
-    point: Floats, order: Ints, offset: float, raw: Floats, rates: Floats, throughput: Floats
+    point: Floats, order: Ints, offsets: Floats, raw: Floats, rates: Floats, throughput: Floats
 ) -> None:
     """Add the offset, silence what does not exceed it, and return to the caller's relay order.
 
-    The inputs have the draws last, and the outputs have them first and hold zeros.
+    The inputs have the draws last, and the outputs have them first and hold zeros. There is one
+    offset for each draw, or one for all.
     """
     for d in range(order.shape[1]):
-        total, slots = 0.0, 1
+        total, slots, offset = 0.0, 1, offsets[min(d, offsets.size - 1)]
         for k in range(order.shape[0]):
             if order[k, d] < 0:
                 break

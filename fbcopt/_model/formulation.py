@@ -3,14 +3,12 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer, Program
-
-if TYPE_CHECKING:
-    from fbcopt._model.solution import Solution
+from fbcopt._model.solution import Solution
 
 # The chosen backend, as a formulation sees it: a batch in, and an answer with arrays out.
 Solver = Callable[[Program], Answer]
@@ -54,6 +52,14 @@ class Formulation(abc.ABC):
         """What results call this formulation."""
         return type(self).__name__.lower()
 
+    def state_links(self, network: Network) -> Network:
+        """The links to solve, in place of the problem's: see `Network.with_snr`.
+
+        A solution calls this again to get a batch's links back, so a draw's links must depend
+        on that draw alone.
+        """
+        return network
+
     @abc.abstractmethod
     def design(self, network: Network, solve: Solver) -> Design:
         """Build programmes for a batch and solve them. May be called from several threads."""
@@ -62,6 +68,6 @@ class Formulation(abc.ABC):
         """A bound on the throughput, where the certificate does not cover every variable."""
         return None
 
-    def subset_bound(self, network: Network, best: "Solution") -> SubsetBound | None:
+    def subset_bound(self, network: Network, best: Solution) -> SubsetBound | None:
         """What lets `select_relays` prune, given good subsets. With None it tries them all."""
         return None

@@ -1,12 +1,13 @@
 """One AWGN link in the normal approximation. Rates are in bits per channel use."""
 
 import math
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fbcopt._base import checks
-from fbcopt._base.arrays import Floats
+from fbcopt._base.arrays import Floats, Ints
 
 # The factor h in C and V.
 CHANNELS = {"complex": 1.0, "real": 0.5}
@@ -32,8 +33,19 @@ def dispersion(snr: ArrayLike, channel: str = "complex") -> Floats:
     return share
 
 
-def rate_offset(blocklength: int) -> float:
+def snr_of_capacity(bits: Floats, channel: str) -> Floats:
+    """The inverse of `capacity`, held between 0 and about 1e304."""
+    return np.expm1(np.clip(bits / (_factor(channel) * _LOG2_E), 0, 700))
+
+
+@overload
+def rate_offset(blocklength: int) -> float: ...
+@overload
+def rate_offset(blocklength: Ints) -> Floats: ...
+def rate_offset(blocklength: int | Ints) -> float | Floats:
     """log2(n)/(2n), the approximation's third term."""
+    if isinstance(blocklength, np.ndarray):
+        return np.log2(blocklength) / (2 * blocklength)
     return math.log2(blocklength) / (2 * blocklength)
 
 

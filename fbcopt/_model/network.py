@@ -2,8 +2,10 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
@@ -19,9 +21,10 @@ _SNR_FLOOR = 1e-40
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class RelayProgram(Program):
-    """A network's programme. It keeps its powers, so that a solution reports the ones certified."""
+    """A network's programme. It keeps what a solution cannot tell from its center and scale."""
 
     powers: Floats | None
+    blocklength: int | Ints | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,15 +32,17 @@ class Network:
     """Received SNRs ρ at unit power, of shape (draws, N), with the first forwarder first.
 
     Message k has the links S→k, ..., S→N−1 and then k→D: N(N+3)/2 links in all.
-    ``order`` holds the caller's index of each relay.
+    ``order`` holds the caller's index of each relay. ``blocklength`` is the problem's, but a
+    programme may be built on a copy with another, or with one for each draw.
     """
 
     order: Ints
     source_relay: Floats
     relay_destination: Floats
-    blocklength: int
+    blocklength: Any
     error: float
     channel: str
+    _snr: Floats | None = None  # on every link, where the two hops no longer say it all
 
     @staticmethod
     def from_problem(problem: Problem) -> "Network":
@@ -64,6 +69,15 @@ class Network:
         """The relay that decodes each link; N stands for the destination."""
         return _layout(self.relays)[1]
 
+    @property
+    def sender(self) -> Ints:
+        """Each link's place among the 2N powers: k for the source's message k, N+k for relay k."""
+        return _layout(self.relays)[3]
+
+    @property
+    def _hop(self) -> Ints:
+        return _layout(self.relays)[2]
+
     def __getitem__(self, draws: Ints | Bools | slice) -> "Network":
         """A smaller batch."""
         return dataclasses.replace(
@@ -71,17 +85,29 @@ class Network:
             order=self.order[draws],
             source_relay=self.source_relay[draws],
             relay_destination=self.relay_destination[draws],
+            blocklength=self.blocklength[draws] if np.ndim(self.blocklength) else self.blocklength,
+            _snr=None if self._snr is None else self._snr[draws],
+        )
+
+    def with_snr(self, snr: ArrayLike) -> "Network":
+        """A copy whose links have these SNRs at unit power, in the shape of `link_snr`."""
+        links = _checked("snr", snr, (self.draws, self.message.size), "one for each link")
+        return dataclasses.replace(
+            self,
+            source_relay=links[:, self.decoder == self.message],
+            relay_destination=links[:, self.decoder == self.relays],
+            _snr=links,
         )
 
     def link_snr(self, powers: Floats | None = None) -> Floats:
         """ρ on every link. ``powers`` is (draws, 2N): the source's, then the relays'."""
-        return self._link_snr(None if powers is None else self._checked(powers))
+        return self._link_snr(None if powers is None else self._checked_powers(powers))
 
     def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
         """The center C and the scale sqrt(V/n) of links with these SNRs."""
         snr = np.maximum(snr, _SNR_FLOOR)
         variance = dispersion(snr, self.channel)
-        variance /= self.blocklength
+        np.divide(variance.T, self.blocklength, out=variance.T)
         return capacity(snr, self.channel), np.sqrt(variance, out=variance)
 
     def program(self, tail: Tail, budget: float | Floats, powers: Floats | None = None) -> Program:
@@ -92,11 +118,11 @@ class Network:
         """
         relays = self.relays
         message, _, hop, _ = _layout(relays)
-        if powers is None:
-            center, scale = self.normal_approximation(self._hops())
-            center, scale = center.take(hop, axis=0).T, scale.take(hop, axis=0).T
+        if powers is None and self._snr is None:
+            center, scale = self.normal_approximation(self._hops().T)
+            center, scale = center.T.take(hop, axis=0).T, scale.T.take(hop, axis=0).T
         else:
-            powers = self._checked(powers)
+            powers = None if powers is None else self._checked_powers(powers)
             center, scale = self.normal_approximation(self._link_snr(powers))
         weights = np.full((relays, self.draws), 1 / (relays + 1)).T
         return RelayProgram(
@@ -107,30 +133,38 @@ class Network:
             tail=tail,
             budget=budget,
             powers=powers,
+            blocklength=self.blocklength,
         )
 
     def _link_snr(self, powers: Floats | None) -> Floats:
         _, _, hop, sender = _layout(self.relays)
-        snr = self._hops()[hop]
+        snr = self._hops()[hop] if self._snr is None else self._snr.T.copy()
         if powers is not None:
             snr *= powers.T[sender]
         return snr.T
 
-    def _checked(self, powers: Floats) -> Floats:
+    def _checked_powers(self, powers: Floats) -> Floats:
         shape = (self.draws, 2 * self.relays)
-        if np.shape(powers) not in (shape, shape[1:]):
-            raise InputError(
-                f"powers must have shape (draws, 2N) = {shape}, or (2N,): the source's and then "
-                f"the relays'; got shape {np.shape(powers)}"
-            )
-        powers = np.broadcast_to(np.asarray(powers, dtype=np.float64), shape)
-        valid = np.isfinite(powers) & (powers >= 0)
-        if not valid.all():
-            raise InputError(f"powers must be finite and not negative; got {powers[~valid][0]}")
-        return powers
+        return _checked("powers", powers, shape, "2N, the source's and then the relays'")
 
     def _hops(self) -> Floats:
         return np.concatenate((self.source_relay.T, self.relay_destination.T))
+
+
+def _checked(name: str, given: ArrayLike, shape: tuple[int, int], layout: str) -> Floats:
+    try:
+        values = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers; got {given!r:.60}") from None
+    if values.shape not in (shape, shape[1:]):
+        raise InputError(
+            f"{name} must have shape {shape} with a row for each draw, or {shape[1:]}: {layout}; "
+            f"got shape {values.shape}"
+        )
+    valid = np.isfinite(values) & (values >= 0)
+    if not valid.all():
+        raise InputError(f"{name} must be finite and not negative; got {values[~valid][0]}")
+    return np.broadcast_to(values, shape)
 
 
 def ordered(problem: Problem, rows: slice | Ints, order: Ints | None) -> Network:
@@ -163,4 +197,4 @@ def _layout(relays: int) -> tuple[Ints, Ints, Ints, Ints]:
     message, decoder = (index[:-1] for index in np.triu_indices(relays + 1))
     last_hop = decoder == relays
     hop = np.where(last_hop, relays + message, decoder)
-    return frozen(message), frozen(decoder), hop, message + relays * last_hop
+    return frozen(message), frozen(decoder), hop, frozen(message + relays * last_hop)

@@ -12,6 +12,11 @@ from fbcopt._base.errors import InputError
 from fbcopt._model import tails
 from fbcopt._model.tails import Tail
 
+_ARRAYS = {
+    "owner": np.dtype(np.int64),
+    **dict.fromkeys(("weights", "center", "scale", "budget", "level", "start"), np.dtype(float)),
+}
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Program:
@@ -41,19 +46,37 @@ class Program:
     start: Floats | None = None
 
     def __post_init__(self) -> None:
+        self._make_arrays()
         # The kernels index these arrays unchecked, so their shapes are checked here.
         checks.choice("tail", self.tail, tails.TAILS)
         if (self.budget is None) == (self.level is None):
             raise InputError("a Program needs either a budget or a level, and not both")
         shape = self.weights.shape
         links = (*shape[:-1], self.owner.size)
-        start = shape if self.start is None else self.start.shape
+        start = shape if self.start is None else np.shape(self.start)
         if (self.center.shape, self.scale.shape, start) != (links, links, shape):
             raise InputError(
                 f"a Program with weights of shape {shape} needs center and scale of shape {links} "
                 f"and a start like its weights; got {self.center.shape}, {self.scale.shape} "
                 f"and {start}"
             )
+
+    def _make_arrays(self) -> None:
+        """Lists, and arrays of another type, become the arrays that the kernels take."""
+        for name, kind in _ARRAYS.items():
+            given = getattr(self, name)
+            if type(given) is np.ndarray and given.dtype == kind:
+                continue
+            if name in ("budget", "level", "start") and (given is None or type(given) is float):
+                continue
+            try:
+                array = np.asarray(given).astype(kind, casting="same_kind")
+            except (TypeError, ValueError):
+                array = np.zeros(0)
+            if array.size == 0 or (array.ndim == 0 and name not in ("budget", "level")):
+                numbers = "whole numbers" if name == "owner" else "numbers"
+                raise InputError(f"a Program's {name} must hold {numbers}; got {given!r:.60}")
+            checks.keep(self, **{name: array if array.ndim else array.item()})
 
     @property
     def variables(self) -> int:
@@ -68,7 +91,7 @@ class Program:
     @functools.cached_property
     def bounds(self) -> Ints:
         """Variable k owns the links from ``bounds[k]`` up to ``bounds[k + 1]``."""
-        return _bounds(np.asarray(self.owner, dtype=np.int64).tobytes(), self.variables)
+        return _bounds(self.owner.tobytes(), self.variables)
 
     def __getitem__(self, draws: int | Ints | Bools | None) -> "Program":
         """Some draws of a batch; ``program[None]`` makes a batch of a single draw."""
@@ -81,7 +104,7 @@ class Program:
 
     def margins(self, point: Floats) -> Floats:
         """z on every link."""
-        return (self.center - point[..., self.owner]) / self.scale
+        return (self.center - np.asarray(point)[..., self.owner]) / self.scale
 
     def loss(self, point: Floats) -> Floats:
         """Σ T(z)."""

@@ -1,46 +1,32 @@
 """What the user gets back."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._base.origin import is_shipped
 from fbcopt._model import tails
+from fbcopt._model.account import Account, Links, plain, settled
 from fbcopt._model.batches import Batch, batches
 from fbcopt._model.certificate import Certificate
-from fbcopt._model.formulation import Formulation
-from fbcopt._model.link import rate_offset
+from fbcopt._model.details import Details
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
-from fbcopt._model.program import Program, lanes, row_sums
+from fbcopt._model.program import Program
 
 _STATUSES = np.array(["optimal", "inaccurate", "failed"], dtype=object)
 
 
-class Details(Mapping[str, Any]):
-    """A read-only mapping that, unlike a mapping proxy, can be pickled."""
+class _Stating(Protocol):
+    """What a solution may still ask of its formulation."""
 
-    def __init__(self, items: Mapping[str, Any]) -> None:
-        self._items = {
-            name: frozen(item) if isinstance(item, np.ndarray) else item
-            for name, item in items.items()
-        }
-
-    def __getitem__(self, name: str) -> Any:
-        return self._items[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __repr__(self) -> str:
-        return repr(self._items)
+    def state_links(self, network: Network) -> Network: ...
+    def upper_bound(self, network: Network) -> Floats | None: ...
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -48,7 +34,8 @@ class Solution:
     """Rates, with a certificate of how good they are. Made by `fbcopt.solve`.
 
     Per-relay arrays are in the caller's relay order. For a batch, each per-draw field gains a
-    leading axis, and ``solution[i]`` is one draw. Derived fields are computed on first use.
+    leading axis, ``solution[i]`` is one draw, and a slice, list or mask gives a smaller batch.
+    Derived fields are computed on first use, from the links that were solved.
 
     Attributes:
         formulation: The formulation's name.
@@ -77,8 +64,10 @@ class Solution:
     _order: Ints
     _point: Floats
     _powers: Floats | None
-    _formulation: Formulation
+    _formulation: _Stating
     _program: Program | None
+    _account: Account | None = None
+    _on_target: bool = False  # whether the budget was exactly the problem's error target
 
     def __post_init__(self) -> None:
         checks.keep(self, details=Details(self.details))
@@ -116,8 +105,18 @@ class Solution:
     @cached_property
     def payload_bits(self) -> Ints:
         """floor(n × rate)."""
-        bits = np.nan_to_num(self.rates, nan=0.0).clip(0, 1e6) * self.problem.blocklength
-        return frozen(np.asarray(bits, dtype=np.int64))
+        bits = np.nan_to_num(self.rates, nan=0.0).clip(0, 1e6).T * self.blocklength
+        return frozen(np.asarray(bits.T, dtype=np.int64))
+
+    @cached_property
+    def blocklength(self) -> Any:
+        """n, which is the problem's unless the formulation chose another."""
+        return self._each(np.broadcast_to(self._blocklength, self.problem.draws))
+
+    @property
+    def links_changed(self) -> bool:
+        """Whether the formulation solved other links than the problem's, powers aside."""
+        return self._account is not None
 
     @cached_property
     def source_power(self) -> Floats:
@@ -132,10 +131,18 @@ class Solution:
     @cached_property
     def error(self) -> Any:
         """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
+        if self._account is not None:
+            return self._each(-np.expm1(-self._account.loss))
         loss = np.empty(self.problem.draws)
-        for batch, _, z in self._margins(silenced=True):
-            loss[batch.rows] = row_sums(tails.value(z, "log"))
+        for batch, links, point in self._parts():
+            loss[batch.rows] = links.loss(links.heard(point))
         return self._each(-np.expm1(-loss))
+
+    @cached_property
+    def design_error(self) -> Any:
+        """`error`, plus what silent messages leave unspent if the budget was exactly the target."""
+        error = np.atleast_1d(self.error)
+        return self._each(np.maximum(error, self.problem.error) if self._on_target else error)
 
     @cached_property
     def link_errors(self) -> Floats:
@@ -143,21 +150,22 @@ class Solution:
 
         It is 0 where there is no such link, and for a silent message.
         """
-        draws, relays = self.problem.draws, self.problem.relays
-        errors = np.zeros((draws, relays, relays + 1))
-        for batch, network, z in self._margins(silenced=True):
-            nodes = np.pad(network.order, ((0, 0), (0, 1)), constant_values=relays)
-            rows = batch.indices[:, None]
-            errors[rows, nodes[:, network.message], nodes[:, network.decoder]] = tails.value(z, "q")
-        result: Floats = self._each(errors)
-        return result
+        return self._table(lambda links, point: tails.value(links.margins(links.heard(point)), "q"))
+
+    @cached_property
+    def link_snrs(self) -> Floats:
+        """The linear received SNRs at the solution's powers, laid out as `link_errors`."""
+        return self._table(lambda links, _: links.snr())
 
     @cached_property
     def x(self) -> Floats:
         """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
+        if self._account is not None and not np.isnan(self._account.x).all():
+            return self._by_relay(self._account.x)
         x = np.zeros(self._point.shape)
-        for batch, network, z in self._margins(silenced=False):
-            x[batch.rows, : network.relays] = z[:, network.message == network.decoder]
+        for batch, links, point in self._parts():
+            own = links.network.message == links.network.decoder
+            x[batch.rows, : point.shape[1]] = links.margins(point)[:, own]
         return self._by_relay(x)
 
     @property
@@ -170,8 +178,13 @@ class Solution:
         """For `power`, a bound on the throughput of these relays over all powers; else None."""
         bounds = np.empty(self.problem.draws)
         for batch in batches(self.problem, self._order):
-            bound = self._formulation.upper_bound(batch.network())
+            network = self._formulation.state_links(batch.network())
+            bound = self._formulation.upper_bound(network)
             if bound is None:
+                return None
+            # An inherited bound knows nothing of what a subclass's `design` did to the links.
+            inherited = self.links_changed and is_shipped(self._formulation.upper_bound)
+            if inherited and not self._links(batch).are_those_of(network):
                 return None
             bounds[batch.rows] = bound
         return self._each(bounds)
@@ -183,20 +196,28 @@ class Solution:
             return None
         return dataclasses.replace(self._program[0], start=self._point[0, : len(self.order)])
 
-    def __getitem__(self, draw: int) -> "Solution":
-        """One draw of a batch. The times remain those of the whole call."""
+    def __getitem__(self, draws: int | slice | Sequence[int] | np.ndarray[Any, Any]) -> "Solution":
+        """One draw of a batch, or a smaller batch. The times remain those of the whole call."""
+        problem = self.problem[draws]
+
+        def part(values: Any) -> Any:
+            return frozen(values[draws]) if problem.batched else pick(values, cast(int, draws))
+
+        rows: Any = draws if problem.batched else [draws]
+        order = self.order[draws]
         return dataclasses.replace(
             self,
-            problem=self.problem[draw],
-            order=frozen(self.order[draw][self.order[draw] >= 0]),
-            certificate=Certificate(*(pick(v, draw) for v in vars(self.certificate).values())),
-            claimed=pick(self.claimed, draw),
-            iterations=pick(self.iterations, draw),
-            message=pick(self.message, draw),
-            details={name: pick(values, draw) for name, values in self.details.items()},
-            _order=self._order[[draw]],
-            _point=self._point[[draw]],
-            _powers=None if self._powers is None else self._powers[[draw]],
+            problem=problem,
+            order=frozen(order if problem.batched else order[order >= 0]),
+            certificate=Certificate(*map(part, vars(self.certificate).values())),
+            claimed=part(self.claimed),
+            iterations=part(self.iterations),
+            message=part(self.message),
+            details={name: part(values) for name, values in self.details.items()},
+            _order=self._order[rows],
+            _point=self._point[rows],
+            _powers=None if self._powers is None else self._powers[rows],
+            _account=None if self._account is None else self._account[rows],
         )
 
     def __repr__(self) -> str:
@@ -215,29 +236,39 @@ class Solution:
                 summary += f", {name}={values}"
         return f"<Solution: {summary}, {self.formulation} on {self.backend}>"
 
+    @property
+    def _blocklength(self) -> int | Ints:
+        return self.problem.blocklength if self._account is None else self._account.blocklength
+
     @cached_property
     def _settled(self) -> tuple[Floats, Floats, Floats]:
-        from fbcopt._kernels.rates import settle
+        return settled(self._point, self._order, self._blocklength)
 
-        shape = self._point.shape
-        found = np.zeros(shape), np.zeros(shape), np.empty(shape[0])
-        settle(
-            lanes(self._point), lanes(self._order), rate_offset(self.problem.blocklength), *found
-        )
-        return found
+    def _links(self, batch: Batch) -> Links:
+        given = plain(batch, self._powers)
+        if self._account is None:
+            return given
+        if self._program is None:
+            return self._account.recall(batch.rows, given, self._formulation.state_links)
+        network = dataclasses.replace(given.network, blocklength=self.blocklength)
+        return Links(network, given.powers, self._program)
 
-    def _margins(self, *, silenced: bool) -> Iterator[tuple[Batch, Network, Floats]]:
+    def _parts(self) -> Iterator[tuple[Batch, Links, Floats]]:
+        """The links and the point, for a few draws at a time."""
         for batch in batches(self.problem, self._order):
-            network = batch.network()
-            used = network.relays
-            powers = None
-            if self._powers is not None:
-                powers = self._powers[batch.rows, :, :used].reshape(-1, 2 * used)
-            point = self._point[batch.rows, :used]
-            if silenced:
-                rates = np.take_along_axis(self._settled[1][batch.rows], network.order, axis=1)
-                point = np.where(rates == 0, -np.inf, point)
-            yield batch, network, network.program("q", self.problem.error, powers).margins(point)
+            links = self._links(batch)
+            yield batch, links, self._point[batch.rows, : links.network.relays]
+
+    def _table(self, measure: Callable[[Links, Floats], Floats]) -> Floats:
+        """A number for each link, at [its message's relay, its decoder]."""
+        relays = self.problem.relays
+        table = np.zeros((self.problem.draws, relays, relays + 1))
+        for batch, links, point in self._parts():
+            network = links.network
+            nodes = np.pad(network.order, ((0, 0), (0, 1)), constant_values=relays)
+            places = batch.indices[:, None], nodes[:, network.message], nodes[:, network.decoder]
+            table[places] = measure(links, point)
+        return cast(Floats, self._each(table))
 
     def _power(self, hop: int) -> Floats:
         powers = np.ones(self._point.shape) if self._powers is None else self._powers[:, hop]

@@ -59,8 +59,10 @@ def shortlist(
     for k in np.flatnonzero(viable.any(axis=0))[::-1]:
         allowed = viable[nodes.draws, k]
         if k + 1 < relays:
-            # Of two relays with the same first hop, the later one is at least as good.
+            # Of two relays with the same first hop, the later one is at least as good. That
+            # is a fact of the paper's links, and is not assumed where nothing is bounded.
             tied = network.source_relay[nodes.draws, k] == network.source_relay[nodes.draws, k + 1]
+            tied &= np.isfinite(bound.constant[nodes.draws])
             allowed &= ~tied | nodes.chosen[:, k + 1]
         parents = nodes[allowed]
         profit = alone[parents.draws, k]

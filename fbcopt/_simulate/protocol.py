@@ -20,10 +20,13 @@ from fbcopt._simulate.codebooks import (
 
 @dataclasses.dataclass(frozen=True)
 class Setup:
-    """What a run needs. Gains are power gains times the transmit SNR; 0 bits is silence."""
+    """What a run needs. 0 bits is silence.
 
-    source_relay: Floats
-    relay_destination: Floats
+    ``links`` holds the received SNR of each [message, receiver], the destination last. The other
+    two paths only interfere: they are power gains times the transmit SNR, before the powers.
+    """
+
+    links: Floats
     source_destination: float
     relay_relay: Floats
     source_power: Floats
@@ -75,13 +78,7 @@ class Run:
             if bits > 0
         }
         # Indexed [sender, receiver]; the last sender is the source.
-        self.gains = np.block(
-            [
-                [setup.relay_relay, setup.relay_destination[:, None]],
-                [setup.source_relay, setup.source_destination],
-            ]
-        )
-        turns = rng.random((*self.gains.shape, trials, 1))
+        turns = rng.random((self.relays + 1, self.relays + 1, trials, 1))
         self.phases = (
             np.exp(2j * np.pi * turns) if setup.complex else np.where(turns < 0.5, 1.0, -1.0)
         )
@@ -108,9 +105,14 @@ class Run:
         return self.outcome
 
     def _path(self, sender: int, receiver: int, message: int) -> _Path:
-        powers = self.setup.source_power if sender == self.relays else self.setup.relay_power
-        energy = self.setup.dimensions * powers[message] * self.gains[sender, receiver]
-        return _Path(np.sqrt(energy), self.phases[sender, receiver])
+        setup, from_source = self.setup, sender == self.relays
+        if from_source != (receiver == self.relays):
+            snr = setup.links[message, receiver]
+        elif from_source:
+            snr = setup.source_power[message] * setup.source_destination
+        else:
+            snr = setup.relay_power[message] * setup.relay_relay[sender, receiver]
+        return _Path(np.sqrt(setup.dimensions * snr), self.phases[sender, receiver])
 
     def _receive(self, slot: int, receiver: int) -> Floats:
         received = self.rng.standard_normal((self.trials, self.setup.dimensions))

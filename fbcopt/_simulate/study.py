@@ -13,7 +13,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.cores import available_cores
 from fbcopt._simulate.protocol import Outcome, Run, Setup
 from fbcopt._simulate.tally import Tally
-from fbcopt.bounds._decodings import MOST_SNR, each_draw, link_snrs, solved
+from fbcopt.bounds._decodings import MOST_SNR, decodings, each_draw, solved
 from fbcopt.bounds._link_bounds import REAL_DIMENSIONS
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def simulate(
     confidence: float = 0.95,
     progress: Callable[[int, int], None] | None = None,
 ) -> "pd.DataFrame":
-    """Send a solution's ``payload_bits`` through the network, with its relays, order and powers.
+    """Send a solution's ``payload_bits`` through the network, over the links that it solved.
 
     Args:
         solution: What to run. A problem is first solved with the defaults.
@@ -70,7 +70,7 @@ def simulate(
     progress = checks.progress(progress)
     solution, rows = solved(solution), []
     for draw, single in enumerate(each_draw(solution)):
-        tally = Tally(single, link_snrs(single), confidence)
+        tally = Tally(single, decodings(single), confidence)
         if single.status != "failed":
             setup = _setup(single, codes, cancel, source_destination, relay_relay)
             for outcome in _outcomes(setup, trials, np.random.SeedSequence(seed, spawn_key=[draw])):
@@ -97,15 +97,14 @@ def _setup(
     direct = _gains("source_destination", source_destination, problem, ())
     between = _gains("relay_relay", relay_relay, problem, (problem.relays, problem.relays))
     return Setup(
-        source_relay=problem.snr * problem.source_relay[order],
-        relay_destination=problem.snr * problem.relay_destination[order],
+        links=solution.link_snrs[np.ix_(order, np.append(order, problem.relays))],
         source_destination=problem.snr * float(direct),
         relay_relay=problem.snr * between[np.ix_(order, order)],
         source_power=solution.source_power[order],
         relay_power=solution.relay_power[order],
         bits=bits,
         explicit=bits <= _EXPLICIT_BITS[codes],
-        dimensions=REAL_DIMENSIONS[problem.channel] * problem.blocklength,
+        dimensions=REAL_DIMENSIONS[problem.channel] * solution.blocklength,
         complex=problem.channel == "complex",
         cancel=cancel,
     )

@@ -51,7 +51,7 @@ class Tally:
         bits = int(self.solution.payload_bits[order[place]])
         if bits == 0:
             return []
-        dimensions = np.array(REAL_DIMENSIONS[problem.channel] * problem.blocklength, float)
+        dimensions = np.array(REAL_DIMENSIONS[problem.channel] * self.solution.blocklength, float)
         exact = log_exact_error(self.snrs[place], dimensions, log_rivals(np.array(float(bits))))
         return [
             {

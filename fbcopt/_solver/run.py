@@ -1,16 +1,22 @@
 """One call of `solve`: runs its batches, from any thread, and gathers what they give."""
 
+import dataclasses
+import math
 import threading
 import time
 from typing import Any
 
 import numpy as np
 
+from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, Ints, frozen
+from fbcopt._base.errors import InputError
+from fbcopt._base.origin import is_shipped
+from fbcopt._model.account import Account, Links, plain
 from fbcopt._model.batches import Batch
 from fbcopt._model.certificate import Certificate, judge
 from fbcopt._model.formulation import Formulation
-from fbcopt._model.network import RelayProgram
+from fbcopt._model.network import Network, RelayProgram
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program
 from fbcopt._model.solution import Solution, pick, repeated
@@ -31,6 +37,9 @@ class Run:
         self.iterations = np.empty(draws, np.int64)
         self.powers: Floats | None = None
         self.program: Program | None = None
+        self.account: Account | None = None
+        self.unchanged: list[Batch] = []
+        self.on_target = True
         self.notes: list[tuple[slice | Ints, Any, dict[str, Any]]] = []
         self.solver_seconds: list[float] = []
         self.batch_seconds: list[float] = []
@@ -39,7 +48,7 @@ class Run:
     def add(self, batch: Batch) -> None:
         """Solve and certify one batch."""
         began = time.perf_counter()
-        network = batch.network()
+        network = self._stated(batch.network())
         rows, used = batch.rows, network.relays
         design = self.formulation.design(network, self._ask_backend)
         answer = design.answer
@@ -50,19 +59,16 @@ class Run:
         if used < self.problem.relays:
             self.order[rows, used:], self.point[rows, used:] = -1, 0.0
         self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
-        if isinstance(design.program, RelayProgram) and design.program.powers is not None:
-            with self.lock:
-                if self.powers is None:
-                    self.powers = np.zeros((self.problem.draws, 2, self.problem.relays))
-            self.powers[rows, :, :used] = design.program.powers.reshape(-1, 2, used)
-        if not self.problem.batched:
-            self.program = design.program
+        self._keep_links(batch, network, design.program)
         self.notes.append((rows, answer.message, dict(design.details)))
         self.batch_seconds.append(time.perf_counter() - began)
 
     def solution(self, seconds: float) -> Solution:
         """The result, once every batch has been added."""
         draws = self.problem.draws
+        if self.account is not None:
+            for batch in self.unchanged:
+                self._enter(batch, plain(batch, self.powers))
         each: Any
         if self.program is None:  # a batch
             each, order, verdict = frozen, self.order.view(), frozen(self.verdict)
@@ -90,7 +96,56 @@ class Run:
             _powers=self.powers,
             _formulation=self.formulation,
             _program=self.program,
+            _account=self.account,
+            _on_target=self.on_target,
         )
+
+    def _stated(self, network: Network) -> Network:
+        stated = self.formulation.state_links(network)
+        if stated is network:
+            return network
+        if not (
+            isinstance(stated, Network)
+            and np.array_equal(stated.order, network.order)
+            and stated.channel == network.channel
+        ):
+            raise InputError(
+                f"state_links of {self.formulation.name!r} must return a Network with the same "
+                f"order and channel, such as network.with_snr(...); got {stated!r:.60}"
+            )
+        checks.whole("the blocklength of state_links", stated.blocklength, 10, 10**9)
+        return stated
+
+    def _keep_links(self, batch: Batch, network: Network, program: Program) -> None:
+        """Keep what the solution will need in order to report the links of this programme."""
+        powers, blocklength = None, network.blocklength
+        if isinstance(program, RelayProgram):
+            powers, blocklength = program.powers, program.blocklength
+        if powers is not None:
+            with self.lock:
+                if self.powers is None:
+                    self.powers = np.zeros((self.problem.draws, 2, self.problem.relays))
+            self.powers[batch.rows, :, : network.relays] = powers.reshape(-1, 2, network.relays)
+        if not self.problem.batched:
+            self.program = program
+        exact = program.tail == "log" and program.budget == -math.log1p(-self.problem.error)
+        if exact is not True and not np.all(exact):
+            self.on_target = False
+        # The built-in formulations leave the links alone, and are spared the time of checking.
+        if not is_shipped(type(self.formulation)):
+            for length in np.unique(blocklength):
+                checks.whole("a programme's blocklength", length, 10, 10**9)
+            links = Links(dataclasses.replace(network, blocklength=blocklength), powers, program)
+            if not links.are_those_of(batch.network()):
+                self._enter(batch, links)
+                return
+        self.unchanged.append(batch)
+
+    def _enter(self, batch: Batch, links: Links) -> None:
+        with self.lock:
+            if self.account is None:
+                self.account = Account.empty(self.problem.draws, self.problem.relays)
+        self.account.enter(batch.rows, links, self.point[batch.rows, : links.network.relays])
 
     def _ask_backend(self, program: Program) -> Answer:
         began = time.perf_counter()

@@ -7,7 +7,7 @@ import types
 from collections.abc import Mapping
 from typing import Any
 
-_NOT_THE_USERS = ("fbcopt", "fbcopt_formulations", "abc", "builtins")
+from fbcopt._base.origin import is_shipped
 
 
 def describe(plugin: Any, skip: str = "") -> dict[str, Any]:
@@ -24,7 +24,7 @@ def describe(plugin: Any, skip: str = "") -> dict[str, Any]:
 def users_classes(*plugins: Any) -> list[type]:
     """The classes behind these objects that are neither fbcopt's nor Python's."""
     classes = [base for plugin in plugins for base in type(plugin).__mro__]
-    return [c for c in classes if c.__module__.partition(".")[0] not in _NOT_THE_USERS]
+    return [c for c in classes if not is_shipped(c) and c.__module__ not in ("abc", "builtins")]
 
 
 def methods_digest(classes: list[type]) -> str:

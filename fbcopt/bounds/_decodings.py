@@ -23,21 +23,12 @@ def each_draw(solution: "fbcopt.Solution") -> Iterator["fbcopt.Solution"]:
         yield solution[draw] if solution.problem.batched else solution
 
 
-def link_snrs(solution: "fbcopt.Solution") -> list[Floats]:
-    """For each message in forwarding order, the SNRs at its relay, the later relays and D."""
-    problem, order = solution.problem, solution.order
-    links = [
-        problem.snr
-        * np.append(
-            solution.source_power[relay] * problem.source_relay[order[place:]],
-            solution.relay_power[relay] * problem.relay_destination[relay],
-        )
-        for place, relay in enumerate(order)
-    ]
-    strongest = max(snrs.max() for snrs in links)
-    if strongest > MOST_SNR:
+def decodings(solution: "fbcopt.Solution") -> list[Floats]:
+    """One draw's `link_snrs` by message, in forwarding order: its relay, the later ones and D."""
+    if (strongest := solution.link_snrs.max()) > MOST_SNR:
         raise fbcopt.InputError(
             "bounds and simulation need every received SNR (gain times transmit SNR) to be at "
             f"most 200 dB; got {10 * np.log10(strongest):.1f} dB"
         )
-    return links
+    nodes = np.append(solution.order, solution.problem.relays)
+    return [solution.link_snrs[relay, nodes[place:]] for place, relay in enumerate(solution.order)]

@@ -8,7 +8,7 @@ import numpy as np
 
 import fbcopt
 from fbcopt._base import checks
-from fbcopt.bounds._decodings import each_draw, link_snrs, solved
+from fbcopt.bounds._decodings import decodings, each_draw, solved
 from fbcopt.bounds._link_bounds import REAL_DIMENSIONS
 from fbcopt.bounds._payloads import achievable_bits, converse_bits
 
@@ -24,7 +24,7 @@ def network_bounds(
     """Bound the throughput of successive relaying at the problem's error target.
 
     Args:
-        problem: A problem, or a solution whose relays, order and powers are to be kept. One
+        problem: A problem, or a solution whose relays, order, powers and links are to be kept. One
             that was designed for another error than the target is judged at its own.
         progress: Called with the draws done and their number.
 
@@ -51,24 +51,20 @@ def network_bounds(
 
 
 def _design_error(solution: "fbcopt.Solution") -> float:
-    """The target, unless the rates were designed for another error.
-
-    `original` and `power` fall short of the target only by what silent messages leave unspent.
-    """
-    error, target = float(solution.error), solution.problem.error
-    aimed = solution.formulation in ("original", "power") and error < target
-    if aimed or not error > 0 or math.isclose(error, target, rel_tol=1e-6):
+    """The target, unless the rates were designed for another error."""
+    error, target = float(solution.design_error), solution.problem.error
+    if not error > 0 or math.isclose(error, target, rel_tol=1e-6):
         return target
     return checks.number("the error of the design", max(error, 1e-18), 0, 0.5, below=True)
 
 
 def _row(solution: "fbcopt.Solution") -> dict[str, Any]:
-    problem, links, target = solution.problem, link_snrs(solution), _design_error(solution)
-    dimensions = REAL_DIMENSIONS[problem.channel] * problem.blocklength
+    problem, links, target = solution.problem, decodings(solution), _design_error(solution)
+    dimensions = REAL_DIMENSIONS[problem.channel] * solution.blocklength
     payloads = np.zeros(problem.relays, np.int64)
     payloads[solution.order], error = achievable_bits(links, dimensions, target)
     most = converse_bits(links, dimensions, target)
-    uses = (len(links) + 1) * problem.blocklength
+    uses = (len(links) + 1) * solution.blocklength
     low, normal, high = int(payloads.sum()) / uses, solution.throughput, most / uses
     return {
         "achievable": low,

@@ -70,7 +70,7 @@ def _worth(
     gains, shares, table = map(
         np.ascontiguousarray, (gains, shares, structured_to_unstructured(prices))
     )
-    return worth(gains, shares, bounds, table, np.array(settings)) + rate_offset(blocklength)
+    return worth(gains, shares, bounds, table, np.array(settings)) + rate_offset(int(blocklength))
 
 
 @functools.lru_cache

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import io
 import math
 from pathlib import Path
@@ -173,3 +174,19 @@ def test_total_silence_is_given_its_cause(cli, flag):
     out = " ".join(cli(f"solve --sr 1e-9,1e-8 --rd 1,1e-7 --snr-db 20 {flag}").out.split())
     assert "received SNR of -60.0 dB" in out and "transmit SNR" in out and "--select" not in out
     assert "gain is 0" in cli(f"solve --sr 0,1 --rd 1,0 --snr-db 20 {flag}").out
+
+
+def test_links_that_are_not_the_protocols_are_left_out(cli, monkeypatch):
+    class OwnRelayOnly(fbcopt.extend.Formulation):
+        def design(self, network, solve):
+            whole, own = network.program("q", network.error), network.message == network.decoder
+            links = {"center": whole.center[:, own], "scale": whole.scale[:, own]}
+            program = dataclasses.replace(whole, owner=[0, 1], **links)
+            return fbcopt.extend.Design(program, solve(program))
+
+    monkeypatch.setattr("fbcopt._cli.design.formulation_with", lambda *_: OwnRelayOnly())
+    command = "solve --sr 1,2 --rd 2,1 --snr-db 20"
+    table, (row,) = cli(command), cli(command, "--format", "json").rows
+    assert table.status == 0 and "weakest link" not in table.out
+    assert row["link_errors"] is row["x"] is None
+    assert row["error"] == pytest.approx(1e-3, rel=1e-3)

@@ -64,3 +64,20 @@ def test_a_solution_can_be_pickled():
     solution = fbcopt.solve(EXAMPLE, "power")
     copy = pickle.loads(pickle.dumps(solution))
     assert (copy.throughput, copy.details) == (solution.throughput, solution.details)
+
+
+@pytest.mark.parametrize(
+    "draws", [slice(1, 4), slice(None, None, -2), [4, 0], [2], np.arange(5) % 2 == 0], ids=str
+)
+def test_a_batch_is_indexed_as_its_problem_is(draws):
+    problem = rayleigh(5, 3, snr_db=0)
+    part, alone = (
+        fbcopt.select_relays(problem, "power")[draws],
+        fbcopt.select_relays(problem[draws], "power"),
+    )
+    assert part.problem == problem[draws]
+    fields = "order rates status error link_errors source_power iterations message upper_bound"
+    for name in fields.split():
+        np.testing.assert_array_equal(getattr(part, name), getattr(alone, name), name)
+    np.testing.assert_array_equal(part.details["relay_price"], alone.details["relay_price"])
+    assert part[0].throughput == alone.throughput[0]

@@ -13,8 +13,7 @@ both_channels = pytest.mark.parametrize("complex", [True, False])
 
 def play(explicit, complex, *, sr=(STRONG, STRONG), rd=(STRONG, STRONG), sd=0, rr=0, trials=1000):
     setup = Setup(
-        source_relay=np.array(sr),
-        relay_destination=np.array(rd),
+        links=np.array([[sr[0], sr[1], rd[0]], [0, sr[1], rd[1]]]),
         source_destination=sd,
         relay_relay=np.full((2, 2), rr),
         source_power=np.ones(2),
