@@ -28,7 +28,7 @@ def rate_bound(
 
     λ is taken from the best subset known, near which the bound is then tight.
     """
-    if not links_are_plain(formulation, best):
+    if not bounds_apply(formulation, best):
         return None
     slots = np.count_nonzero(best.order >= 0, axis=1) + 1
     price = np.fmax(best.multiplier * slots, 1e-30)
@@ -62,6 +62,13 @@ def rate_bound(
     return SubsetBound(np.where(alone.any(axis=1), price * budget, -np.inf), value)
 
 
-def links_are_plain(formulation: Formulation, best: fbcopt.Solution) -> bool:
-    """The built-in bounds read the problem's hops, so a subclass with other links gets none."""
-    return type(formulation).state_links is Formulation.state_links and not best.links_changed
+def bounds_apply(formulation: Formulation, best: fbcopt.Solution) -> bool:
+    """The built-in bounds are of the built-in programmes on the problem's hops.
+
+    A subclass with other links, or with a model of its own, gets none.
+    """
+    methods = (formulation.state_links, formulation.declare)
+    built_in = all(
+        one.__module__.startswith(("fbcopt.", "fbcopt_formulations.")) for one in methods
+    )
+    return built_in and not best.links_changed

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from . import _options
 from ._subsets import rate_bound
 from ._tally import Tally
 from .original import log_budget
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,15 @@ class Approximate(Formulation):
     def __post_init__(self) -> None:
         check_number("tolerance", self.tolerance, 0, math.inf)
         _options.whole(self, "steps", 1, 10_000)
+
+    def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
+        """The problem at the midpoint. The scan is a search over such problems, and not one."""
+        import cvxpy as cp
+
+        least, most = budget_range(links.network)
+        rates = cp.Variable(links.relays, name="rates")
+        reliable = cp.sum(fbcopt.dcp.q(links.margins(rates))) <= (least + most) / 2
+        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable])
 
     def design(self, network: Network, solve: Solver) -> Design:
         least, most = budget_range(network)

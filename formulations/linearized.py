@@ -1,12 +1,16 @@
 """The paper's linear approximation: a budget on the sum of the links' errors."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import fbcopt
 from fbcopt.extend import Design, Formulation, Network, Program, Solver, SubsetBound
 
 from . import _options
 from ._subsets import rate_bound
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -21,6 +25,13 @@ class Linearized(Formulation):
 
     def __post_init__(self) -> None:
         _options.number(self, "budget", 1e-18, 0.5, below=True)
+
+    def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
+        import cvxpy as cp
+
+        rates = cp.Variable(links.relays, name="rates")
+        reliable = cp.sum(fbcopt.dcp.q(links.margins(rates))) <= (self.budget or links.error)
+        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable])
 
     def design(self, network: Network, solve: Solver) -> Design:
         program = self._program(network)

@@ -2,11 +2,15 @@
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import fbcopt
 from fbcopt.extend import Design, Formulation, Network, Solver, SubsetBound
 
 from ._subsets import rate_bound
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,6 +19,13 @@ class Original(Formulation):
 
     In logs the constraint is Σ −log Φ(z) <= −log(1 − ε_d), which is convex everywhere.
     """
+
+    def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
+        import cvxpy as cp
+
+        rates = cp.Variable(links.relays, name="rates")
+        reliable = cp.sum(fbcopt.dcp.loss(links.margins(rates))) <= log_budget(links.error)
+        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable])
 
     def design(self, network: Network, solve: Solver) -> Design:
         program = network.program("log", log_budget(network.error))

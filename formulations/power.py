@@ -20,7 +20,7 @@ from . import _options
 from ._power.bound import PRICES, relay_worth
 from ._power.limits import Limits
 from ._power.search import Search
-from ._subsets import links_are_plain
+from ._subsets import bounds_apply
 from .original import log_budget
 
 _LARGEST = 1e6
@@ -75,7 +75,7 @@ class Power(Formulation):
         return search.upper_bound() / (network.relays + 1)
 
     def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound | None:
-        if not links_are_plain(self, best):
+        if not bounds_apply(self, best):
             return None
         slots = np.count_nonzero(best.order >= 0, axis=1) + 1
         prices = np.empty(network.draws, PRICES)

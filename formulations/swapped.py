@@ -2,13 +2,27 @@
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fbcopt.extend import Design, Floats, Network, Program, Solver, check_number
+import fbcopt
+from fbcopt.extend import (
+    Design,
+    Floats,
+    Network,
+    Program,
+    Solver,
+    check_number,
+    dispersion,
+    get_backend,
+)
 
 from ._levels import Levels, level
 from .linearized import Linearized
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 # Floats cannot tell tails apart at much larger margins, and such a level is feasible anyway.
 _DEEPEST_MARGIN = 1000.0
@@ -37,6 +51,17 @@ class Swapped(Linearized):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("tolerance", self.tolerance, 1e-15, 0.5)
+
+    def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
+        """Lemma 3's problem at one level, which starts as the v0 that Algorithm 1 ends at."""
+        import cvxpy as cp
+
+        v_0 = self.design(links.network, get_backend("newton").solve_batch).details["v0"][0]
+        v = cp.Parameter(name="level", value=v_0)
+        z = links.margins(cp.Variable(links.relays, name="rates"))
+        own = links.message == links.decoder
+        c, x = np.sqrt(dispersion(links.snr[own] + 1e-40, links.channel)), z[own]
+        return cp.Problem(cp.Minimize(cp.sum(fbcopt.dcp.q(z))), [c @ x == v])
 
     def design(self, network: Network, solve: Solver) -> Design:
         program = self._program(network)

@@ -25,6 +25,8 @@ def _backend(name):
 
 # Every installed backend, so a new one meets the contract tests at once.
 BACKENDS = [_backend(name) for name in fbcopt.available_backends()]
+# These must reach every optimum of a declared model. ECOS has no wheels for some Pythons.
+SOLVERS = ["CLARABEL", "HIGHS", *["ECOS"] * ("ecos" in BACKENDS)]
 
 
 def reference(name):
@@ -53,12 +55,17 @@ def problems(draw, max_relays=5, decades=3, zeros=False):
     )
 
 
+def exact_margin(snr, rate, n, channel="complex", dispersion="awgn", log_term=True):
+    snr, n, h = mp.mpf(snr), mp.mpf(n), mp.mpf(1 if channel == "complex" else 0.5)
+    awgn = snr * (2 + snr) / (1 + snr) ** 2
+    v = {"awgn": awgn, "half": awgn / 2, "iid": 2 * snr / (1 + snr), "unit": 1}[dispersion]
+    room = h * mp.log1p(snr) / mp.log(2) + log_term * mp.log(n, 2) / (2 * n) - rate
+    return room / mp.sqrt(h * v / n) * mp.log(2)
+
+
 def link_error(problem, gain, rate):
-    n, h = mp.mpf(problem.blocklength), mp.mpf(1 if problem.channel == "complex" else 0.5)
     snr = mp.mpf(float(gain)) * mp.mpf(10) ** (mp.mpf(problem.snr_db) / 10)
-    room = h * mp.log1p(snr) / mp.log(2) + mp.log(n, 2) / (2 * n) - mp.mpf(float(rate))
-    dispersion = h * snr * (2 + snr) / (1 + snr) ** 2 / mp.log(2) ** 2
-    return mp.ncdf(-room / mp.sqrt(dispersion / n))
+    return mp.ncdf(-exact_margin(snr, float(rate), problem.blocklength, problem.channel))
 
 
 def link_errors(solution, raw=False):

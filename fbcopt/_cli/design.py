@@ -31,7 +31,7 @@ class DesignOptions:
     """How to solve a problem."""
 
     formulation: FormulationOption = "original"
-    backend: BackendOption = "newton"
+    backend: BackendOption = None
     select: Annotated[bool, switch("--select", "Use the best subset of relays.")] = False
     reorder: Annotated[bool, switch("--reorder", "Select, and search the order too.")] = False
     max_subsets: Annotated[
@@ -60,7 +60,7 @@ class DesignOptions:
             return self._solve(given, formulation_with(self.formulation, given_options(self)))
 
     def _solve(self, given: ProblemOptions, formulation: Any) -> "fbcopt.Solution":
-        backend = fbcopt.extend.get_backend(self.backend)
+        backend = fbcopt.extend.get_backend(self.backend, formulation)
         if not self.selecting:
             if self.max_subsets is not None:
                 raise fbcopt.InputError("--max-subsets needs --select")

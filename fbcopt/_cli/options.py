@@ -33,9 +33,10 @@ FormulationOption = Annotated[
     ),
 ]
 BackendOption = Annotated[
-    str,
+    str | None,
     typer.Option(
-        metavar="NAME", help="newton, slsqp, trust-constr, ecos, scs, clarabel or a plug-in."
+        metavar="NAME",
+        help="newton (the default), slsqp, trust-constr, ecos, scs, clarabel or a plug-in.",
     ),
 ]
 

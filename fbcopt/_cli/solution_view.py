@@ -54,7 +54,7 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
     if format == Format.JSON:
         result |= {
             name: each(getattr(solution, name))
-            for name in ("multiplier", "iterations", "blocklength")
+            for name in ("objective", "multiplier", "iterations", "blocklength")
         }
         result |= {name: same(getattr(solution, name)) for name in ("formulation", "backend")}
         settings = ("snr_db", "blocklength", "error", "channel")
@@ -100,6 +100,8 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
     _messages(solution, names)
     slots = len(solution.order) + 1
     facts = {"throughput": f"{cell(solution.throughput, '.6f')} bits per use, over {slots} slots"}
+    if not np.isclose(solution.objective, solution.raw_rates.sum() / slots, equal_nan=True):
+        facts["objective"] = cell(solution.objective, ".7g")
     if bound is not None:
         facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, for these relays at any powers"
     if unused := [name for relay, name in enumerate(names) if relay not in solution.order]:

@@ -138,7 +138,7 @@ def command(
     ] = None,
     seed: SeedOption = 0,
     formulation: FormulationOption = "original",
-    backend: BackendOption = "newton",
+    backend: BackendOption = None,
     format: FormatOption = Format.TABLE,
     plain: Annotated[
         bool, typer.Option("--plain", metavar="", help="Use no control variate.")

@@ -34,6 +34,17 @@ def backends(given: object) -> list[Entrant]:
     return _enter("backend", Backend, names if given is None else given, names, get_backend)
 
 
+def obstacle(formulation: Entrant, backend: Entrant) -> str:
+    """Why this pair cannot run, or "" if it can."""
+    if found := formulation.obstacle or backend.obstacle:
+        return found
+    try:
+        get_backend(backend.plugin, formulation.plugin)
+    except CRASHES as error:
+        return explain(error)
+    return ""
+
+
 def explain(error: BaseException) -> str:
     """An exception as one line of a table."""
     own = isinstance(error, fbcopt.InputError)

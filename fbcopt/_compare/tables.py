@@ -61,7 +61,7 @@ def compare(
     progress = checks.progress(progress)
     methods, solvers = entrants.formulations(formulations), entrants.backends(backends)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
-    pairs = [(f, b, f.obstacle or b.obstacle) for f, b in itertools.product(methods, solvers)]
+    pairs = [(f, b, entrants.obstacle(f, b)) for f, b in itertools.product(methods, solvers)]
     total = len(draws) * sum(not obstacle for _, _, obstacle in pairs)
     runs: list[dict[str, Any]] = []
     summary = []
@@ -103,6 +103,8 @@ def _complaint(run: Mapping[str, Any]) -> str:
     said = run["message"] or "no message"
     if run["status"] == "failed":
         return f"problem {run['problem']} failed ({said})"
+    if run["status"] != "inaccurate":
+        return f"problem {run['problem']} is {run['status']} ({said})"
     return (
         f"problem {run['problem']} is inaccurate: gap {run['gap']:.1e}, "
         f"violation {run['violation']:.1e} ({said})"

@@ -136,8 +136,13 @@ class Account:
     def __getitem__(self, draws: Ints) -> "Account":
         return Account(*(values[draws] for values in vars(self).values()))
 
-    def enter(self, rows: slice | Ints, links: Links, point: Floats) -> None:
-        """Take down one part of a batch."""
+    def enter(
+        self, rows: slice | Ints, links: Links, point: Floats, other_loss: Floats | None = None
+    ) -> None:
+        """Take down one part of a batch.
+
+        Where ``other_loss`` is not NaN, it is all that is known of the links that were solved.
+        """
         network, used = links.network, links.network.relays
         self.blocklength[rows] = network.blocklength
         self.loss[rows] = links.loss(links.heard(point))
@@ -145,11 +150,21 @@ class Account:
         self.x[rows, :used] = links.margins(point)[:, own] if links.follow_the_protocol else np.nan
         self.hops[rows, :, :used] = links.hops().reshape(-1, 2, used)
         self.checksum[rows] = links.checksum()
+        if other_loss is not None:
+            known = np.isnan(other_loss)
+            self.loss[rows] = np.where(known, self.loss[rows], other_loss)
+            for values in (self.x, self.checksum):
+                values[rows] = np.where(known[:, None], values[rows], np.nan)
 
     def recall(
         self, rows: slice | Ints, given: Links, state_links: Callable[[Network], Network]
     ) -> Links:
         """One part's links again: those that the formulation states, or those of the kept hops."""
+        if np.isnan(self.checksum[rows]).any():
+            raise InputError(
+                "the model's margins are not those of links.margins, so only its error is known. "
+                f"To change the SNRs, {_ADVICE}"
+            )
         network, powers = given.network, given.powers
         first, second = self.hops[rows, :, : network.relays].transpose(1, 0, 2)
         kept = dataclasses.replace(network, source_relay=first, relay_destination=second)

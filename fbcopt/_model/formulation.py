@@ -5,7 +5,11 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
+from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt._base.errors import InputError
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer, Program
 from fbcopt._model.solution import Solution
@@ -44,8 +48,11 @@ class SubsetBound:
     value: Callable[[Ints, Ints, Bools], Floats]
 
 
-class Formulation(abc.ABC):
-    """Declares what to solve. If it is a dataclass, its fields are keywords of `fbcopt.solve`."""
+class Formulation(abc.ABC):  # noqa: B024
+    """Says what to solve, by `declare`, by `design`, or by both.
+
+    If it is a dataclass, its fields are keywords of `fbcopt.solve`.
+    """
 
     @property
     def name(self) -> str:
@@ -60,9 +67,13 @@ class Formulation(abc.ABC):
         """
         return network
 
-    @abc.abstractmethod
+    def declare(self, links: Any) -> Any:
+        """One draw as a `cvxpy.Problem`, from a `fbcopt.dcp.Links`."""
+        raise NotImplementedError
+
     def design(self, network: Network, solve: Solver) -> Design:
         """Build programmes for a batch and solve them. May be called from several threads."""
+        raise NotImplementedError
 
     def upper_bound(self, network: Network) -> Floats | None:
         """A bound on the throughput, where the certificate does not cover every variable."""
@@ -71,3 +82,39 @@ class Formulation(abc.ABC):
     def subset_bound(self, network: Network, best: Solution) -> SubsetBound | None:
         """What lets `select_relays` prune, given good subsets. With None it tries them all."""
         return None
+
+
+def designs(formulation: Formulation) -> bool:
+    """Whether it has a `design`, and not one that a subclass's `declare` has left behind."""
+    return "design" in _own_statements(type(formulation))
+
+
+def declares(formulation: Formulation) -> bool:
+    """Whether it has a `declare`, and not one that a subclass's `design` has left behind."""
+    return "declare" in _own_statements(type(formulation))
+
+
+def _own_statements(kind: type) -> list[str]:
+    for base in kind.__mro__:
+        found = [name for name in ("declare", "design") if name in vars(base)]
+        if found:
+            return [] if base is Formulation else found
+    return []
+
+
+def stated(formulation: Formulation, network: Network) -> Network:
+    """The network with the formulation's own links, checked."""
+    result = formulation.state_links(network)
+    if result is network:
+        return network
+    if not (
+        isinstance(result, Network)
+        and np.array_equal(result.order, network.order)
+        and result.channel == network.channel
+    ):
+        raise InputError(
+            f"state_links of {formulation.name!r} must return a Network with the same order and "
+            f"channel, such as network.with_snr(...); got {result!r:.60}"
+        )
+    checks.whole("the blocklength of state_links", result.blocklength, 10, 10**9)
+    return result

@@ -1,5 +1,6 @@
 """One AWGN link in the normal approximation. Rates are in bits per channel use."""
 
+import dataclasses
 import math
 from typing import overload
 
@@ -8,9 +9,15 @@ from numpy.typing import ArrayLike
 
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, Ints
+from fbcopt._base.errors import InputError
 
 # The factor h in C and V.
 CHANNELS = {"complex": 1.0, "real": 0.5}
+# V at infinite SNR, in units of h·log2(e)². `Convention` has the formulas.
+DISPERSIONS = {"awgn": 1.0, "iid": 2.0, "unit": 1.0, "half": 0.5}
+# A dead link is the limit of a weak one. Lifting it to this SNR keeps every scale positive,
+# and moves its rate by less than 1e-19.
+SNR_FLOOR = 1e-40
 _LOG2_E = math.log2(math.e)
 
 
@@ -47,6 +54,73 @@ def rate_offset(blocklength: int | Ints) -> float | Floats:
     if isinstance(blocklength, np.ndarray):
         return np.log2(blocklength) / (2 * blocklength)
     return math.log2(blocklength) / (2 * blocklength)
+
+
+@dataclasses.dataclass(frozen=True)
+class Convention:
+    """A form of the normal approximation, for blocklengths that need not be whole.
+
+    In units of h·log2(e)², V is ρ(2 + ρ)/(1 + ρ)² for "awgn", half of that for "half",
+    2ρ/(1 + ρ) for "iid", and 1 for "unit".
+    """
+
+    channel: str = "complex"
+    dispersion: str = "awgn"
+    log_term: bool = True
+
+    def __post_init__(self) -> None:
+        checks.choice("channel", self.channel, CHANNELS)
+        checks.choice("dispersion", self.dispersion, DISPERSIONS)
+        if not isinstance(self.log_term, bool | np.bool_):
+            raise InputError(f"log_term must be True or False; got {self.log_term!r:.60}")
+
+    @property
+    def bits(self) -> float:
+        """h·log2(e), so that C = bits·ln(1 + ρ)."""
+        return CHANNELS[self.channel] * _LOG2_E
+
+    def capacity(self, snr: Floats) -> Floats:
+        return capacity(snr, self.channel)
+
+    def scale(self, snr: Floats, blocklength: Floats) -> Floats:
+        """sqrt(V/n)."""
+        snr = np.maximum(snr, SNR_FLOOR)
+        if self.dispersion in ("awgn", "half"):
+            variance = dispersion(snr, self.channel)
+        else:
+            share = snr / (1 + snr) if self.dispersion == "iid" else np.ones(np.shape(snr))
+            variance = share * self.bits * _LOG2_E
+        return np.sqrt(DISPERSIONS[self.dispersion] * variance / blocklength)
+
+    def growth(self, snr: Floats) -> Floats:
+        """d ln(scale) / d ln(ρ)."""
+        if self.dispersion == "unit":
+            return np.zeros(np.shape(snr))
+        return 1 / (1 + snr) / (2 if self.dispersion == "iid" else 2 + snr)
+
+    def offset(self, blocklength: Floats) -> Floats:
+        """log2(n)/(2n), or 0 without the log term."""
+        return self.log_term * np.log2(blocklength) / (2 * blocklength)
+
+    def margin(self, snr: Floats, rate: Floats, blocklength: Floats) -> Floats:
+        """z."""
+        room = self.capacity(np.maximum(snr, SNR_FLOOR)) - (rate - self.offset(blocklength))
+        return room / self.scale(snr, blocklength)
+
+    def snr_slope(self, snr: Floats, z: Floats, blocklength: Floats) -> Floats:
+        """∂z/∂ρ at a fixed rate and blocklength, where the margin is z."""
+        return self.bits / (1 + snr) / self.scale(snr, blocklength) - z * self.growth(snr) / snr
+
+    def snr_for(self, z: Floats, rate: Floats, blocklength: Floats) -> Floats:
+        """The SNR whose margin is z >= 0, approached from below, for a rate above the offset."""
+        needed = rate - self.offset(blocklength)
+        snr = np.expm1(np.clip(needed / self.bits, SNR_FLOOR, 600))
+        for _ in range(60):  # each step at least halves the error in ln ρ
+            nats = (needed + z * self.scale(snr, blocklength)) / self.bits
+            before, snr = snr, np.expm1(np.clip(nats, SNR_FLOOR, 600))
+            if (snr <= before * (1 + 1e-11)).all():
+                break
+        return snr
 
 
 def _factor(channel: str) -> float:

@@ -9,14 +9,10 @@ from numpy.typing import ArrayLike
 
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
-from fbcopt._model.link import capacity, dispersion
+from fbcopt._model.link import SNR_FLOOR, capacity, dispersion
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Program
 from fbcopt._model.tails import Tail
-
-# A dead link is the limit of a weak one. Lifting it to this SNR keeps every scale positive,
-# and moves its rate by less than 1e-19.
-_SNR_FLOOR = 1e-40
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -105,7 +101,7 @@ class Network:
 
     def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
         """The center C and the scale sqrt(V/n) of links with these SNRs."""
-        snr = np.maximum(snr, _SNR_FLOOR)
+        snr = np.maximum(snr, SNR_FLOOR)
         variance = dispersion(snr, self.channel)
         np.divide(variance.T, self.blocklength, out=variance.T)
         return capacity(snr, self.channel), np.sqrt(variance, out=variance)

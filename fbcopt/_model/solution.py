@@ -17,7 +17,7 @@ from fbcopt._model.certificate import Certificate
 from fbcopt._model.details import Details
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
-from fbcopt._model.program import Program
+from fbcopt._model.program import Program, row_sums
 
 _STATUSES = np.array(["optimal", "inaccurate", "failed"], dtype=object)
 
@@ -68,13 +68,21 @@ class Solution:
     _program: Program | None
     _account: Account | None = None
     _on_target: bool = False  # whether the budget was exactly the problem's error target
+    # What a declared model, or a user's programme, says in place of the usual.
+    _status: np.ndarray[Any, Any] | None = None
+    _objective: Floats | None = None
 
     def __post_init__(self) -> None:
         checks.keep(self, details=Details(self.details))
 
     @cached_property
     def status(self) -> Any:
-        """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate"."""
+        """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate".
+
+        A declared model can also be "local", "infeasible" or "unbounded".
+        """
+        if self._status is not None:
+            return self._each(self._status)
         found = self.certificate
         if found.optimal is True:
             return "optimal"
@@ -86,6 +94,15 @@ class Solution:
     def throughput(self) -> Any:
         """Σ rates / slots, in bits per channel use. K relays take K+1 slots."""
         return self._each(self._settled[2])
+
+    @cached_property
+    def objective(self) -> Any:
+        """What was optimised, and what the gap is in: Σ raw rates / slots for the paper's forms."""
+        if self._objective is not None:
+            return self._each(self._objective)
+        return self._each(
+            row_sums(self._settled[0]) / (np.count_nonzero(self._order >= 0, axis=1) + 1)
+        )
 
     @cached_property
     def raw_rates(self) -> Floats:
@@ -160,8 +177,10 @@ class Solution:
     @cached_property
     def x(self) -> Floats:
         """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
-        if self._account is not None and not np.isnan(self._account.x).all():
-            return self._by_relay(self._account.x)
+        if self._account is not None:
+            unknown = np.isnan(self._account.x[:, 0]) & ~np.isnan(self._point[:, 0])
+            if not unknown.any():
+                return self._by_relay(self._account.x)
         x = np.zeros(self._point.shape)
         for batch, links, point in self._parts():
             own = links.network.message == links.network.decoder
@@ -191,7 +210,7 @@ class Solution:
 
     @cached_property
     def program(self) -> Program | None:
-        """The certified `Program`, started at the answer. A batch does not keep it."""
+        """The certified `Program`, started at the answer. A batch or a declared model has none."""
         if self._program is None:
             return None
         return dataclasses.replace(self._program[0], start=self._point[0, : len(self.order)])
@@ -204,7 +223,8 @@ class Solution:
             return frozen(values[draws]) if problem.batched else pick(values, cast(int, draws))
 
         rows: Any = draws if problem.batched else [draws]
-        order = self.order[draws]
+        order, optional = self.order[draws], ("_powers", "_account", "_status", "_objective")
+        kept: Any = {name: v[rows] for name in optional if (v := getattr(self, name)) is not None}
         return dataclasses.replace(
             self,
             problem=problem,
@@ -216,8 +236,7 @@ class Solution:
             details={name: part(values) for name, values in self.details.items()},
             _order=self._order[rows],
             _point=self._point[rows],
-            _powers=None if self._powers is None else self._powers[rows],
-            _account=None if self._account is None else self._account[rows],
+            **kept,
         )
 
     def __repr__(self) -> str:

@@ -43,3 +43,11 @@ def margin(log_q: float) -> float:
     from scipy import special
 
     return -float(special.ndtri_exp(log_q)) if log_q < -math.log(2) else 0.0
+
+
+def inverse(tail_value: Floats, tail: Tail) -> Floats:
+    """The z at which T(z) is this."""
+    from scipy import special
+
+    result: Floats = -special.ndtri(tail_value) if tail == "q" else special.ndtri_exp(-tail_value)
+    return result

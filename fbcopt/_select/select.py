@@ -27,7 +27,7 @@ def select_relays(
     formulation: str | Formulation = "original",
     reorder: bool = False,
     *,
-    backend: str | Backend = "newton",
+    backend: str | Backend | None = None,
     max_subsets: int = 20_000,
     warn: bool = True,
     **options: Any,

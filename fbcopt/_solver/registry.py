@@ -7,8 +7,9 @@ from typing import Any, TypeVar, cast
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
-from fbcopt._model.formulation import Formulation
+from fbcopt._model.formulation import Formulation, declares, designs
 from fbcopt.backends._backend import Backend
+from fbcopt.backends._conic import Conic
 
 _Plugin = TypeVar("_Plugin", Formulation, Backend)
 
@@ -31,7 +32,9 @@ def available_backends() -> list[str]:
 
 def get_formulation(formulation: str | Formulation, **options: Any) -> Formulation:
     """The formulation with this name, or the given one, with its fields set to ``options``."""
-    found: Formulation = _resolve("formulation", Formulation, formulation)  # type: ignore[type-abstract]
+    found: Formulation = _resolve("formulation", Formulation, formulation)
+    if not (designs(found) or declares(found)):
+        raise InputError(f"formulation {found.name!r} needs a declare or a design method")
     if not options:
         return found
     template: Any = found
@@ -44,9 +47,20 @@ def get_formulation(formulation: str | Formulation, **options: Any) -> Formulati
     return cast(Formulation, dataclasses.replace(template, **options))
 
 
-def get_backend(backend: str | Backend) -> Backend:
-    """The backend with this name, or the given one, if it can run here."""
+def get_backend(backend: str | Backend | None, formulation: Formulation | None = None) -> Backend:
+    """The backend with this name, or the given one, if it can run here and take the formulation.
+
+    None is the default: "newton", or "clarabel" for a formulation that is declared in CVXPY alone.
+    """
+    needs_cvxpy = formulation is not None and not designs(formulation)
+    if backend is None:
+        backend = "clarabel" if needs_cvxpy else "newton"
     found: Backend = _resolve("backend", Backend, backend)  # type: ignore[type-abstract]
+    if formulation is not None and needs_cvxpy and not isinstance(found, Conic):
+        raise InputError(
+            f"formulation {formulation.name!r} is declared in CVXPY alone, so it needs the backend "
+            f"clarabel, ecos or scs, not {found.name!r}"
+        )
     if reason := found.missing():
         raise InputError(f"backend {found.name!r} cannot run: {reason}")
     return found

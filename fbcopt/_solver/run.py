@@ -1,26 +1,23 @@
 """One call of `solve`: runs its batches, from any thread, and gathers what they give."""
 
-import dataclasses
-import math
-import threading
 import time
 from typing import Any
 
 import numpy as np
 
-from fbcopt._base import checks
-from fbcopt._base.arrays import Floats, Ints, frozen
-from fbcopt._base.errors import InputError
+from fbcopt._base.arrays import Ints, frozen
 from fbcopt._base.origin import is_shipped
-from fbcopt._model.account import Account, Links, plain
 from fbcopt._model.batches import Batch
 from fbcopt._model.certificate import Certificate, judge
-from fbcopt._model.formulation import Formulation
-from fbcopt._model.network import Network, RelayProgram
+from fbcopt._model.formulation import Design, Formulation, designs, stated
+from fbcopt._model.link import rate_offset
+from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
-from fbcopt._model.program import Answer, Program
+from fbcopt._model.program import Answer, Program, row_sums
 from fbcopt._model.solution import Solution, pick, repeated
+from fbcopt._solver.keeper import Keeper
 from fbcopt.backends._backend import Backend
+from fbcopt.backends._conic import Conic
 
 
 class Run:
@@ -35,45 +32,65 @@ class Run:
         self.verdict = np.empty((4, draws))
         self.claimed = np.empty(draws, np.bool_)
         self.iterations = np.empty(draws, np.int64)
-        self.powers: Floats | None = None
+        self.status = None if designs(formulation) else np.empty(draws, object)
+        # The built-in formulations leave the links and the objective alone, which saves checking.
+        shipped = is_shipped(type(formulation))
+        self.objective = None if shipped else np.empty(draws)
+        self.keeper = Keeper(problem, checking=not shipped)
         self.program: Program | None = None
-        self.account: Account | None = None
-        self.unchanged: list[Batch] = []
-        self.on_target = True
         self.notes: list[tuple[slice | Ints, Any, dict[str, Any]]] = []
         self.solver_seconds: list[float] = []
         self.batch_seconds: list[float] = []
-        self.lock = threading.Lock()
 
     def add(self, batch: Batch) -> None:
         """Solve and certify one batch."""
         began = time.perf_counter()
-        network = self._stated(batch.network())
+        network = stated(self.formulation, batch.network())
         rows, used = batch.rows, network.relays
-        design = self.formulation.design(network, self._ask_backend)
-        answer = design.answer
-        self.verdict[:, rows] = verdict = judge(design.program, answer.point)
-        self.order[rows, :used], self.point[rows, :used] = network.order, answer.point
-        if np.count_nonzero(failed := np.isinf(verdict[0])):
-            self.point[batch.indices[failed], :used] = np.nan
+        self.order[rows, :used] = network.order
         if used < self.problem.relays:
             self.order[rows, used:], self.point[rows, used:] = -1, 0.0
-        self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
-        self._keep_links(batch, network, design.program)
-        self.notes.append((rows, answer.message, dict(design.details)))
+        design = (self._designed if self.status is None else self._declared)(batch, network)
+        self.claimed[rows], self.iterations[rows] = design.answer.claimed, design.answer.iterations
+        self.notes.append((rows, design.answer.message, dict(design.details)))
         self.batch_seconds.append(time.perf_counter() - began)
+
+    def _designed(self, batch: Batch, network: Network) -> Design:
+        design, rows = self.formulation.design(network, self._ask_backend), batch.rows
+        program, point = design.program, design.answer.point
+        self.verdict[:, rows] = verdict = judge(program, point)
+        if np.count_nonzero(failed := np.isinf(verdict[0])):
+            point = np.where(failed[:, None], np.nan, point)
+        self.point[rows, : network.relays] = point
+        links = self.keeper.keep(batch, network, program, point)
+        if self.objective is not None:
+            raw_rates = point + np.reshape(rate_offset(links.network.blocklength), (-1, 1))
+            self.objective[rows] = row_sums(program.weights * raw_rates)
+        if not self.problem.batched:
+            self.program = program
+        return design
+
+    def _declared(self, batch: Batch, network: Network) -> Design:
+        from fbcopt._solver.declared import solve_declared
+
+        assert isinstance(self.backend, Conic)
+        assert self.status is not None and self.objective is not None
+        found, rows = solve_declared(self.formulation, network, self.backend), batch.rows
+        program, answer = found.design.program, found.design.answer
+        self.verdict[:, rows], self.point[rows, : network.relays] = found.verdict, answer.point
+        self.status[rows], self.objective[rows] = found.status, found.objective
+        self.keeper.keep(batch, network, program, answer.point, found.other_loss)
+        self.solver_seconds.append(answer.seconds or 0.0)
+        return found.design
 
     def solution(self, seconds: float) -> Solution:
         """The result, once every batch has been added."""
         draws = self.problem.draws
-        if self.account is not None:
-            for batch in self.unchanged:
-                self._enter(batch, plain(batch, self.powers))
         each: Any
-        if self.program is None:  # a batch
+        if self.problem.batched:
             each, order, verdict = frozen, self.order.view(), frozen(self.verdict)
         else:
-            each, order = _only, self.order[0, : self.program.variables]
+            each, order = _only, self.order[0, : np.count_nonzero(self.order[0] >= 0)]
             verdict = self.verdict[:, 0].tolist()
         details = {
             name: each(_gather(draws, [(rows, found[name]) for rows, _, found in self.notes]))
@@ -93,59 +110,14 @@ class Run:
             details=details,
             _order=self.order,
             _point=self.point,
-            _powers=self.powers,
+            _powers=self.keeper.powers,
             _formulation=self.formulation,
             _program=self.program,
-            _account=self.account,
-            _on_target=self.on_target,
+            _account=self.keeper.account(self.point),
+            _on_target=self.keeper.on_target,
+            _status=self.status,
+            _objective=self.objective,
         )
-
-    def _stated(self, network: Network) -> Network:
-        stated = self.formulation.state_links(network)
-        if stated is network:
-            return network
-        if not (
-            isinstance(stated, Network)
-            and np.array_equal(stated.order, network.order)
-            and stated.channel == network.channel
-        ):
-            raise InputError(
-                f"state_links of {self.formulation.name!r} must return a Network with the same "
-                f"order and channel, such as network.with_snr(...); got {stated!r:.60}"
-            )
-        checks.whole("the blocklength of state_links", stated.blocklength, 10, 10**9)
-        return stated
-
-    def _keep_links(self, batch: Batch, network: Network, program: Program) -> None:
-        """Keep what the solution will need in order to report the links of this programme."""
-        powers, blocklength = None, network.blocklength
-        if isinstance(program, RelayProgram):
-            powers, blocklength = program.powers, program.blocklength
-        if powers is not None:
-            with self.lock:
-                if self.powers is None:
-                    self.powers = np.zeros((self.problem.draws, 2, self.problem.relays))
-            self.powers[batch.rows, :, : network.relays] = powers.reshape(-1, 2, network.relays)
-        if not self.problem.batched:
-            self.program = program
-        exact = program.tail == "log" and program.budget == -math.log1p(-self.problem.error)
-        if exact is not True and not np.all(exact):
-            self.on_target = False
-        # The built-in formulations leave the links alone, and are spared the time of checking.
-        if not is_shipped(type(self.formulation)):
-            for length in np.unique(blocklength):
-                checks.whole("a programme's blocklength", length, 10, 10**9)
-            links = Links(dataclasses.replace(network, blocklength=blocklength), powers, program)
-            if not links.are_those_of(batch.network()):
-                self._enter(batch, links)
-                return
-        self.unchanged.append(batch)
-
-    def _enter(self, batch: Batch, links: Links) -> None:
-        with self.lock:
-            if self.account is None:
-                self.account = Account.empty(self.problem.draws, self.problem.relays)
-        self.account.enter(batch.rows, links, self.point[batch.rows, : links.network.relays])
 
     def _ask_backend(self, program: Program) -> Answer:
         began = time.perf_counter()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fbcopt._base.arrays import Ints
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._model.batches import batches
-from fbcopt._model.formulation import Formulation
+from fbcopt._model.formulation import Formulation, designs
 from fbcopt._model.problem import Problem
 from fbcopt._model.solution import Solution
 from fbcopt._solver.registry import get_backend, get_formulation
@@ -22,7 +22,7 @@ from fbcopt.backends._backend import Backend
 def solve(
     problem: Problem,
     formulation: str | Formulation = "original",
-    backend: str | Backend = "newton",
+    backend: str | Backend | None = None,
     *,
     order: ArrayLike | None = None,
     warn: bool = True,
@@ -34,7 +34,8 @@ def solve(
         problem: One draw or a batch.
         formulation: A name from `available_formulations`, or a `fbcopt.extend.Formulation`.
         backend: A name from `available_backends`, or an object such as those in
-            `fbcopt.backends`.
+            `fbcopt.backends`. The default is "newton", or "clarabel" for a formulation that is
+            declared in CVXPY alone.
         order: The relays to use, first forwarder first, in place of the protocol's order of
             all of them. A batch may have one row for each draw, padded with −1.
         warn: Whether to issue an `AccuracyWarning` when some status is not "optimal".
@@ -46,13 +47,14 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a fbcopt.Problem; got {type(problem).__name__}")
-    formulation, backend = get_formulation(formulation, **options), get_backend(backend)
+    formulation = get_formulation(formulation, **options)
+    backend = get_backend(backend, formulation)
     orders = None if order is None else _checked_order(order, problem)
     used = problem.relays if orders is None else np.count_nonzero(orders.max(axis=0) >= 0)
     if backend.max_variables is not None and used > backend.max_variables:
         raise InputError(
-            f"backend {backend.name!r} takes 1 to {backend.max_variables} relays; got {used}. "
-            "Use 'newton' for more"
+            f"backend {backend.name!r} takes 1 to {backend.max_variables} relays; got {used}"
+            + ". Use 'newton' for more" * designs(formulation)
         )
 
     began = time.perf_counter()
@@ -107,5 +109,7 @@ def _complaint(solution: Solution) -> str:
     said = f"the backend said: {solution.message or 'nothing'}"
     if solution.status == "failed":
         return f"{subject} failed, and its rates are NaN ({said})"
+    if solution.status != "inaccurate":
+        return f"{subject} is {solution.status}: {solution.message}"
     gap, violation = solution.certificate.gap, solution.certificate.violation
     return f"{subject} is inaccurate: gap {gap:.1e}, violation {violation:.1e} ({said})"

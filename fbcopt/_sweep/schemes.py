@@ -114,7 +114,7 @@ class Solved:
 def get_schemes(
     given: Any,
     formulation: str | Formulation,
-    backend: str | Backend,
+    backend: str | Backend | None,
     fixed_rate: float,
     options: dict[str, Any],
 ) -> list[Scheme]:
@@ -132,12 +132,13 @@ def get_schemes(
     if chosen.name != "power":
         options = {name: value for name, value in options.items() if name not in of_power}
     chosen = get_formulation(chosen, **options)
-    solver = get_backend(backend)
-    if isinstance(solver, Newton):
-        solver = dataclasses.replace(solver, threads=1)
+    named = None if backend is None else get_backend(backend)
     rate = checks.number("fixed_rate", fixed_rate, 0, 1000)
 
     def solved(name: str, method: Formulation, relays: str, limit: str = "cao-sir") -> Scheme:
+        solver = get_backend(named, method)
+        if isinstance(solver, Newton):
+            solver = dataclasses.replace(solver, threads=1)
         settings = {"formulation": describe(method), "backend": describe(solver, skip="threads")}
         return Scheme(name, Solved(method, solver, relays), limit, settings)
 

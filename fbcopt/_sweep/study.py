@@ -42,7 +42,7 @@ def sweep(
     gains: Any = None,
     schemes: Any = None,
     formulation: str | Formulation = "original",
-    backend: str | Backend = "newton",
+    backend: str | Backend | None = None,
     fixed_rate: float = 1.0,
     draws: int | None = None,
     seed: int = 0,
@@ -71,7 +71,7 @@ def sweep(
             power and selection-power are the others. A function takes a `fbcopt.fading.Draws`
             and returns a throughput for each draw, or a `Solution`.
         formulation: For cao-sir-fbc and selection.
-        backend: For every scheme that needs a solver.
+        backend: For every scheme that needs a solver. The default is that of `fbcopt.solve`.
         fixed_rate: r of the two fixed-rate schemes, in bits per channel use.
         draws: 100,000 by default, or all of ``gains``.
         control_variate: Whether to use the Shannon limit's exact mean under Rayleigh fading.

@@ -53,6 +53,13 @@ class Conic(General):
         frame = Frame(program, feasible_start(program), self._reach)
         return _model(frame.at_level, _data(frame, self._outside))
 
+    def _solve_model(self, model: Any) -> Any:
+        """A declared model's `fbcopt.dcp.Result`."""
+        from fbcopt import dcp
+
+        with _LOCK:
+            return dcp.solve(model, self._package, max_rounds=self.max_rounds, **self.options)
+
     def _solve_frame(self, frame: Frame) -> Answer:
         import cvxpy
 

@@ -1,0 +1,47 @@
+"""The exponential cone, into which CVXPY turns log, exp, entr, log_sum_exp and their kin.
+
+Interior-point solvers fail on these cones beside many tangents, and HiGHS has none.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt.dcp._curves.curve import ANYWHERE, Curve, Range
+
+
+class Exponential(Curve):
+    """y·exp(x/y). It is homogeneous, so the one coordinate is x/y."""
+
+    convex, trends = True, (0, 0)
+
+    def value(self, *variables: Floats) -> Floats:
+        x, y = variables
+        return y * np.exp(x / y)
+
+    def gradient(self, *variables: Floats) -> list[Floats]:
+        ratio = variables[0] / variables[1]
+        return [np.exp(ratio), np.exp(ratio) * (1 - ratio)]
+
+    def domain(self) -> list[Range]:
+        return [ANYWHERE, (0.0, np.inf), (0.0, np.inf)]
+
+    def locate(self, variables: Floats, value: Floats) -> Floats:
+        # A logarithm's argument is the value, and an exponential's is x. The other one is the
+        # solver's optimistic guess, which lies further out.
+        x, y = variables[0], np.maximum(variables[1], 1e-100)
+        by_x, by_value = x / y, np.log(np.maximum(value / y, 1e-200))
+        return np.where(np.abs(by_x) < np.abs(by_value), by_x, by_value)[None]
+
+    def place(self, coordinates: Floats) -> list[Floats]:
+        return [coordinates[0], np.ones(self.size)]
+
+    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
+        return np.clip(coordinates, -200, 200)
+
+    def seeds(self, budget: Floats) -> list[Floats]:
+        return [np.full((1, self.size), at) for at in (0.0, -6.0, -3.0, -1.5, 1.0, 2.0, 3.5, 6.0)]
+
+    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
+        return [np.nan] * 3

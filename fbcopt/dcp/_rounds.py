@@ -1,0 +1,193 @@
+"""Outer approximation: solve with tangents, judge the answer, add tangents about it, repeat.
+
+Every round is a relaxation, so its optimum bounds the model's, and its infeasibility is the
+model's too.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._model.certificate import TOLERANCE
+from fbcopt.dcp._budgets import SMALLEST, Budgets
+from fbcopt.dcp._curves.blocklength import UnprovedMargin
+from fbcopt.dcp._curves.tails import Q
+from fbcopt.dcp._cuts import Cuts
+from fbcopt.dcp._form import Form
+from fbcopt.dcp._judge import Judge
+from fbcopt.dcp._relaxation import Relaxation
+from fbcopt.dcp._solver import Outcome, Solver
+
+_AIM = 1e-7  # for the gap and the violation, well inside the tolerance
+_PATIENCE = 8  # rounds without progress
+# A model is unbounded if its relaxations still are after its variables have grown by 1e18.
+_GROWTH, _ESCAPES = 1e3, 6
+_UNDERFLOW = f"the error is below {SMALLEST:g}; maximise the least margin instead"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Attempt:
+    """How the rounds ended: "solved", "inaccurate", "infeasible", "unbounded" or "failed".
+
+    Attributes:
+        values, duals: By the ids of the model's variables, and in the order of its constraints.
+        relative: Whether the objective is an error, whose gap is relative however small it is.
+        sizes: What `Judge.violation` was given.
+    """
+
+    status: str
+    message: str
+    value: float = math.nan
+    bound: float = math.nan
+    gap: float = math.inf
+    relative: bool = False
+    violation: float = math.inf
+    residual: float = math.nan
+    values: dict[int, Any] | None = None
+    duals: list[Any] = dataclasses.field(default_factory=list)
+    sizes: dict[int, Floats] = dataclasses.field(default_factory=dict)
+
+    def distance_to(self, other: float) -> float:
+        """How far another objective is from this one, measured as a gap."""
+        size = abs(self.value) if self.relative else max(abs(self.value), 1)
+        return (
+            abs(self.value - other) / size
+            if 0 < size < math.inf and not math.isnan(other)
+            else math.inf
+        )
+
+    def assign(self, model: Any) -> None:
+        """Give the model's variables this answer, or no values if there is none."""
+        for variable in model.variables():
+            variable.save_value(None if self.values is None else self.values[variable.id])
+
+
+class Rounds:
+    """One model on its way to an answer. It writes to the values of the model's variables."""
+
+    def __init__(self, model: Any, solver: Solver) -> None:
+        self.solver, self.form, self.judge = solver, Form(model), Judge(model)
+        self.budgets = Budgets(self.form)
+        self.cuts = [Cuts(block, self.budgets.sizes) for block in self.form.blocks]
+        self.origin = np.zeros(self.form.width)
+        for one in self.cuts:
+            self.origin[one.columns] = [*one.center, one.curve.value(*one.center)]
+        self.origin[self.budgets.errors] = 0.0
+        self._escapes = self._refusals = 0
+        self._bound = math.nan
+
+    def run(self, max_rounds: int) -> Attempt:
+        best, least, idle, staying = Attempt("failed", "round limit reached"), math.inf, 0, False
+        limit = self.solver.rounds + max_rounds
+        while self.solver.rounds < limit and idle < _PATIENCE:
+            relaxation = Relaxation(self.form, self.cuts, self.origin)
+            bound, unit = self._bound, self.budgets.sizes.copy()
+            outcome = self._solve(relaxation, staying)
+            if isinstance(outcome, Attempt):
+                return best if outcome.status == "failed" and best.values else outcome
+            attempt, miss = self._judged(relaxation, outcome)
+            if (
+                attempt.relative
+                and abs(attempt.value) < SMALLEST
+                and attempt.violation <= TOLERANCE
+            ):
+                return dataclasses.replace(attempt, status="inaccurate", message=_UNDERFLOW)
+            # The first round's units were a guess, which may have hidden a small miss.
+            if miss <= _AIM and self.budgets.settled and best.values is not None:
+                return attempt
+            best = min(attempt, best, key=_rank)
+            assert outcome.step is not None
+            self._advance(relaxation.point(outcome.step))
+
+            # Progress is a smaller miss, a moving bound, or errors that are finding their scale.
+            moving = relaxation.worth < abs(self._bound - bound) < math.inf
+            if moving or (not self.budgets.settled and (unit != self.budgets.sizes).any()):
+                least, idle, staying = math.inf, 0, False
+            elif miss < 0.5 * least:
+                least, idle = miss, 0
+            else:
+                idle += 1
+                # Where many points are optimal, a simplex solver hops between them for ever.
+                staying = idle >= 2 and not staying
+            if idle > 2 and best.status == "solved":
+                break
+        return best
+
+    def _solve(self, relaxation: Relaxation, staying: bool) -> Outcome | Attempt:
+        """A step, or the verdict that there is none to take."""
+        if staying and (outcome := self.solver.stay_near(relaxation)).step is not None:
+            return outcome
+        outcome = self.solver.solve(relaxation)
+        self._bound = self.form.sign * relaxation.objective(outcome.bound)
+        if outcome.step is None:
+            return self._without_answer(relaxation, outcome)
+        self._escapes = self._refusals = 0
+        return outcome
+
+    def _without_answer(self, relaxation: Relaxation, outcome: Outcome) -> Outcome | Attempt:
+        """A point to carry on from, or the verdict. One solver's word is not enough for that."""
+        if "unbounded" in outcome.said:
+            reach = _GROWTH * np.maximum(np.abs(self.origin) / relaxation.units, 1)
+            if (boxed := self.solver.solve(relaxation, reach)).step is not None:
+                self._escapes += 1
+                return boxed if self._escapes <= _ESCAPES else Attempt("unbounded", outcome.said)
+        nearest, refused = self.solver.nearest(relaxation), "infeasible" in outcome.said
+        if nearest.step is None:
+            agreed = refused and nearest.said == cp.INFEASIBLE
+            return Attempt("infeasible" if agreed else "failed", outcome.said)
+        self._refusals = self._refusals + 1 if refused and nearest.bound > _AIM else 0
+        if self._refusals == 2:  # the second time in the units of the nearest point
+            return Attempt("infeasible", "no point meets the constraints")
+        return Outcome(outcome.said, nearest.step)
+
+    def _judged(self, relaxation: Relaxation, outcome: Outcome) -> tuple[Attempt, float]:
+        """The answer by the exact functions, and how far it is from needing no more rounds."""
+        assert outcome.step is not None
+        form, relative = self.form, self.budgets.is_objective
+        prices = None if outcome.duals is None else relaxation.prices(outcome.duals)
+        values, duals = form.recover(relaxation.point(outcome.step), prices)
+        sizes = {key: self.budgets.sizes[columns] for key, columns in form.atom_columns.items()}
+        found = Attempt("inaccurate", outcome.said, values=values, duals=duals, sizes=sizes)
+        found.assign(form.model)
+        found = dataclasses.replace(
+            found,
+            value=self.judge.value(),
+            bound=self._bound,
+            violation=max(self.judge.violation(sizes), relaxation.excess(outcome.step)),
+            relative=relative,
+            residual=outcome.residual,
+        )
+        gap = found.distance_to(found.bound)
+        miss = max(gap, found.violation)
+        status = "solved" if miss <= TOLERANCE else "inaccurate"
+        if gap < math.inf:
+            # The tolerance is absolute below 1, but the rounds go on to the objective's own scale.
+            scale = max(relaxation.worth, abs(found.value) * (1e-8 if relative else 1e-6))
+            miss = max(miss, abs(found.value - found.bound) / scale)
+        return dataclasses.replace(found, status=status, gap=gap), miss
+
+    def _advance(self, point: Floats) -> None:
+        """Rescale and cut about an answer, and make it the origin of the next round."""
+        point, exact = self.form.tightened(point), np.zeros(point.size)
+        for one in self.cuts:
+            if one.curve.is_tail:
+                exact[one.columns[-1]] = one.curve.value(*point[one.columns[:-1]])
+        self.budgets.update(exact, point)
+        for one in self.cuts:
+            one.refine(point, self.budgets.sizes)
+            if isinstance(one.curve, UnprovedMargin) and self.solver.rounds < 40:
+                one.drop_false()
+            if isinstance(one.curve, Q):
+                point[one.columns[0]] = one.center[0]
+        point[self.budgets.errors] = 0.0
+        self.origin = point
+
+
+def _rank(attempt: Attempt) -> tuple[bool, float]:
+    """Answers that meet the constraints come first, then those with a smaller miss."""
+    feasible = attempt.violation <= TOLERANCE
+    return not feasible, max(attempt.gap, attempt.violation) if feasible else attempt.violation
