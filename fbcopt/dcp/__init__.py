@@ -6,7 +6,7 @@
 >>> reliable = dcp.error(snr=10 * power, bits=256, blocklength=100) <= 1e-9
 >>> result = dcp.solve(cp.Problem(cp.Minimize(power), [reliable]))
 >>> result.status, round(result.value, 4)
-('optimal', 0.9475)
+('optimal', 0.947)
 """
 
 import cvxpy as _cvxpy

@@ -54,7 +54,7 @@ def margin(
     blocklength, or in the blocklength and the energy together at a fixed payload.
 
     >>> round(float(margin(snr=100, bits=1900, blocklength=300).value), 3)
-    4.068
+    4.065
     """
     link = _Link(snr, energy, rate, bits, blocklength, Convention(channel, dispersion, log_term))
     if link.varies == {"power", "load"}:

@@ -88,7 +88,10 @@ class Rounds:
             bound, unit = self._bound, self.budgets.sizes.copy()
             outcome = self._solve(relaxation, staying)
             if isinstance(outcome, Attempt):
-                return best if outcome.status == "failed" and best.values else outcome
+                disproved = outcome.status == "infeasible" and best.violation <= _AIM
+                return (
+                    best if disproved or (outcome.status == "failed" and best.values) else outcome
+                )
             attempt, miss = self._judged(relaxation, outcome)
             if (
                 attempt.relative
@@ -112,7 +115,7 @@ class Rounds:
             else:
                 idle += 1
                 # Where many points are optimal, a simplex solver hops between them for ever.
-                staying = idle >= 2 and not staying
+                staying = idle >= 2 and not staying and math.isfinite(self._bound)
             if idle > 2 and best.status == "solved":
                 break
         return best
@@ -132,9 +135,10 @@ class Rounds:
         """A point to carry on from, or the verdict. One solver's word is not enough for that."""
         if "unbounded" in outcome.said:
             reach = _GROWTH * np.maximum(np.abs(self.origin) / relaxation.units, 1)
-            if (boxed := self.solver.solve(relaxation, reach)).step is not None:
+            if (outcome := self.solver.solve(relaxation, reach)).step is not None:
                 self._escapes += 1
-                return boxed if self._escapes <= _ESCAPES else Attempt("unbounded", outcome.said)
+                endless = Attempt("unbounded", "the objective improves without limit")
+                return outcome if self._escapes <= _ESCAPES else endless
         nearest, refused = self.solver.nearest(relaxation), "infeasible" in outcome.said
         if nearest.step is None:
             agreed = refused and nearest.said == cp.INFEASIBLE

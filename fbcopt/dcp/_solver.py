@@ -29,7 +29,8 @@ _TIGHT: dict[str, dict[str, Any]] = {
         "qp_iteration_limit": 10_000,  # its active-set method can cycle
     },
 }
-_PULL = 1e-6
+_PULL = 1e-6  # the cost of a unit step, where short steps are wanted
+_FAR = 1e3  # how many units about the nearest point must be shown to hold no feasible one
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ class Solver:
         if relaxation.quadratic is not None:
             slope = slope + (pull := relaxation.quadratic @ outcome.step)
             bend = outcome.step @ pull / 2
-        return _with_dual_bound(relaxation, outcome, slope, -bend)
+        return _with_dual_bound(relaxation, outcome, slope, -bend, 1.0)
 
     def stay_near(self, relaxation: Relaxation) -> Outcome:
         """Of the steps that are about the best, a short one. It gives no bound."""
@@ -86,7 +87,7 @@ class Solver:
         """The step that breaks the inequalities least. A bound above 0 shows that all do."""
         excess, step = cp.Variable(nonneg=True), _steps(relaxation)
         outcome = self._run(relaxation, step, excess, excess, [])
-        return _with_dual_bound(relaxation, outcome, np.zeros(step.size), 0.0)
+        return _with_dual_bound(relaxation, outcome, np.zeros(step.size), 0.0, _FAR)
 
     def _run(
         self, relaxation: Relaxation, step: Any, objective: Any, excess: Any, box: list[Any]
@@ -218,17 +219,17 @@ def _own_bound(problem: Any) -> float:
 
 
 def _with_dual_bound(
-    relaxation: Relaxation, outcome: Outcome, slope: Floats, constant: float
+    relaxation: Relaxation, outcome: Outcome, slope: Floats, constant: float, reach: float
 ) -> Outcome:
     """Replace the solver's claim by weak duality, for the objective constant + slope·step.
 
-    What the duals leave of the Lagrangian's gradient is charged for a step one unit beyond the
+    What the duals leave of the Lagrangian's gradient is charged for a step of ``reach`` beyond the
     answer, so a solver that stops early gets a poor bound and not a false one.
     """
     if outcome.duals is None or outcome.step is None:
         return outcome
     gradient = slope + relaxation.matrix.T @ outcome.duals
     bound = constant - outcome.duals @ relaxation.rhs + gradient @ outcome.step
-    bound -= np.abs(gradient).sum()
+    bound -= reach * np.abs(gradient).sum()
     bound = bound if np.isfinite(bound) else -math.inf
     return dataclasses.replace(outcome, bound=float(bound), residual=float(np.abs(gradient).max()))

@@ -136,7 +136,7 @@ def test_a_missed_target_is_noted(cli):
 @pytest.mark.parametrize("format", ["table", "json", "csv"])
 def test_an_uncertified_answer_exits_with_1(cli, monkeypatch, format):
     stunted = fbcopt.backends.Slsqp(options={"maxiter": 1}, max_rounds=1)
-    monkeypatch.setattr("fbcopt.extend.get_backend", lambda _: stunted)
+    monkeypatch.setattr("fbcopt.extend.get_backend", lambda *_: stunted)
     result = cli(f"{EXAMPLE} --format {format}")
     assert result.status == 1
     assert "inaccurate" in result.out
