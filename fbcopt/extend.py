@@ -11,7 +11,7 @@ from fbcopt._base.checks import number as check_number
 from fbcopt._base.checks import whole as check_whole
 from fbcopt._model.certificate import certify
 from fbcopt._model.formulation import Design, Formulation, Solver, SubsetBound
-from fbcopt._model.link import capacity, dispersion, rate_offset
+from fbcopt._model.link import Convention, capacity, dispersion, rate_offset
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer, Program, row_sums
 from fbcopt._solver.registry import get_backend, get_formulation
@@ -21,6 +21,7 @@ __all__ = [
     "Answer",
     "Backend",
     "Bools",
+    "Convention",
     "Design",
     "Floats",
     "Formulation",

@@ -13,7 +13,6 @@ from fbcopt.extend import (
     Network,
     Program,
     SubsetBound,
-    rate_offset,
 )
 
 
@@ -51,7 +50,7 @@ def rate_bound(
             tail=tail,
             budget=budget,
         )
-        worth = message.dual_terms(price[draw])[:, 0] + rate_offset(network.blocklength)
+        worth = message.dual_terms(price[draw])[:, 0] + network.offset
         # A silent message is worth 0, and one whose own links overspend at rate 0 must be silent.
         hopeless = message.loss(np.zeros((draw.size, 1))) >= budget
         return np.where(hopeless, 0.0, np.maximum(worth, 0.0))

@@ -18,7 +18,6 @@ from fbcopt.extend import (
     SubsetBound,
     certify,
     check_number,
-    rate_offset,
     row_sums,
 )
 
@@ -136,5 +135,5 @@ def _exact_loss(program: Program, point: Floats) -> Floats:
 
 
 def _throughput(network: Network, point: Floats) -> Floats:
-    rates = np.where(point <= 0, 0.0, point + rate_offset(network.blocklength))
+    rates = np.where(point <= 0, 0.0, point + network.offset)
     return row_sums(rates) / (network.relays + 1)

@@ -14,7 +14,6 @@ from fbcopt.extend import (
     Program,
     Solver,
     check_number,
-    dispersion,
     get_backend,
 )
 
@@ -60,7 +59,7 @@ class Swapped(Linearized):
         v = cp.Parameter(name="level", value=v_0)
         z = links.margins(cp.Variable(links.relays, name="rates"))
         own = links.message == links.decoder
-        c, x = np.sqrt(dispersion(links.snr[own] + 1e-40, links.channel)), z[own]
+        c, x = links.convention.scale(links.snr[own], 1), z[own]
         return cp.Problem(cp.Minimize(cp.sum(fbcopt.dcp.q(z))), [c @ x == v])
 
     def design(self, network: Network, solve: Solver) -> Design:

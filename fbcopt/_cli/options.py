@@ -46,6 +46,13 @@ def in_panel(panel: str, metavar: str, help: str, **more: Any) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
+def no_log_term_switch(panel: str) -> Any:
+    return typer.Option(
+        "--no-log-term", metavar="", help="Drop log2(n)/(2n) from the rate.", rich_help_panel=panel
+    )
+
+
+DISPERSION_HELP = "awgn, iid, unit or half."
 _one = lists.single(float)
 _problem = functools.partial(in_panel, "Problem")
 _file = functools.partial(in_panel, "Channel file")
@@ -130,6 +137,8 @@ class ProblemOptions(FileOptions):
         1e-3
     )
     channel: Annotated[str, _problem("KIND", "complex or real.")] = "complex"
+    dispersion: Annotated[str, _problem("KIND", DISPERSION_HELP)] = "awgn"
+    no_log_term: Annotated[bool, no_log_term_switch("Problem")] = False
 
     @property
     def present(self) -> bool:
@@ -159,6 +168,7 @@ class ProblemOptions(FileOptions):
     def problem(self, **settings: Any) -> "fbcopt.Problem":
         """The problem. ``settings`` replace ``snr_db``, ``blocklength``, ``error``, ``channel``."""
         own = {name: getattr(self, name) for name in ("snr_db", "blocklength", "error", "channel")}
+        own |= {"dispersion": self.dispersion, "log_term": not self.no_log_term}
         return self.channels.problem(**own | settings)
 
 

@@ -23,11 +23,18 @@ def chosen(context: typer.Context, given: ProblemOptions, count: int) -> "int | 
     """The number of random problems, or the user's own. An option with no effect is refused."""
     options = typed(context)
     if not given.present:
-        for name in ("--snr-db", "--blocklength", "--error", "--channel"):
+        for name in (
+            "--snr-db",
+            "--blocklength",
+            "--error",
+            "--channel",
+            "--dispersion",
+            "--no-log-term",
+        ):
             if name in options:
                 raise fbcopt.InputError(
                     f"{name} needs your own gains, from a file or from --sr and --rd; "
-                    "the random problems vary it"
+                    "the random problems set it"
                 )
         return count
     if "--relays" in options:

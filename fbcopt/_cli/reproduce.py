@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _CASES = {"comparison_topology": "Rayleigh on the paper's topology, "}
 _KEY = (
-    "Throughputs are in bits per channel use. 'yes': one of the two conventions rounds to the "
+    "Throughputs are in bits per channel use. 'yes': one of the three conventions rounds to the "
     "paper's number; 'close': one is within 3% of it."
 )
 
@@ -44,7 +44,7 @@ def command(
         result = reproduce(draws=draws, seed=seed, workers=workers, progress=progress)
         _save(result, out)
 
-    digits = {"paper": ".3g", "complex": ".3f", "twice_real": ".3f"}
+    digits = {"paper": ".3g", "complex": ".3f", "twice_real": ".3f", "half": ".3f"}
     write(result.numbers, format, formats=digits, left=["quantity", "reproduced"])
     width = min(shutil.get_terminal_size().columns, 80) - 1
     for text in (_KEY, *result.findings):

@@ -57,7 +57,7 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
             for name in ("objective", "multiplier", "iterations", "blocklength")
         }
         result |= {name: same(getattr(solution, name)) for name in ("formulation", "backend")}
-        settings = ("snr_db", "blocklength", "error", "channel")
+        settings = ("snr_db", "blocklength", "error", "channel", "dispersion", "log_term")
         result["problem"] = {name: same(getattr(problem, name)) for name in settings}
         if not problem.batched:
             result |= {n: each(_if_known(solution, n)) for n in ("x", "link_errors", "message")}
@@ -140,9 +140,11 @@ def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool
     """Print the messages of one network, or the first draws of a batch, and a summary."""
     problem = solution.problem
     lengths = dict.fromkeys(f"{extreme(solution.blocklength):,}" for extreme in (np.min, np.max))
+    convention = f", {problem.dispersion} dispersion" * (problem.dispersion != "awgn")
+    convention += ", no log term" * (not problem.log_term)
     print(
         f"{cell(solution.formulation)} on {cell(solution.backend)}: {problem.snr_db:g} dB, "
-        f"blocklength {' to '.join(lengths)}, {problem.channel} channel\n"
+        f"blocklength {' to '.join(lengths)}, {problem.channel} channel{convention}\n"
     )
     if problem.batched:
         facts = _batch(solution, channels, bound)

@@ -11,12 +11,14 @@ import fbcopt
 from fbcopt._base import checks
 from fbcopt._cli import design, lists
 from fbcopt._cli.options import (
+    DISPERSION_HELP,
     BackendOption,
     FileOptions,
     FormatOption,
     FormulationOption,
     SeedOption,
     in_panel,
+    no_log_term_switch,
     with_groups,
 )
 from fbcopt._cli.output import Format, progress_bar, say
@@ -38,6 +40,8 @@ class Grid:
     blocklength: Annotated[str, _grid("LIST", "Channel uses a slot.")] = "300"
     error: Annotated[str, _grid("LIST", "Target end-to-end error probabilities.")] = "1e-3"
     channel: Annotated[str, _grid("KIND", "complex or real.")] = "complex"
+    dispersion: Annotated[str, _grid("KIND", DISPERSION_HELP)] = "awgn"
+    no_log_term: Annotated[bool, no_log_term_switch("Grid")] = False
 
     def keywords(self) -> dict[str, Any]:
         return {
@@ -46,6 +50,8 @@ class Grid:
             "blocklength": lists.counts("--blocklength", self.blocklength),
             "error": lists.numbers("--error", self.error),
             "channel": self.channel,
+            "dispersion": self.dispersion,
+            "log_term": not self.no_log_term,
         }
 
 

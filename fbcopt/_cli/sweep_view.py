@@ -30,7 +30,8 @@ def show(table: "pd.DataFrame", target: float | None, format: Format, topology: 
     if format != Format.TABLE:
         write(table if needed is None else table.merge(needed), format)
         return
-    fixed = [name for name in _SETTINGS if table[name].nunique() == 1]
+    settings = [name for name in (*_SETTINGS, "dispersion", "log_term") if name in table]
+    fixed = [name for name in settings if table[name].nunique() == 1]
     hidden = [*fixed, "estimator", *([] if table.unsolved.any() else ["unsolved"])]
     print(table.attrs["scenario"])
     if formulation := table.attrs.get("formulation"):

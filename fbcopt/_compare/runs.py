@@ -26,7 +26,7 @@ _NO_ANSWER = {
 COLUMNS = (
     *("formulation", "backend", "problem", "relays", "snr_db", "blocklength", "error", "channel"),
     *_NO_ANSWER,
-    *("source_relay", "relay_destination"),
+    *("source_relay", "relay_destination", "dispersion", "log_term"),
 )
 
 

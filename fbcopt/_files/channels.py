@@ -30,6 +30,8 @@ class Channels:
         blocklength: int = 300,
         error: float = 1e-3,
         channel: str = "complex",
+        dispersion: str = "awgn",
+        log_term: bool = True,
     ) -> "fbcopt.Problem":
         """A ``Problem`` with these gains."""
         if snr_db is None:
@@ -47,6 +49,8 @@ class Channels:
             blocklength=blocklength,
             error=error,
             channel=channel,
+            dispersion=dispersion,
+            log_term=log_term,
         )
 
 

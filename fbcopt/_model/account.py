@@ -13,7 +13,7 @@ from fbcopt._base.arrays import Floats, Ints
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
 from fbcopt._model.batches import Batch
-from fbcopt._model.link import rate_offset, snr_of_capacity
+from fbcopt._model.link import snr_of_capacity
 from fbcopt._model.network import Network
 from fbcopt._model.program import Program, lanes, row_sums
 
@@ -41,15 +41,17 @@ class Links:
     def heard(self, point: Floats) -> Floats:
         """The point with −inf for each silent message, whose links then never fail."""
         order = np.broadcast_to(np.arange(point.shape[1]), point.shape)
-        return np.where(settled(point, order, self.network.blocklength)[1] == 0, -np.inf, point)
+        return np.where(settled(point, order, self.network.offset)[1] == 0, -np.inf, point)
 
     def snr(self) -> Floats:
         """ρ on each link, which has to account for both its center and its scale."""
         self._check_layout()
-        for snr in (self.network.link_snr(self.powers), self._implied_snr()):
-            center, scale = self.network.normal_approximation(snr)
-            if _close(center, self.program.center) and _close(scale, self.program.scale):
-                return snr
+        if self.are_those_of(self.network):
+            return self.network.link_snr(self.powers)
+        center, scale = self.network.normal_approximation(snr := self._implied_snr())
+        sent = True if self.powers is None else self.powers[:, self.network.sender] > 0
+        if _close(center, self.program.center) and _close(scale * sent, self.program.scale * sent):
+            return snr
         raise InputError(
             "the links' SNRs cannot be derived: the formulation's center and scale are not the "
             f"capacity and sqrt(V/n) of any {self.network.channel} AWGN link at this blocklength. "
@@ -178,13 +180,12 @@ class Account:
         )
 
 
-def settled(point: Floats, order: Ints, blocklength: int | Ints) -> tuple[Floats, Floats, Floats]:
+def settled(point: Floats, order: Ints, offset: float | Floats) -> tuple[Floats, Floats, Floats]:
     """The raw rates and the rates in the caller's order, and the throughput."""
     from fbcopt._kernels.rates import settle
 
     found = np.zeros(point.shape), np.zeros(point.shape), np.empty(len(point))
-    offsets = np.array(rate_offset(blocklength), ndmin=1)
-    settle(lanes(point), lanes(order), offsets, *found)
+    settle(lanes(point), lanes(order), np.array(offset, ndmin=1), *found)
     return found
 
 

@@ -110,11 +110,11 @@ def stated(formulation: Formulation, network: Network) -> Network:
     if not (
         isinstance(result, Network)
         and np.array_equal(result.order, network.order)
-        and result.channel == network.channel
+        and result.convention == network.convention
     ):
         raise InputError(
             f"state_links of {formulation.name!r} must return a Network with the same order and "
-            f"channel, such as network.with_snr(...); got {result!r:.60}"
+            f"convention, such as network.with_snr(...); got {result!r:.60}"
         )
     checks.whole("the blocklength of state_links", result.blocklength, 10, 10**9)
     return result

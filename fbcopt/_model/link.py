@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,7 @@ from fbcopt._base.errors import InputError
 
 # The factor h in C and V.
 CHANNELS = {"complex": 1.0, "real": 0.5}
-# V at infinite SNR, in units of h·log2(e)². `Convention` has the formulas.
-DISPERSIONS = {"awgn": 1.0, "iid": 2.0, "unit": 1.0, "half": 0.5}
+DISPERSIONS = ("awgn", "iid", "unit", "half")
 # A dead link is the limit of a weak one. Lifting it to this SNR keeps every scale positive,
 # and moves its rate by less than 1e-19.
 SNR_FLOOR = 1e-40
@@ -73,24 +72,35 @@ class Convention:
         checks.choice("dispersion", self.dispersion, DISPERSIONS)
         if not isinstance(self.log_term, bool | np.bool_):
             raise InputError(f"log_term must be True or False; got {self.log_term!r:.60}")
+        checks.keep(self, log_term=bool(self.log_term))
+
+    @property
+    def unusual(self) -> dict[str, Any]:
+        """The dispersion and the log term, where they are not the defaults."""
+        usual = {"dispersion": "awgn", "log_term": True}
+        return {name: vars(self)[name] for name in usual if vars(self)[name] != usual[name]}
 
     @property
     def bits(self) -> float:
         """h·log2(e), so that C = bits·ln(1 + ρ)."""
         return CHANNELS[self.channel] * _LOG2_E
 
-    def capacity(self, snr: Floats) -> Floats:
+    def capacity(self, snr: Any) -> Floats:
+        """C."""
         return capacity(snr, self.channel)
 
-    def scale(self, snr: Floats, blocklength: Floats) -> Floats:
-        """sqrt(V/n)."""
-        snr = np.maximum(snr, SNR_FLOOR)
-        if self.dispersion in ("awgn", "half"):
-            variance = dispersion(snr, self.channel)
-        else:
-            share = snr / (1 + snr) if self.dispersion == "iid" else np.ones(np.shape(snr))
-            variance = share * self.bits * _LOG2_E
-        return np.sqrt(DISPERSIONS[self.dispersion] * variance / blocklength)
+    def variance(self, snr: Any) -> Floats:
+        """V."""
+        if self.dispersion == "awgn":
+            return dispersion(snr, self.channel)
+        if self.dispersion == "half":
+            return dispersion(snr, self.channel) / 2
+        share = 2 * snr / (1 + snr) if self.dispersion == "iid" else np.ones(np.shape(snr))
+        return share * (self.bits * _LOG2_E)
+
+    def scale(self, snr: Any, blocklength: Any) -> Floats:
+        """sqrt(V/n), which is never 0."""
+        return np.sqrt(self.variance(np.maximum(snr, SNR_FLOOR)) / blocklength)
 
     def growth(self, snr: Floats) -> Floats:
         """d ln(scale) / d ln(ρ)."""
@@ -98,20 +108,20 @@ class Convention:
             return np.zeros(np.shape(snr))
         return 1 / (1 + snr) / (2 if self.dispersion == "iid" else 2 + snr)
 
-    def offset(self, blocklength: Floats) -> Floats:
+    def offset(self, blocklength: Any) -> Any:
         """log2(n)/(2n), or 0 without the log term."""
-        return self.log_term * np.log2(blocklength) / (2 * blocklength)
+        return self.log_term * rate_offset(blocklength)
 
-    def margin(self, snr: Floats, rate: Floats, blocklength: Floats) -> Floats:
+    def margin(self, snr: Floats, rate: Any, blocklength: Any) -> Floats:
         """z."""
         room = self.capacity(np.maximum(snr, SNR_FLOOR)) - (rate - self.offset(blocklength))
         return room / self.scale(snr, blocklength)
 
-    def snr_slope(self, snr: Floats, z: Floats, blocklength: Floats) -> Floats:
+    def snr_slope(self, snr: Floats, z: Floats, blocklength: Any) -> Floats:
         """∂z/∂ρ at a fixed rate and blocklength, where the margin is z."""
         return self.bits / (1 + snr) / self.scale(snr, blocklength) - z * self.growth(snr) / snr
 
-    def snr_for(self, z: Floats, rate: Floats, blocklength: Floats) -> Floats:
+    def snr_for(self, z: Floats, rate: Floats, blocklength: Any) -> Floats:
         """The SNR whose margin is z >= 0, approached from below, for a rate above the offset."""
         needed = rate - self.offset(blocklength)
         snr = np.expm1(np.clip(needed / self.bits, SNR_FLOOR, 600))
@@ -121,6 +131,16 @@ class Convention:
             if (snr <= before * (1 + 1e-11)).all():
                 break
         return snr
+
+
+def convention_of(channel: str, dispersion: str, log_term: bool) -> Convention:
+    """A checked convention. The usual one is made only once, since every solve asks for it."""
+    if log_term is True and type(channel) is type(dispersion) is str:
+        return _USUAL.get((channel, dispersion)) or Convention(channel, dispersion)
+    return Convention(channel, dispersion, log_term)
+
+
+_USUAL = {(channel, "awgn"): Convention(channel) for channel in CHANNELS}
 
 
 def _factor(channel: str) -> float:

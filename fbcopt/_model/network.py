@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
-from fbcopt._model.link import SNR_FLOOR, capacity, dispersion
+from fbcopt._model.link import SNR_FLOOR, Convention, capacity, convention_of
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Program
 from fbcopt._model.tails import Tail
@@ -38,6 +39,8 @@ class Network:
     blocklength: Any
     error: float
     channel: str
+    dispersion: str = "awgn"
+    log_term: bool = True
     _snr: Floats | None = None  # on every link, where the two hops no longer say it all
 
     @staticmethod
@@ -54,6 +57,16 @@ class Network:
     def relays(self) -> int:
         """N."""
         return int(self.source_relay.shape[1])
+
+    @property
+    def convention(self) -> Convention:
+        """The formulas of a link."""
+        return convention_of(self.channel, self.dispersion, self.log_term)
+
+    @property
+    def offset(self) -> Any:
+        """What a programme's variable lacks of a rate: log2(n)/(2n), or 0 without the log term."""
+        return self.convention.offset(self.blocklength)
 
     @property
     def message(self) -> Ints:
@@ -102,7 +115,7 @@ class Network:
     def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
         """The center C and the scale sqrt(V/n) of links with these SNRs."""
         snr = np.maximum(snr, SNR_FLOOR)
-        variance = dispersion(snr, self.channel)
+        variance = self.convention.variance(snr)
         np.divide(variance.T, self.blocklength, out=variance.T)
         return capacity(snr, self.channel), np.sqrt(variance, out=variance)
 
@@ -120,6 +133,9 @@ class Network:
         else:
             powers = None if powers is None else self._checked_powers(powers)
             center, scale = self.normal_approximation(self._link_snr(powers))
+            if powers is not None and self.dispersion == "unit":
+                # Its V does not vanish with the power, but what is not sent spends no error.
+                scale[powers[:, self.sender] == 0] *= math.sqrt(SNR_FLOOR)
         weights = np.full((relays, self.draws), 1 / (relays + 1)).T
         return RelayProgram(
             weights=weights,
@@ -184,6 +200,8 @@ def ordered(problem: Problem, rows: slice | Ints, order: Ints | None) -> Network
         blocklength=problem.blocklength,
         error=problem.error,
         channel=problem.channel,
+        dispersion=problem.dispersion,
+        log_term=problem.log_term,
     )
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, frozen
 from fbcopt._base.errors import InputError
-from fbcopt._model.link import CHANNELS
+from fbcopt._model.link import Convention, convention_of
 
 MAX_RELAYS = 1000
 _MAX_RECEIVED_SNR = 1e300
@@ -29,6 +29,9 @@ class Problem:
         blocklength: Channel uses in a slot, n.
         error: The end-to-end error target ε_d.
         channel: "complex" or "real".
+        dispersion: "awgn" for optimal codes, "iid" for Gaussian codebooks, "unit" for V = 1 nat²,
+            or "half" for half of "awgn".
+        log_term: Whether a link's rate includes log2(n)/(2n).
 
     >>> Problem([0.8, 1.5], [1.1, 0.4], snr_db=20)
     Problem([0.8, 1.5], [1.1, 0.4], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
@@ -40,6 +43,8 @@ class Problem:
     blocklength: int
     error: float
     channel: str
+    dispersion: str = "awgn"
+    log_term: bool = True
 
     def __init__(
         self,
@@ -50,13 +55,15 @@ class Problem:
         blocklength: int = 300,
         error: float = 1e-3,
         channel: str = "complex",
+        dispersion: str = "awgn",
+        log_term: bool = True,
     ) -> None:
         checks.keep(
             self,
             snr_db=checks.number("snr_db", snr_db, -300, 300),
             blocklength=checks.whole("blocklength", blocklength, 10, 10**9),
             error=checks.number("error", error, 1e-18, 0.5, below=True),
-            channel=checks.choice("channel", channel, CHANNELS),
+            **vars(convention_of(channel, dispersion, log_term)),
         )
         checks.keep(
             self,
@@ -73,6 +80,11 @@ class Problem:
     def snr(self) -> float:
         """The transmit SNR γ, linear."""
         return math.pow(10, self.snr_db / 10)
+
+    @property
+    def convention(self) -> Convention:
+        """The formulas of a link under this problem's channel, dispersion and log term."""
+        return convention_of(self.channel, self.dispersion, self.log_term)
 
     @property
     def relays(self) -> int:
@@ -101,7 +113,7 @@ class Problem:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and all(
-            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
+            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
         )
 
     def __hash__(self) -> int:
@@ -112,9 +124,10 @@ class Problem:
             gains = f"<{self.draws:,} draw{'s' * (self.draws > 1)} of {self.relays} relays>"
         else:
             gains = f"{self.source_relay.tolist()}, {self.relay_destination.tolist()}"
+        unusual = "".join(f", {name}={value!r}" for name, value in self.convention.unusual.items())
         return (
             f"Problem({gains}, snr_db={self.snr_db}, blocklength={self.blocklength}, "
-            f"error={self.error}, channel={self.channel!r})"
+            f"error={self.error}, channel={self.channel!r}{unusual})"
         )
 
 

@@ -123,6 +123,7 @@ class Solution:
     def payload_bits(self) -> Ints:
         """floor(n × rate)."""
         bits = np.nan_to_num(self.rates, nan=0.0).clip(0, 1e6).T * self.blocklength
+        bits *= 1 + 1e-15  # A rate that was made as bits/n must not lose a bit to rounding.
         return frozen(np.asarray(bits.T, dtype=np.int64))
 
     @cached_property
@@ -261,7 +262,7 @@ class Solution:
 
     @cached_property
     def _settled(self) -> tuple[Floats, Floats, Floats]:
-        return settled(self._point, self._order, self._blocklength)
+        return settled(self._point, self._order, self.problem.convention.offset(self._blocklength))
 
     def _links(self, batch: Batch) -> Links:
         given = plain(batch, self._powers)

@@ -9,7 +9,6 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._model.formulation import Design, Formulation
-from fbcopt._model.link import rate_offset
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer
 from fbcopt.backends._conic import Conic
@@ -54,7 +53,7 @@ def solve_declared(formulation: Formulation, network: Network, backend: Conic) -
     status, messages = each("status", object), each("message", object)
     multiplier = np.array([draw.multiplier for draw in draws])
     answer = Answer(
-        np.array([draw.rates for draw in draws]) - rate_offset(network.blocklength),
+        np.array([draw.rates for draw in draws]) - network.offset,
         claimed=np.isin(status, ("optimal", "local")),
         iterations=each("iterations", int),
         multiplier=multiplier,

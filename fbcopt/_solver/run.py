@@ -10,7 +10,6 @@ from fbcopt._base.origin import is_shipped
 from fbcopt._model.batches import Batch
 from fbcopt._model.certificate import Certificate, judge
 from fbcopt._model.formulation import Design, Formulation, designs, stated
-from fbcopt._model.link import rate_offset
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program, row_sums
@@ -64,7 +63,7 @@ class Run:
         self.point[rows, : network.relays] = point
         links = self.keeper.keep(batch, network, program, point)
         if self.objective is not None:
-            raw_rates = point + np.reshape(rate_offset(links.network.blocklength), (-1, 1))
+            raw_rates = point + np.reshape(links.network.offset, (-1, 1))
             self.objective[rows] = row_sums(program.weights * raw_rates)
         if not self.problem.batched:
             self.program = program

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import fbcopt
 from fbcopt._base.arrays import Floats
-from fbcopt.extend import capacity, dispersion, rate_offset, row_sums
+from fbcopt.extend import capacity, row_sums
 from fbcopt.fading._closed_forms import backoff
 from fbcopt.fading._draws import Draws
 
@@ -30,8 +30,8 @@ def direct_limit(draws: Draws) -> Floats:
 def direct(draws: Draws) -> Floats:
     """C − sqrt(V/n)·Q⁻¹(ε_d) + log2(n)/(2n) on the direct link, or 0 if the message is silent."""
     snr, n = draws.source_destination * draws.snr, draws.blocklength
-    rate = direct_limit(draws) - backoff(snr, n, draws.error, draws.channel)
-    return np.where(rate > 0, rate + rate_offset(n), 0.0)
+    rate = direct_limit(draws) - backoff(snr, n, draws.error, draws.convention)
+    return np.where(rate > 0, rate + draws.convention.offset(n), 0.0)
 
 
 def fixed_rate(draws: Draws, rate: float) -> Floats:
@@ -62,8 +62,5 @@ def _weaker_hop(problem: fbcopt.Problem) -> Floats:
 
 
 def _decodes(draws: Draws, gain: Floats, rate: float) -> Floats:
-    snr, n = gain * draws.snr, draws.blocklength
-    margin = capacity(snr, draws.channel) - (rate - rate_offset(n))
-    with np.errstate(divide="ignore"):
-        chance: Floats = ndtr(margin / np.sqrt(dispersion(snr, draws.channel) / n))
+    chance: Floats = ndtr(draws.convention.margin(gain * draws.snr, rate, draws.blocklength))
     return chance

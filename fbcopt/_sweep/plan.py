@@ -18,12 +18,13 @@ from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.probes import Probe, probe
 from fbcopt._sweep.schemes import NEED_DIRECT_LINK, Scheme
 from fbcopt._sweep.sources import Own, Random, own_gains
-from fbcopt.extend import rate_offset
+from fbcopt.extend import Convention, rate_offset
 from fbcopt.fading._closed_forms import ergodic_limit
 from fbcopt.fading._models import Rayleigh, get_fading
 from fbcopt.fading._topology import each, get_topology
 
 _DEFAULT_DRAWS = 100_000
+_CONVENTION = ("channel", "dispersion", "log_term")
 _MOST_ROWS = 100_000
 _ROUGH_FROM = 100  # Among fewer draws, one often holds a quarter of the variance by chance.
 
@@ -47,14 +48,17 @@ def get_sources(
     return [Own(own, seed, checks.whole("draws", rows if draws is None else draws, 1, rows))]
 
 
-def get_grid(channel: str, **axes: Any) -> dict[str, list[Any]]:
-    """Each keyword of `Problem` with its distinct values, checked as `Problem` checks them."""
+def get_grid(form: Convention, **axes: Any) -> dict[str, list[Any]]:
+    """Each keyword of `Problem` with its distinct values, checked as `Problem` checks them.
+
+    The usual dispersion and log term are left out, as they are in sweeps that were stored without.
+    """
 
     def checked(name: str, value: Any) -> Any:
         return getattr(fbcopt.Problem(1, 1, **{"snr_db": 0, name: value}), name)
 
     grid = {name: _distinct(name, axes[name], functools.partial(checked, name)) for name in axes}
-    return {**grid, "channel": [checked("channel", channel)]}
+    return grid | {name: [one] for name, one in {"channel": form.channel, **form.unusual}.items()}
 
 
 def has_direct_link(source: Random | Own) -> bool:
@@ -74,7 +78,7 @@ class Plan:
         rows = math.prod(map(len, (self.schemes, self.sources, *self.grid.values())))
         if rows > _MOST_ROWS:
             raise InputError(f"a sweep may have {_MOST_ROWS:,} rows; this one would have {rows:,}")
-        offset = rate_offset(min(self.grid["blocklength"]))
+        offset = rate_offset(min(self.grid["blocklength"])) * ("log_term" not in self.grid)
         for scheme in self.schemes:
             if scheme.name in NEED_DIRECT_LINK and not has_direct_link(self.sources[0]):
                 raise InputError(
@@ -153,7 +157,8 @@ def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
     return {
         "scheme": cell.scheme.name,
         "relays": cell.source.relays,
-        **{name: cell.point[name] for name in ("snr_db", "blocklength", "error", "channel")},
+        **{name: cell.point[name] for name in ("snr_db", "blocklength", "error")},
+        **{name: value for name, value in cell.point.items() if name in _CONVENTION},
         "throughput": throughput,
         "stderr": stderr,
         "draws": moments.draws,

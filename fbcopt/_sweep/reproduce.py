@@ -65,12 +65,13 @@ def reproduce(*, progress: Callable[[int, int], None], **settings: Any) -> Repro
         levels = [*range(16, 31, 2), _SLOPE_FROM, _SLOPE_TO]
         real = compare(snr_db=levels, channel="real", fixed_rate=0.5)
         real[["throughput", "stderr"]] *= 2
-        pairs = zip(_PAPER.items(), _quantities(table), _quantities(real), strict=True)
-        for (quantity, (rounding, *printed)), one, other in pairs:
+        # The paper's high-SNR section has the complex capacity with the real dispersion.
+        readings = map(_quantities, (table, real, compare(snr_db=levels, dispersion="half")))
+        for (quantity, (rounding, *printed)), *ours in zip(_PAPER.items(), *readings, strict=True):
             paper = printed[place]
-            rows.append((case, quantity, paper, one, other, verdict(paper, rounding, one, other)))
+            rows.append((case, quantity, paper, *ours, verdict(paper, rounding, *ours)))
         progress(3 + place, steps)
-    columns = ["case", "quantity", "paper", "complex", "twice_real", "reproduced"]
+    columns = ["case", "quantity", "paper", "complex", "twice_real", "half", "reproduced"]
     numbers = pd.DataFrame(rows, columns=columns)
     return Reproduction(figures, numbers, _findings(numbers, figures))
 

@@ -21,6 +21,7 @@ from fbcopt._sweep.probes import Probe
 FORMAT, VERSION = "fbcopt-sweep", 2
 _STATE, _RESULTS, _LOCK = "sweep.json", "results.csv", ".lock"
 _LISTS = ("means", "squares", "extremes")
+_USUAL = {"dispersion": ["awgn"], "log_term": [True]}  # what a missing setting means
 _SAVE_SECONDS = 1.0
 
 
@@ -162,4 +163,5 @@ def _difference(stored: Any, asked: Any, path: str = "") -> str | None:
             return _difference(stored.get(name), asked.get(name), f"{path} {name}".strip())
     if path == "gains" or path.endswith(" code"):
         return f"{path} changed"
+    stored, asked = (_USUAL.get(path) if one is None else one for one in (stored, asked))
     return f"{path} is {json.dumps(stored):.60} there and {json.dumps(asked):.60} here"

@@ -19,7 +19,7 @@ from fbcopt._sweep.plan import Plan, get_grid, get_sources, has_direct_link
 from fbcopt._sweep.schemes import DEFAULT, NEED_DIRECT_LINK, POWER_OPTIONS, get_schemes
 from fbcopt._sweep.store import Store
 from fbcopt._sweep.workers import Results, on_dask, on_threads
-from fbcopt.extend import Backend, Formulation, get_formulation
+from fbcopt.extend import Backend, Convention, Formulation, get_formulation
 from fbcopt.fading._models import Fading
 from fbcopt.fading._topology import Topology
 
@@ -37,6 +37,8 @@ def sweep(
     blocklength: ArrayLike = 300,
     error: ArrayLike = 1e-3,
     channel: str = "complex",
+    dispersion: str = "awgn",
+    log_term: bool = True,
     topology: str | Topology | None = None,
     fading: str | Fading | None = None,
     gains: Any = None,
@@ -62,6 +64,7 @@ def sweep(
     Args:
         relays, snr_db, blocklength, error: The grid: each a value or a list. The defaults are 3
             relays, and 0 to 30 dB in steps of 5.
+        channel, dispersion, log_term: As for `fbcopt.Problem`.
         topology: Mean gains: "iid" (the default: all 1), "paper" or a `fbcopt.fading.Topology`.
         fading: "rayleigh" (the default), "rician:K", "nakagami:M" or a model of `fbcopt.fading`.
         gains: Your own draws, in place of those two: what `read_channels` returns, a `Problem`,
@@ -100,7 +103,12 @@ def sweep(
     plan = Plan(
         get_schemes(schemes, formulation, backend, fixed_rate, options),
         sources,
-        get_grid(channel, blocklength=blocklength, error=error, snr_db=levels),
+        get_grid(
+            Convention(channel, dispersion, log_term),
+            blocklength=blocklength,
+            error=error,
+            snr_db=levels,
+        ),
         bool(control_variate),
     )
 

@@ -17,7 +17,7 @@ from fbcopt._verify.evidence import (
     program,
     tails,
 )
-from fbcopt.extend import capacity, dispersion, get_formulation, rate_offset
+from fbcopt.extend import capacity, get_formulation
 
 
 def theorem_1(case: Case) -> list[Check]:
@@ -103,11 +103,11 @@ def large_n_limit(case: Case) -> list[Check]:
     problem, slots = case.problem, case.problem.relays + 1
     snr = problem.snr * np.array([problem.source_relay, problem.relay_destination])
     limit = capacity(snr.min(axis=0), problem.channel).sum() / slots
-    back_off = -ndtri(problem.error / case.links) * dispersion(snr.max(), problem.channel) ** 0.5
+    back_off = -ndtri(problem.error / case.links) * problem.convention.variance(snr.max()) ** 0.5
 
     def check(n: int) -> Check:
         found = case.solve(dataclasses.replace(problem, blocklength=n), "original").throughput
-        bound = (back_off / math.sqrt(n) + rate_offset(n)) * problem.relays / slots
+        bound = (back_off / math.sqrt(n) + problem.convention.offset(n)) * problem.relays / slots
         return Check(
             f"distance to the limit at n = {n:.0e}", abs(found - limit), "at most", bound, bound
         )

@@ -4,13 +4,13 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 import fbcopt
 from fbcopt import Problem, Solution
-from fbcopt.extend import Floats, Formulation, Program, capacity, dispersion, rate_offset
+from fbcopt.extend import Floats, Formulation, Program
 
 # That of the certificate, which is all that a solution promises.
 TOLERANCE = 1e-6
@@ -122,12 +122,10 @@ def decoding_errors(solution: Solution) -> list[Floats | None]:
 
     problem, order = solution.problem, solution.order
 
-    def errors(k: int, rate: float) -> Floats:
+    def errors(k: int, rate: Any) -> Floats:
         gains = np.append(problem.source_relay[order[k:]], problem.relay_destination[order[k]])
-        snr, n = gains * problem.snr, problem.blocklength
-        room = capacity(snr, problem.channel) - (rate - rate_offset(n))
-        with np.errstate(divide="ignore"):
-            result: Floats = ndtr(-room / np.sqrt(dispersion(snr, problem.channel) / n))
+        z = problem.convention.margin(gains * problem.snr, rate, problem.blocklength)
+        result: Floats = ndtr(-z)
         return result
 
     return [errors(k, rate) if rate else None for k, rate in enumerate(solution.rates[order])]

@@ -21,7 +21,7 @@ class Links:
     relay i forwards. The 2N powers are the source's for each message, then the relays'.
 
     Attributes:
-        relays, blocklength, error, channel: Those of the problem.
+        relays, blocklength, error, channel, convention: Those of the problem.
         snr: Each link's linear received SNR at unit power.
         message: Each link's place among the rates.
         sender: Each link's place among the powers.
@@ -32,6 +32,7 @@ class Links:
     def __init__(self, problem: Problem | Network) -> None:
         network = problem if isinstance(problem, Network) else _one_draw(problem)
         self.network, self.relays, self.channel = network, network.relays, network.channel
+        self.convention = network.convention
         self.blocklength, self.error = network.blocklength, network.error
         # Where only some relays are used, they keep their order and close ranks.
         self._places: Ints = np.argsort(np.argsort(network.order[0]))
@@ -63,7 +64,7 @@ class Links:
             powers = vector("powers", powers, 2 * self.relays)
             snr = cp.multiply(snr, powers[self.sender])
         self._used.append((rates, powers))
-        settings = {"blocklength": self.blocklength, "channel": self.channel}
+        settings = {"blocklength": self.blocklength, **vars(self.convention)}
         return {"snr": snr, "rate": rates[self.message], **settings}
 
 

@@ -12,7 +12,7 @@ import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
-from fbcopt.extend import capacity, dispersion, rate_offset
+from fbcopt.extend import Convention, capacity
 from fbcopt.fading._topology import Topology, check_relays, each, get_topology
 
 _ADAPTIVE = ("cao-sir-fbc", "cao-sir", "two-slot", "direct")
@@ -62,6 +62,8 @@ def high_snr_throughput(
     blocklength: int = 300,
     error: float = 1e-3,
     channel: str = "complex",
+    dispersion: str = "awgn",
+    log_term: bool = True,
 ) -> Any:
     """The ergodic limit less a constant: K/slots × (sqrt(V∞/n)·Q⁻¹(ε_d/K) − log2(n)/(2n)).
 
@@ -74,6 +76,7 @@ def high_snr_throughput(
     """
     network = get_topology(topology, relays)
     valid = fbcopt.Problem(1, 1, snr_db=0, blocklength=blocklength, error=error, channel=channel)
+    form = Convention(channel, dispersion, log_term)
     limit = ergodic_limit(snr_db, scheme, topology=network, channel=channel)
     if scheme == "cao-sir":
         return limit
@@ -82,8 +85,8 @@ def high_snr_throughput(
     alive = np.count_nonzero(network.source_destination if scheme == "direct" else links)
     if alive < messages:
         raise InputError(f"{scheme} has no high-SNR form where a message's link has mean gain 0")
-    lost = backoff(_HIGH_SNR, valid.blocklength, valid.error / messages, channel)
-    return limit - messages / slots * (float(lost) - rate_offset(valid.blocklength))
+    lost = backoff(_HIGH_SNR, valid.blocklength, valid.error / messages, form)
+    return limit - messages / slots * (float(lost) - form.offset(valid.blocklength))
 
 
 def high_snr_required(throughput: float, scheme: str = "cao-sir-fbc", **settings: Any) -> float:
@@ -119,9 +122,9 @@ def multiplexing_gain(
     return bits * messages / slots
 
 
-def backoff(snr: ArrayLike, blocklength: int, error: float, channel: str) -> Floats:
+def backoff(snr: ArrayLike, blocklength: int, error: float, form: Convention) -> Floats:
     """sqrt(V/n)·Q⁻¹(ε): what one link gives up of its capacity."""
-    lost: Floats = np.sqrt(dispersion(snr, channel) / blocklength) * -ndtri(error)
+    lost: Floats = np.sqrt(form.variance(snr) / blocklength) * -ndtri(error)
     return lost
 
 

@@ -11,7 +11,7 @@ from fbcopt._base.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-_CURVE = ("scheme", "relays", "blocklength", "error", "channel")
+_CURVE = ("scheme", "relays", "blocklength", "error", "channel", "dispersion", "log_term")
 
 
 def required_snr(table: "pd.DataFrame", throughput: float) -> "pd.DataFrame":

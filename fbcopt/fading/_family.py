@@ -84,11 +84,13 @@ def solve_command(problem: Problem, formulation: str) -> str:
         "blocklength": problem.blocklength,
         "error": problem.error,
         "channel": problem.channel,
+        "dispersion": problem.dispersion,
         "formulation": formulation,
     }
     usual = {"blocklength": 300, "error": 1e-3, "channel": "complex", "formulation": "original"}
+    usual["dispersion"] = "awgn"
     words = (f"--{name} {value}" for name, value in flags.items() if value != usual.get(name))
-    return f"fbcopt solve {' '.join(words)}"
+    return f"fbcopt solve {' '.join(words)}" + " --no-log-term" * (not problem.log_term)
 
 
 def _exact(value: float) -> str:

@@ -1,17 +1,17 @@
 """Local ascent on the powers of one on/off pattern, with the rates solved at every trial."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fbcopt.extend import Answer, Bools, Floats, Ints, Network, Program, Solver, capacity, row_sums
+from fbcopt.extend import Answer, Bools, Floats, Ints, Network, Program, Solver, row_sums
 
 from .._tally import Tally
 from ..original import log_budget
 from . import step as kernel
 from .limits import Limits
+from .shapes import SHAPES
 
 _MAX_TRIALS = 400
 # Gains in the sum of rates, in bits: too small to seek, and too small to tell from noise.
@@ -75,9 +75,9 @@ def _assess(
 ) -> tuple[Floats, Floats, NDArray[Any]]:
     links = (network.link_snr(powers), program.margins(answer.point), program.scale)
     snr, z, scale, powers = (np.ascontiguousarray(array[rows]) for array in (*links, powers))
-    bits = float(capacity(math.e - 1, network.channel))
+    bits, shape = network.convention.bits, SHAPES[network.dispersion]
     groups = len(limits.energies)
     step, shares, summary = kernel.assess(
-        snr, z, scale, program.bounds, powers, groups, limits.peak, bits, program.target
+        snr, z, scale, program.bounds, powers, groups, limits.peak, bits, shape, program.target
     )
     return step, shares, summary.view(kernel.SUMMARY)[:, 0]

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from fbcopt.extend import Floats, Ints, Network, capacity, dispersion, rate_offset
+from fbcopt.extend import Convention, Floats, Ints, Network
 
 from ..original import log_budget
 from .limits import Limits
+from .shapes import SHAPES
 from .worth import worth
 
 # A record for each draw: ν_S, ν_R and λ.
@@ -59,26 +60,27 @@ def _worth(
     bounds: Ints,
     tolerance: float,
 ) -> Floats:
-    channel, blocklength = network.channel, network.blocklength
+    form, blocklength = network.convention, network.blocklength
     settings = (
-        capacity(math.e - 1, channel),
-        math.sqrt(dispersion(1e300, channel) / blocklength),
-        _least_snr(blocklength, network.error, channel),
+        form.bits,
+        float(form.scale(1e300, blocklength)),
+        _least_snr(blocklength, network.error, form),
         limits.peak,
         tolerance,
+        SHAPES[form.dispersion],
     )
     gains, shares, table = map(
         np.ascontiguousarray, (gains, shares, structured_to_unstructured(prices))
     )
-    return worth(gains, shares, bounds, table, np.array(settings)) + rate_offset(int(blocklength))
+    return worth(gains, shares, bounds, table, np.array(settings)) + float(network.offset)
 
 
 @functools.lru_cache
-def _least_snr(blocklength: int, error: float, channel: str) -> float:
+def _least_snr(blocklength: int, error: float, form: Convention) -> float:
     """Below this SNR, one link alone misses the error target at any rate that is not silent."""
     low, high = 1e-60, 1e6
     for _ in range(60):
         snr = math.sqrt(low * high)
-        margin = capacity(snr, channel) / math.sqrt(dispersion(snr, channel) / blocklength)
+        margin = form.capacity(snr) / math.sqrt(form.variance(snr) / blocklength)
         low, high = (snr, high) if 0.5 * math.erfc(margin / math.sqrt(2)) > error else (low, snr)
     return low

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fbcopt.extend import Bools, Floats, Ints, Network, Solver, rate_offset, row_sums
+from fbcopt.extend import Bools, Floats, Ints, Network, Solver, row_sums
 
 from .._tally import Tally
 from . import bound
@@ -73,7 +73,7 @@ class Search:
 
     def _adopt(self, rows: Ints, ascent: Ascent) -> Bools:
         """Keep the ascent's points where they beat the best so far. Returns where they did."""
-        point, offset = ascent.tally.point, rate_offset(self._network.blocklength)
+        point, offset = ascent.tally.point, self._network.offset
         value = row_sums(np.where(point <= 0, 0.0, point + offset))
         better: Bools = value > self._value[rows]
         self.tally.iterations[rows] += ascent.tally.iterations

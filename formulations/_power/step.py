@@ -11,6 +11,8 @@ import numpy as np
 
 from fbcopt.extend import Floats, Ints, compiled
 
+from .shapes import growth
+
 # What `assess` finds for each hop of each message, and for each draw.
 _SHARE, _GAIN, _CURVE, _STIFFNESS, _MARGIN, _SCALE = range(6)
 _SOURCE_PRICE, _RELAY_PRICE, _ERROR_PRICE, _PREDICTED, _RESIDUAL = range(5)
@@ -26,7 +28,7 @@ _MOST_DOWN, _MOST_UP = -0.75, 3.0
 
 @compiled
 def _describe(
-    snr: Floats, z: Floats, scale: Floats, bits: float, shares: Floats, hops: Floats
+    snr: Floats, z: Floats, scale: Floats, bits: float, shape: int, shares: Floats, hops: Floats
 ) -> float:
     """Fill one message's link shares and its two hops. Returns its loss over its slope."""
     last = z.size - 1
@@ -51,10 +53,10 @@ def _describe(
         if shares[j] == 0 and j != lead and j != last:
             continue
         # With ρ·dC/dρ = bits·u and ρ·ds/dρ = s·η, these are the derivatives of C − z·s.
-        u, eta = snr[j] / (1 + snr[j]), 1 / (1 + snr[j]) / (2 + snr[j])
+        u, (eta, decay) = snr[j] / (1 + snr[j]), growth(snr[j], shape)
         back_off = z[j] * scale[j] * eta
         gain = bits * u - back_off
-        curve = bits * u * u + back_off * (eta - 1 - u * (2 * snr[j] + 3) / (2 + snr[j]))
+        curve = bits * u * u + back_off * (eta - 1 - decay)
         hop = hops[1 if j == last else 0]
         weight = shares[j] + 1e-100
         hop[_SHARE] += weight
@@ -191,6 +193,7 @@ def assess(
     groups: int,
     peak: float,
     bits: float,
+    shape: int,
     budget: float,
 ) -> tuple[Floats, Floats, Floats]:
     """The step, each link's share, and a summary, for each draw. `bits` is h·log2(e)."""
@@ -203,7 +206,9 @@ def assess(
         for k in range(count):
             if power[0, k] > 0:
                 j = slice(bounds[k], bounds[k + 1])
-                unit = _describe(snr[d, j], z[d, j], scale[d, j], bits, shares[d, j], hops[k])
+                unit = _describe(
+                    snr[d, j], z[d, j], scale[d, j], bits, shape, shares[d, j], hops[k]
+                )
                 summary[d, _ERROR_PRICE] += unit / budget
         _model(hops, power, groups, peak, model)
         prices = _maximise(model, power, groups, peak, step)

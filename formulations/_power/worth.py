@@ -14,6 +14,8 @@ import numpy as np
 
 from fbcopt.extend import Floats, Ints, compiled
 
+from .shapes import share_of_limit
+
 _SQRT_2PI = math.sqrt(2 * math.pi)
 _DEPTH = 60
 
@@ -51,7 +53,7 @@ def _hop_at(
             u = snr / (1 + snr)
             concave += shares[j] * bits * math.log1p(snr)
             slope += shares[j] * bits * u / power
-            scale = scale_limit * math.sqrt(u * (2 - u))
+            scale = scale_limit * share_of_limit(snr, constants[6])
             rising += error_price * kappa(shares[j] * scale / error_price)
     return power, concave, slope, rising
 
@@ -102,11 +104,11 @@ def worth(gains: Floats, shares: Floats, bounds: Ints, prices: Floats, settings:
     """(draws, N) bounds. A message whose shares are all 0 gets the ones that balance its hops.
 
     `prices` holds ν_S, ν_R and λ for each draw. `settings` holds h·log2(e), the scale at infinite
-    SNR, the least SNR at which a message is heard, the peak power and the tolerance.
+    SNR, the least SNR at which a message is heard, the peak power, the tolerance and the shape.
     """
     result = np.empty((gains.shape[0], bounds.size - 1))
-    constants = np.empty(6)
-    for i in range(5):
+    constants = np.empty(7)
+    for i in range(6):
         constants[i + 1] = settings[i]
     for d in range(gains.shape[0]):
         constants[0] = max(prices[d, 2], 1e-30)

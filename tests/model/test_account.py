@@ -237,7 +237,7 @@ def test_memory_grows_with_the_relays_and_not_the_links():
         (lambda network: network.with_snr(-network.link_snr()), "not negative"),
         (lambda network: network.with_snr("high"), "must be numbers"),
         (lambda network: dataclasses.replace(network, blocklength=2.5), "whole number"),
-        (lambda network: dataclasses.replace(network, channel="real"), "same order and channel"),
+        (lambda network: dataclasses.replace(network, channel="real"), "same order and convention"),
     ],
 )
 def test_bad_links_are_refused(state, message):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
-from fbcopt._model.link import DISPERSIONS, SNR_FLOOR
+from fbcopt._model.link import SNR_FLOOR
 from fbcopt.dcp._curves.curve import ANYWHERE, MARGIN_UNIT, Curve, Range
 from fbcopt.dcp._curves.snr import FIRST_MARGINS
 
@@ -128,7 +128,7 @@ class JointMargin(Curve):
         form = self.convention
         if form.dispersion == "unit" or not self.proved:
             return np.full(self.size, np.inf)
-        return np.sqrt(self.constants[0] / 2.17 / min(DISPERSIONS[form.dispersion], 1))
+        return np.sqrt(self.constants[0] / 2.17 * (2 if form.dispersion == "half" else 1))
 
     def value(self, *variables: Floats) -> Floats:
         n, energy = variables
