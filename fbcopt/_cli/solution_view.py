@@ -31,6 +31,12 @@ def _if_known(solution: Solution, name: str) -> Any:
         return None
 
 
+def error_of(solution: Solution) -> Any:
+    """The error, or NaN where it is not known."""
+    error = _if_known(solution, "error")
+    return solution.throughput * np.nan if error is None else error
+
+
 def columns(solution: Solution, channels: "Channels", bound: Any, format: Format) -> dict[str, Any]:
     """A row a draw. JSON also gets the settings and, for one network, every link and trace."""
     problem = solution.problem
@@ -45,7 +51,8 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
     result: dict[str, Any] = {}
     if channels.draw_names:
         result["draw"] = list(channels.draw_names)
-    result |= {name: each(getattr(solution, name)) for name in _FIELDS}
+    for name in _FIELDS:
+        result[name] = each(error_of(solution) if name == "error" else getattr(solution, name))
     result["names"] = same(channels.names)
     result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in _CERTIFICATE}
     if bound is not None:
@@ -106,7 +113,7 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
         facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, for these relays at any powers"
     if unused := [name for relay, name in enumerate(names) if relay not in solution.order]:
         facts["not used"] = cell(", ".join(unused))
-    facts["error"] = f"{cell(solution.error, '.6e')} (target {solution.problem.error:g})"
+    facts["error"] = f"{cell(error_of(solution), '.6e')} (target {solution.problem.error:g})"
     facts["status"] = solution.status
     return facts
 
@@ -125,7 +132,7 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
         np.count_nonzero(silent[order[order >= 0]])
         for silent, order in zip(solution.silent[head], solution.order[head], strict=True)
     ]
-    table |= {"error": solution.error[head], "status": solution.status[head]}
+    table |= {"error": error_of(solution)[head], "status": solution.status[head]}
     formats = {"throughput": ".6f", "upper bound": ".6f", "error": ".3e"}
     print_draws(table, draws, formats=formats, left=("order", "status"))
     solved = solution.throughput[np.isfinite(solution.throughput)]

@@ -39,10 +39,12 @@ def command(
 def _note_a_missed_target(solution: "fbcopt.Solution") -> None:
     import numpy as np
 
-    problem = solution.problem
-    if missed := np.count_nonzero(solution.error > problem.error * (1 + 1e-6)):
+    from fbcopt._cli.solution_view import error_of
+
+    problem, error = solution.problem, error_of(solution)
+    if missed := np.count_nonzero(error > problem.error * (1 + 1e-6)):
         where = f" in {missed:,} of {problem.draws:,} draws" * problem.batched
-        worst = np.nanmax(solution.error)
+        worst = np.nanmax(error)
         say(
             "note",
             f"the error exceeds the target {problem.error:g}{where}: it reaches {worst:.7g}, "

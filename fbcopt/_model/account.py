@@ -5,7 +5,7 @@ problem if the formulation left them alone, and otherwise from its `state_links`
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from fbcopt._model.program import Program, lanes, row_sums
 
 _ROUNDING = 1e-12
 _ADVICE = "return network.with_snr(...) from the formulation's state_links"
+MADE_UP = (
+    "the model's margins are not those of links.margins at its rates and powers, so this is not "
+    f"known of its links. To change the SNRs or the blocklength, {_ADVICE}"
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -139,11 +143,16 @@ class Account:
         return Account(*(values[draws] for values in vars(self).values()))
 
     def enter(
-        self, rows: slice | Ints, links: Links, point: Floats, other_loss: Floats | None = None
+        self,
+        rows: slice | Ints,
+        links: Links,
+        point: Floats,
+        other_loss: Sequence[float | None] = (),
     ) -> None:
         """Take down one part of a batch.
 
-        Where ``other_loss`` is not NaN, it is all that is known of the links that were solved.
+        Where a draw's ``other_loss`` is not None, its model made up links of its own. That loss is
+        all that is known of them, and NaN if not even that is.
         """
         network, used = links.network, links.network.relays
         self.blocklength[rows] = network.blocklength
@@ -152,21 +161,18 @@ class Account:
         self.x[rows, :used] = links.margins(point)[:, own] if links.follow_the_protocol else np.nan
         self.hops[rows, :, :used] = links.hops().reshape(-1, 2, used)
         self.checksum[rows] = links.checksum()
-        if other_loss is not None:
-            known = np.isnan(other_loss)
-            self.loss[rows] = np.where(known, self.loss[rows], other_loss)
-            for values in (self.x, self.checksum):
-                values[rows] = np.where(known[:, None], values[rows], np.nan)
+        for row, loss in (
+            zip(np.arange(len(self.loss))[rows], other_loss, strict=False) if other_loss else ()
+        ):
+            if loss is not None:
+                self.loss[row], self.x[row], self.checksum[row] = loss, np.nan, np.nan
 
     def recall(
         self, rows: slice | Ints, given: Links, state_links: Callable[[Network], Network]
     ) -> Links:
         """One part's links again: those that the formulation states, or those of the kept hops."""
         if np.isnan(self.checksum[rows]).any():
-            raise InputError(
-                "the model's margins are not those of links.margins, so only its error is known. "
-                f"To change the SNRs, {_ADVICE}"
-            )
+            raise InputError(MADE_UP)
         network, powers = given.network, given.powers
         first, second = self.hops[rows, :, : network.relays].transpose(1, 0, 2)
         kept = dataclasses.replace(network, source_relay=first, relay_destination=second)

@@ -42,6 +42,7 @@ class Network:
     dispersion: str = "awgn"
     log_term: bool = True
     _snr: Floats | None = None  # on every link, where the two hops no longer say it all
+    _candidates: int | None = None  # the problem's relays, of which these may be some
 
     @staticmethod
     def from_problem(problem: Problem) -> "Network":
@@ -97,6 +98,18 @@ class Network:
             blocklength=self.blocklength[draws] if np.ndim(self.blocklength) else self.blocklength,
             _snr=None if self._snr is None else self._snr[draws],
         )
+
+    def per_relay(self, name: str, values: ArrayLike) -> Floats:
+        """(draws, N) in forwarding order, from one number or one for each relay of the problem."""
+        count = self._candidates or int(self.order.max()) + 1
+        try:
+            each = np.broadcast_to(np.asarray(values).astype(float, casting="same_kind"), count)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{name} must be one number, or one for each of the {count} relays; "
+                f"got {values!r:.60}"
+            ) from None
+        return each[self.order]
 
     def with_snr(self, snr: ArrayLike) -> "Network":
         """A copy whose links have these SNRs at unit power, in the shape of `link_snr`."""
@@ -202,6 +215,7 @@ def ordered(problem: Problem, rows: slice | Ints, order: Ints | None) -> Network
         channel=problem.channel,
         dispersion=problem.dispersion,
         log_term=problem.log_term,
+        _candidates=problem.relays,
     )
 
 

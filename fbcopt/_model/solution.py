@@ -9,9 +9,10 @@ import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._base.errors import InputError
 from fbcopt._base.origin import is_shipped
 from fbcopt._model import tails
-from fbcopt._model.account import Account, Links, plain, settled
+from fbcopt._model.account import MADE_UP, Account, Links, plain, settled
 from fbcopt._model.batches import Batch, batches
 from fbcopt._model.certificate import Certificate
 from fbcopt._model.details import Details
@@ -150,6 +151,8 @@ class Solution:
     def error(self) -> Any:
         """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
         if self._account is not None:
+            if (np.isnan(self._account.loss) & ~np.isnan(self._point[:, 0])).any():
+                raise InputError(MADE_UP)
             return self._each(-np.expm1(-self._account.loss))
         loss = np.empty(self.problem.draws)
         for batch, links, point in self._parts():

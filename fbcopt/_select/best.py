@@ -36,7 +36,8 @@ class Best:
             certified = solution.certificate.optimal
             found = np.where(certified, solution.throughput, -np.inf)
             if bounds is not None:
-                self.skip(rows[~certified], bounds[part][~certified])
+                open_ = ~certified & (solution.status != "infeasible")
+                self.skip(rows[open_], bounds[part][open_])
             np.add.at(self.solved, rows, 1)
             ranked = np.lexsort((-found, rows))
             top = ranked[places(rows[ranked]) == 0]

@@ -13,6 +13,7 @@ from fbcopt._model.network import Network
 from fbcopt._model.program import Answer
 from fbcopt.backends._conic import Conic
 from fbcopt.dcp._declare import Links, model_of
+from fbcopt.dcp._noted import noting
 from fbcopt.dcp._reading import budget_price, chosen, loss_of_other_links
 
 
@@ -22,14 +23,14 @@ class Declared:
 
     Attributes:
         verdict: The fields of a `Certificate`, as rows.
-        other_loss: −log(1 − error) where a model's margins are not those of its links; else NaN.
+        other_loss: That of `Account.enter`.
     """
 
     design: Design
     verdict: Floats
     status: np.ndarray[Any, Any]
     objective: Floats
-    other_loss: Floats
+    other_loss: list[float | None]
 
 
 class _Draw(NamedTuple):
@@ -37,7 +38,7 @@ class _Draw(NamedTuple):
     rates: Floats
     powers: Floats | None
     multiplier: float
-    other_loss: float
+    other_loss: float | None
 
 
 def solve_declared(formulation: Formulation, network: Network, backend: Conic) -> Declared:
@@ -67,13 +68,14 @@ def solve_declared(formulation: Formulation, network: Network, backend: Conic) -
         np.array([gap, each("violation"), each("stationarity"), multiplier]),
         status,
         each("value"),
-        np.array([draw.other_loss for draw in draws]),
+        [draw.other_loss for draw in draws],
     )
 
 
 def _solve_one(formulation: Formulation, network: Network, backend: Conic) -> _Draw:
     links = Links(network)
-    model = model_of(formulation, links)
+    with noting() as noted:
+        model = model_of(formulation, links)
     rates, powers = chosen(model, links)
     if rates is None:
         raise InputError(
@@ -82,6 +84,6 @@ def _solve_one(formulation: Formulation, network: Network, backend: Conic) -> _D
         )
     result = backend._solve_model(model)
     if result.status in ("infeasible", "unbounded", "failed"):
-        return _Draw(result, np.full(links.relays, np.nan), None, math.nan, math.nan)
-    other_loss = loss_of_other_links(model, links, rates, powers)
+        return _Draw(result, np.full(links.relays, np.nan), None, math.nan, None)
+    other_loss = loss_of_other_links(model, links, noted, rates, powers)
     return _Draw(result, *links._in_order(rates, powers), budget_price(model), other_loss)

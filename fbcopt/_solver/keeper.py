@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Keeper:
         network: Network,
         program: Program,
         point: Floats,
-        other_loss: Floats | None = None,
+        other_loss: Sequence[float | None] = (),
     ) -> Links:
         """Note one part's programme. ``other_loss`` is that of `Account.enter`."""
         powers = None
@@ -57,7 +58,7 @@ class Keeper:
             self.on_target = False
 
         links = Links(network, powers, program)
-        made_up = other_loss is not None and not np.isnan(other_loss).all()
+        made_up = any(loss is not None for loss in other_loss)
         if made_up or (self._checking and not links.are_those_of(batch.network())):
             with self._lock:
                 if self._account is None:

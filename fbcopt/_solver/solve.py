@@ -46,7 +46,9 @@ def solve(
     ('optimal', [1821, 1526, 2255])
     """
     if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a fbcopt.Problem; got {type(problem).__name__}")
+        kind = type(problem).__name__
+        model = "a CVXPY model, which goes to fbcopt.dcp.solve" * (kind == "Problem")
+        raise InputError(f"problem must be a fbcopt.Problem; got {model or kind}")
     formulation = get_formulation(formulation, **options)
     backend = get_backend(backend, formulation)
     orders = None if order is None else _checked_order(order, problem)

@@ -17,6 +17,7 @@ from fbcopt.dcp._curves.blocklength import (
 from fbcopt.dcp._curves.snr import MarginOfSnr, RateOfSnr
 from fbcopt.dcp._curves.tails import JointError, Loss, Q
 from fbcopt.dcp._expression import atom, computed
+from fbcopt.dcp._noted import note_link
 
 
 def q(z: Any) -> Any:
@@ -110,6 +111,7 @@ def rate(
             "write dcp.error(snr=..., bits=..., blocklength=n) <= error"
         )
     form = Convention(channel, dispersion, log_term)
+    note_link(snr, n, form)
     return atom(RateOfSnr, "rate", snr, n, error, convention=form)
 
 
@@ -123,6 +125,7 @@ class _Link:
         (self.power_name,), (self.load_name,), self.form = power, load, form
         self.power, self.load, self.n = prepared(**power, **load, blocklength=n)
         parts = {"power": self.power, "load": self.load, "n": self.n}
+        note_link(self.power, self.n, form, energy=self.power_name == "energy")
         self.varies = {name for name, part in parts.items() if not part.is_constant()}
 
     @property
@@ -148,7 +151,7 @@ class _Link:
         if "load" in self.varies:
             raise InputError(
                 f"blocklength and {self.load_name} cannot both be variable: that is not convex. "
-                "Fix the payload, as in dcp.margin(energy=..., bits=256, blocklength=n), or fix "
+                "Fix the payload, with bits=256 in place of rate=256 / n, or fix "
                 "the blocklength and solve once for each n"
             )
         if self.power_name == "snr" or self.load_name == "rate":

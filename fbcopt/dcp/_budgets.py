@@ -33,19 +33,23 @@ class Budgets:
         for block in form.blocks:
             self._tails[block.columns[-1]] = block.curve.is_tail
         matrix, rhs = _inequalities(form)
-        shared = rhs == 0
+        # A row shares errors out if its constant, too, is no more than an error.
+        shared = np.abs(rhs) <= 0.01 * matrix.max(axis=1).toarray().ravel() if rhs.size else rhs > 0
         self.errors = _bounding(matrix[shared], self._tails)
+        self._sharing = matrix[shared], rhs[shared]
+        self._raisable = self.errors & ~self._tails
+        self._raisable[form.integers] = False
         limits = _limits(matrix, rhs, self.errors)[self._tails]
         if ((limits >= 0) & (limits < SMALLEST)).any():
             raise InputError(
                 f"an error is limited to {limits[limits >= 0].min():g}, which no link can meet; "
                 f"give a budget from {SMALLEST:g} up, as in cp.sum(dcp.q(z)) <= 1e-9"
             )
-        self._limits = np.where(limits > 0, limits, np.inf)
+        self._limits = np.abs(limits)
 
         costs = sparse.csr_array(np.where(self.errors & (form.cost > 0), form.cost, 0.0)[None])
         at_cost_1 = sparse.vstack([matrix[shared], costs], format="csr")
-        affordable = _limits(at_cost_1, np.append(rhs[shared], 1.0), self.errors)[self._tails]
+        affordable = _limits(at_cost_1, np.append(0 * rhs[shared], 1.0), self.errors)[self._tails]
         self._priced = np.isfinite(affordable) & (affordable > 0)
         self._weights = np.divide(1, affordable, out=np.ones(limits.size), where=self._priced)
         self._unlimited = ~self._priced & (self._limits >= _LARGEST)
@@ -56,6 +60,24 @@ class Budgets:
         self._low, self._high = 0.0, math.inf
         self.sizes = np.ones(form.width)
         self.sizes[self._tails] = np.minimum(self._limits, _LARGEST)
+
+    def covered(self, point: Floats) -> Floats | None:
+        """The point with the bounds on its tails raised to cover them; None if there are none.
+
+        A solver leaves at 0 the share of a budget that a strong link would need.
+        """
+        if not self._raisable.any():
+            return None
+        (matrix, rhs), point = self._sharing, point.copy()
+        entries = matrix.tocoo()
+        above = self._raisable[entries.col] & (entries.data < 0)
+        for _ in range(4):
+            short, raised = np.maximum(matrix @ point - rhs, 0), np.zeros(point.size)
+            np.maximum.at(
+                raised, entries.col[above], short[entries.row[above]] / -entries.data[above]
+            )
+            point += raised
+        return point
 
     def update(self, exact: Floats, claimed: Floats) -> None:
         """Follow an answer. Both hold tails in their columns: exact ones, and the solver's."""
@@ -105,7 +127,7 @@ def _inequalities(form: Form) -> tuple[sparse.csr_array, Floats]:
 
 
 def _bounding(matrix: sparse.csr_array, errors: Bools) -> Bools:
-    """The errors, and each column that stands above some in a row with no constant."""
+    """The errors, and each column that stands above some in one of these rows."""
     entries, errors = matrix.tocoo(), errors.copy()
     while True:
         pushed = np.zeros(matrix.shape[0], np.bool_)

@@ -14,6 +14,9 @@ from fbcopt.dcp._rounds import Attempt
 
 _PERFECT = 100.0  # added to a margin, it leaves a tail of 0
 _BEYOND = "a margin is above sqrt(bits/2.17), where it is not concave in blocklength and energy"
+_UNKNOWN = (
+    f"no point was found to meet the constraints, but one may exist: they need that {_BEYOND}"
+)
 
 
 def within_ceilings(model: Any, solve: Callable[[Any], Attempt]) -> Attempt:
@@ -47,9 +50,23 @@ def within_ceilings(model: Any, solve: Callable[[Any], Attempt]) -> Attempt:
     if answer := confirmed(second):
         return answer
     for attempt in (second, first):
-        if attempt.status == "solved":
+        if attempt.violation <= TOLERANCE:
             return dataclasses.replace(attempt, status="local", message=_BEYOND)
-    return first if second.values is None and second.status != "unbounded" else second
+    if first.status == "infeasible" and _demands_more(model, solve):
+        return Attempt("failed", _UNKNOWN)
+    return second if second.status == "unbounded" else first
+
+
+def _demands_more(model: Any, solve: Callable[[Any], Attempt]) -> bool:
+    """Whether the constraints could be met by free margins, but by none below the ceilings."""
+
+    def met(margin: Callable[[Atom], Any]) -> bool:
+        free = _rewritten(cp.Problem(cp.Minimize(0), model.constraints), margin)
+        return solve(free).status != "infeasible"
+
+    return not met(lambda one: cp.minimum(cp.Variable(one.shape), _ceiling(one))) and met(
+        lambda one: cp.Variable(one.shape)
+    )
 
 
 class _Capped:
@@ -67,12 +84,16 @@ class _Capped:
         return any(np.any(lift.value) for _, _, lift in self._lifts)
 
     def _cap(self, margin: Atom) -> Any:
-        curve = margin.curve()
-        assert isinstance(curve, JointMargin)
-        ceiling = curve.ceiling.reshape(margin.shape, order="F")
+        ceiling = _ceiling(margin)
         lift = cp.Parameter(margin.shape, value=np.zeros(margin.shape))
         self._lifts.append((margin, ceiling, lift))
         return cp.minimum(margin, ceiling) + lift
+
+
+def _ceiling(margin: Atom) -> Any:
+    curve = margin.curve()
+    assert isinstance(curve, JointMargin)
+    return curve.ceiling.reshape(margin.shape, order="F")
 
 
 def _has_ceiling(one: Atom) -> bool:

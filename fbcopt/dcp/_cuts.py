@@ -52,8 +52,11 @@ class Cuts:
         units[:-1] = np.maximum(units[:-1], 1e-3 * self._moved)
         return units
 
-    def refine(self, point: Floats, sizes: Floats) -> None:
-        """Add a grid of tangents about an answer, wide enough to reach the old ones around it."""
+    def refine(self, point: Floats, sizes: Floats) -> bool:
+        """Add a grid of tangents about an answer, wide enough to reach the old ones around it.
+
+        Returns whether an old one was false there, as only those of an unproved curve can be.
+        """
         curve, variables, claimed = self.curve, point[self.columns[:-1]], point[self.columns[-1]]
         found = curve.locate(variables, claimed)
         if curve.is_tail:
@@ -64,9 +67,9 @@ class Cuts:
         self._moved = np.minimum(
             np.abs(np.subtract(self.center, before)), 100 * np.abs(self.center)
         )
-        apart = np.abs(self._coordinates - here[:, self._elements]) / strides[:, self._elements]
+        misled = self._drop_false(here)
         nearest = np.full(curve.size, np.inf)
-        np.minimum.at(nearest, self._elements, apart.max(axis=0))
+        np.minimum.at(nearest, self._elements, self._distances(here))
         width = np.minimum(2 * nearest * strides, np.maximum(2 * strides, 2))
 
         live = np.flatnonzero(self._worth(claimed) * np.minimum(nearest, 1) ** 2 > _CLOSE)
@@ -74,12 +77,26 @@ class Cuts:
             grid = _grid(len(here), _CUTS_A_ROUND / live.size)
             around = here[:, None, live] + grid[:, :, None] * width[:, None, live]
             self._add(np.tile(live, grid.shape[1]), around.reshape(len(here), -1))
+        self._drop_false(here)
+        return misled
 
-    def drop_false(self) -> None:
-        """Drop the tangents that cut into the curve at the center: it is not concave there."""
+    def _drop_false(self, here: Floats) -> bool:
+        """Drop the tangents that cut into the curve at the center. Says whether there were any.
+
+        A distant one that only touches it there is about to, and would hold the answer back.
+        """
+        if self.curve.proved:
+            return False
         at_center = np.array([*self.center, self.curve.value(*self.center)])
         excess = (self._slopes * at_center[:, self._elements]).sum(axis=0) - self._limits
-        self._keep(excess < 1e-8)
+        true = excess < 1e-7 - 1e-5 * np.minimum(self._distances(here), 1) ** 2
+        self._keep(true)
+        return not true.all()
+
+    def _distances(self, here: Floats) -> Floats:
+        """How many strides each tangent is from its element's point."""
+        apart = np.abs(self._coordinates - here[:, self._elements])
+        return (apart / self.curve.strides(here)[:, self._elements]).max(axis=0)
 
     def _worth(self, claimed: Floats) -> Floats:
         """How much each element's accuracy counts: a tail's share of its budget, or else 1."""

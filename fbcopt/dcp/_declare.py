@@ -40,7 +40,7 @@ class Links:
         self.message: Ints = frozen(self._places[network.message])
         self.decoder: Ints = frozen(np.append(self._places, self.relays)[network.decoder])
         self.sender: Ints = frozen(self.message + self.relays * (self.decoder == self.relays))
-        self._used: list[tuple[Any, Any]] = []
+        self._given: dict[str, Any] = {}
 
     def margins(self, rates: Any, powers: Any = None) -> Any:
         """z on every link: affine in the rates, or concave in the powers. One number serves all."""
@@ -49,6 +49,13 @@ class Links:
     def errors(self, rates: Any, powers: Any = None) -> Any:
         """Q(z) on every link. Here the rates and the powers may both be variable."""
         return _atoms.error(**self._arguments(rates, powers))
+
+    def per_relay(self, name: str, values: Any) -> Floats:
+        """One number, or one for each of the problem's relays, in the places of the rates.
+
+        Under `select_relays` the links are of some relays only, and this picks theirs.
+        """
+        return self.network.per_relay(name, values).ravel()[np.argsort(self._places)]
 
     def __repr__(self) -> str:
         return f"<Links: {self.snr.size} links of {self.relays} relays>"
@@ -62,8 +69,9 @@ class Links:
         rates, snr = vector("rates", rates, self.relays), self.snr
         if powers is not None:
             powers = vector("powers", powers, 2 * self.relays)
+            self._given["powers"] = powers
             snr = cp.multiply(snr, powers[self.sender])
-        self._used.append((rates, powers))
+        self._given["rates"] = rates
         settings = {"blocklength": self.blocklength, **vars(self.convention)}
         return {"snr": snr, "rate": rates[self.message], **settings}
 

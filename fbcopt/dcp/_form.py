@@ -15,6 +15,7 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 from scipy import sparse
 
 from fbcopt._base.arrays import Floats, Ints
+from fbcopt._base.errors import InputError
 from fbcopt.dcp._curves.curve import Curve
 from fbcopt.dcp._curves.exponential import Exponential
 from fbcopt.dcp._curves.tails import Q
@@ -52,7 +53,7 @@ class Form:
 
     Attributes:
         cones: (kind, rows, exponent) for each cone other than the linear and exponential ones.
-        atom_columns: The columns of each atom's value, by the atom's id.
+        tails: Each atom that is an error, with the columns of its value.
         sign: −1 if the model maximises, and so its objective is minus this one.
     """
 
@@ -63,24 +64,35 @@ class Form:
         stand_in = cp.Problem(
             rewrite(model.objective, groups.stand_in), self._constraints + groups.ties()
         )
-        data, self._chain, self._inverse = stand_in.get_problem_data(_Matrices(), ignore_dpp=True)
+        try:
+            data, self._chain, self._inverse = stand_in.get_problem_data(
+                _Matrices(), ignore_dpp=True
+            )
+        except (ValueError, cp.SolverError) as error:
+            raise InputError(f"CVXPY cannot convert the model: {error}") from None
         program, sizes = data[settings.PARAM_PROB], data[SCS.DIMS]
         self.rhs: Floats = np.array(data[settings.B], dtype=np.float64)
         self.offset = float(self._inverse[-1][settings.OFFSET])
         self._given = len(data[settings.C])
+        numbers = (self.rhs, data[settings.A].data, data[settings.C])
+        if any(np.isnan(one).any() for one in numbers) or np.isneginf(self.rhs).any():
+            raise InputError("the model holds a NaN, or a limit of infinity on the wrong side")
+        limiting = np.isfinite(self.rhs)  # An infinite limit becomes the row 0 <= 1.
+        self.rhs[~limiting] = 1.0
         given = sparse.csc_array(data[settings.A])
+        given.data *= limiting[given.indices]
         given.eliminate_zeros()
 
         self.equal = np.arange(self.rhs.size) < sizes.zero
         self.cones, exponential = _cones(sizes)
         self.blocks = []
-        self.atom_columns: dict[int, Ints] = {}
+        self.tails: list[tuple[Atom, Ints]] = []
         for curve, variables, atoms in groups.groups:
             columns = np.array([program.var_id_to_col[v.id] for v in variables])
             columns = columns[:, None] + np.arange(curve.size)
             self.blocks.append(Block(curve, columns, given.indices[given.indptr[columns[:-1]]]))
             parts = np.split(columns[-1], np.cumsum([one.size for one in atoms]))
-            self.atom_columns.update(zip(map(id, atoms), parts, strict=False))
+            self.tails += zip(atoms if curve.is_tail else [], parts, strict=False)
 
         # Each row of an exponential cone becomes an equation, with a new column for its slack.
         new = np.arange(exponential.size)
@@ -136,14 +148,18 @@ class Form:
         prices = np.zeros(self.rhs.size) if duals is None else duals
         raw = {"x": point[: self._given], "y": prices, "info": info}
         found = self._chain.invert(raw, self._inverse)
-        values = {
-            one.id: one.project(np.reshape(found.primal_vars[one.id], one.shape, order="F"))
-            if not sparse.issparse(found.primal_vars[one.id])
-            else found.primal_vars[one.id]
-            for one in self.model.variables()
-        }
+        values = {one.id: _tidied(one, found.primal_vars[one.id]) for one in self.model.variables()}
         priced = {} if duals is None else found.dual_vars or {}
         return values, [priced.get(one.id) for one in self._constraints]
+
+
+def _tidied(variable: Any, value: Any) -> Any:
+    """A value within the variable's own attributes. Its integers have been rounded already."""
+    if sparse.issparse(value):
+        return value
+    value = np.reshape(value, variable.shape, order="F")
+    whole = variable.attributes["integer"] or variable.attributes["boolean"]
+    return value + 0.0 if whole else variable.project(value)
 
 
 class _Groups:

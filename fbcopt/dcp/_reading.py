@@ -10,16 +10,16 @@ from fbcopt._model import tails
 from fbcopt.dcp._curves.tails import JointError
 from fbcopt.dcp._declare import Links, vector
 from fbcopt.dcp._expression import Atom, atoms_in, flat
+from fbcopt.dcp._noted import Noted
 
 
 def chosen(model: Any, links: Links) -> tuple[Any, Any]:
-    """The rates and the powers: the variable of that name, or what the links were first given.
+    """The rates and the powers: the variable of that name, or what the links were last given.
 
-    The links have the last word on the powers, since they decide the SNRs. Either may be None.
+    Either may be None.
     """
     named = {variable.name(): variable for variable in model.variables()}
-    rates, powers = links._used[0] if links._used else (None, named.get("powers"))
-    rates = named.get("rates", rates)
+    rates, powers = (named.get(name, links._given.get(name)) for name in ("rates", "powers"))
     return (
         None if rates is None else vector("rates", rates, links.relays),
         None if powers is None else vector("powers", powers, 2 * links.relays),
@@ -34,17 +34,33 @@ def budget_price(model: Any) -> float:
     return float(flat(limits[0].dual_value)[0])
 
 
-def loss_of_other_links(model: Any, links: Links, rates: Any, powers: Any) -> float:
-    """Σ −log Φ(z) over a solved model's margins if it made up its own links, and else NaN."""
+def loss_of_other_links(
+    model: Any, links: Links, noted: list[Noted], rates: Any, powers: Any
+) -> float | None:
+    """None if a solved model holds only the links of these rates and powers, or some of them.
+
+    Otherwise it is Σ −log Φ(z) over the margins of the model's errors, or NaN if it has none.
+    """
     atoms = [one for one in atoms_in(model.objective, *model.constraints) if one.kind.is_tail]
-    if links._used or not atoms:
-        return math.nan
-    theirs = np.concatenate([_margins(one) for one in atoms])
-    powers = None if powers is None else np.maximum(powers.value, 0)
-    ours = links.margins(rates.value, powers).value
-    if _among(theirs, ours) or _among(ours, theirs):
-        return math.nan
-    return float(tails.value(theirs, "log").sum())
+    # The same margins may stand in several constraints.
+    theirs = list({(z := _margins(one)).tobytes(): z for one in atoms}.values())
+    snr = links.snr if powers is None else links.snr * np.maximum(powers.value, 0)[links.sender]
+    ours = links.convention.margin(snr, rates.value[links.message], links.blocklength)
+    # Beside a dead link, one rounding of the rate is many units of the margin.
+    slack = 1e-7 * (1 + np.abs(ours)) + 1e-15 / links.convention.scale(snr, links.blocklength)
+    if all(_is_stated(one, links, snr) for one in noted) and all(
+        _among(z, ours, slack) for z in theirs
+    ):
+        return None
+    return float(tails.value(np.concatenate(theirs), "log").sum()) if theirs else math.nan
+
+
+def _is_stated(link: Noted, links: Links, snr: Floats) -> bool:
+    power, n = link.power.value, link.blocklength.value
+    if power is None or n is None:  # Its variables are not in the model.
+        return True
+    same_form = link.convention == links.convention and np.all(n == links.blocklength)
+    return bool(same_form) and _among(flat(power / n if link.energy else power), snr, 1e-9 * snr)
 
 
 def _margins(tail: Atom) -> Floats:
@@ -52,7 +68,8 @@ def _margins(tail: Atom) -> Floats:
     return curve.margin(*values) if isinstance(curve, JointError) else values[0]
 
 
-def _among(some: Floats, others: Floats) -> bool:
-    others = np.sort(others)
-    slack = 1e-7 * (1 + np.abs(some))
-    return bool((others.searchsorted(some - slack) < others.searchsorted(some + slack)).all())
+def _among(some: Floats, others: Floats, slack: Floats) -> bool:
+    """Whether each of some values is within the slack of one of the others."""
+    order = np.argsort(others - slack)
+    reach = np.append(-np.inf, np.maximum.accumulate((others + slack)[order]))
+    return bool((some <= reach[(others - slack)[order].searchsorted(some, "right")]).all())

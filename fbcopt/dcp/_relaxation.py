@@ -8,12 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from fbcopt._base.arrays import Bools, Floats, Ints
+from fbcopt.dcp._curves.exponential import Exponential
 from fbcopt.dcp._curves.tails import Q
 from fbcopt.dcp._cuts import Cuts
 from fbcopt.dcp._form import Form
-
-# A step is no finer than this share of its column's value, which leaves digits to solve with.
-_FINEST = 1e-6
+from fbcopt.dcp._units import balance, spread
 
 
 class Relaxation:
@@ -26,21 +25,30 @@ class Relaxation:
         back_off: What a solver is asked to leave of each row.
     """
 
-    def __init__(self, form: Form, cuts: list[Cuts], origin: Floats) -> None:
+    def __init__(
+        self, form: Form, cuts: list[Cuts], origin: Floats, last: Floats, least: Floats
+    ) -> None:
+        """``last`` holds the units of the round before, and no unit is below ``least``."""
         self.form, self.origin = form, origin
         units = np.full(form.width, np.nan)
         for one in cuts:
             units[one.columns] = one.units()
         units[form.integers] = 1.0
 
-        parts = [(form.matrix, form.rhs), *(one.rows(form.width) for one in cuts), _limits(form)]
+        own, rhs, self._maps = form.matrix, form.rhs, balance(form, origin)
+        for turn in self._maps:
+            own, rhs = turn @ own, turn @ rhs
+        parts = [(own, rhs), *(one.rows(form.width) for one in cuts), _limits(form)]
         matrix = sparse.vstack([rows for rows, _ in parts], format="csr")
         slack = np.concatenate([rhs for _, rhs in parts]) - matrix @ origin
-        rows = np.repeat(np.arange(slack.size), np.diff(matrix.indptr))
-        self.units = _spread_units(matrix, rows, slack, origin, units)
+        rows, spans = np.repeat(np.arange(slack.size), np.diff(matrix.indptr)), np.abs(slack)
+        for _, cone, _ in form.cones:
+            spans[cone] = spans[cone].max()
+        self.units = np.maximum(spread(matrix, rows, spans, origin, units, last), least)
+        self.units[form.integers] = 1.0
 
         matrix.data *= self.units[matrix.indices]
-        sizes = 1e-1 * np.abs(slack)
+        sizes = spans / 10
         np.maximum.at(sizes, rows, np.abs(matrix.data))
         for _, cone, _ in form.cones:
             sizes[cone] = sizes[cone].max()
@@ -80,12 +88,38 @@ class Relaxation:
 
     def prices(self, duals: Floats) -> Floats:
         """The duals of the form's rows."""
-        return (self.worth * duals / self.sizes)[: self.form.rhs.size]
+        prices: Floats = (self.worth * duals / self.sizes)[: self.form.rhs.size]
+        for turn in reversed(self._maps):
+            prices = turn.T @ prices
+        return prices
 
-    def excess(self, step: Floats) -> float:
-        """By how much a step breaks the form's linear rows, each in its own unit."""
-        over = (self.matrix @ step - self.rhs)[: self.form.rhs.size]
-        return float(np.where(self.form.equal, np.abs(over), over)[self.form.linear].max(initial=0))
+    def excess(self, point: Floats) -> float:
+        """By how much a point breaks the form's linear rows, domains or exponentials, in units."""
+        form = self.form
+        over = (self.matrix @ ((point - self.origin) / self.units) - self.rhs)[: form.rhs.size]
+        worst = np.where(form.equal, np.abs(over), over)[form.linear].max(initial=0)
+        outside = np.maximum(form.lower - point, point - form.upper) / self.units
+        worst = max(worst, outside.max())
+        for block in form.blocks:
+            if isinstance(block.curve, Exponential):
+                (x, y, z), units = point[block.columns], self.units[block.columns]
+                y = np.maximum(y, 1e-100)
+                in_z = (block.curve.value(x, y) - z) / units[2]
+                in_x = (x - y * np.log(np.maximum(z / y, 1e-300))) / np.maximum(units[0], y)
+                worst = max(worst, np.minimum(in_z, in_x).max())
+        return float(worst)
+
+    def runs(self, step: Floats, columns: Ints, signs: Floats) -> Floats:
+        """How far each of these columns can move by itself, in the direction of its sign."""
+        entries, room = (
+            self.matrix[:, columns].tocoo(),
+            np.maximum(self.rhs - self.matrix @ step, 0),
+        )
+        toward = entries.data * signs[entries.col]
+        blocking = (self.unequal[entries.row] & (toward > 0)) | self.equal[entries.row]
+        runs = np.full(columns.size, 1e30)
+        np.fmin.at(runs, entries.col[blocking], (room[entries.row] / np.abs(toward))[blocking])
+        return runs
 
 
 def _limits(form: Form) -> tuple[sparse.csr_array, Floats]:
@@ -95,26 +129,3 @@ def _limits(form: Form) -> tuple[sparse.csr_array, Floats]:
     shape = (columns.size, form.width)
     matrix = sparse.csr_array((signs, columns, np.arange(columns.size + 1)), shape)
     return matrix, np.append(-form.lower[low], form.upper[high])
-
-
-def _spread_units(
-    matrix: sparse.csr_array, rows: Ints, slack: Floats, origin: Floats, units: Floats
-) -> Floats:
-    """Give each column without a unit the least step that one of its rows would notice.
-
-    A row notices what matches its slack, or a step in a column whose unit is known.
-    """
-    columns, factors = matrix.indices, np.abs(matrix.data)
-    while (unknown := np.isnan(units)).any():
-        noticed = np.zeros(slack.size)
-        np.fmax.at(noticed, rows, factors * units[columns])
-        reached = unknown[columns] & (noticed[rows] > 0) & (factors > 0)
-        steps = np.full(units.size, np.inf)
-        if reached.any():
-            sizes = np.maximum(noticed, np.abs(slack))[rows[reached]]
-            np.minimum.at(steps, columns[reached], sizes / factors[reached])
-        else:  # No row joins the rest to a known unit.
-            steps = np.where(origin != 0, np.abs(origin), 1.0)
-        found = unknown & np.isfinite(steps)
-        units[found] = np.maximum(steps, _FINEST * np.abs(origin))[found]
-    return units

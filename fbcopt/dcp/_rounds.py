@@ -14,9 +14,9 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._budgets import SMALLEST, Budgets
-from fbcopt.dcp._curves.blocklength import UnprovedMargin
 from fbcopt.dcp._curves.tails import Q
 from fbcopt.dcp._cuts import Cuts
+from fbcopt.dcp._expression import flat
 from fbcopt.dcp._form import Form
 from fbcopt.dcp._judge import Judge
 from fbcopt.dcp._relaxation import Relaxation
@@ -35,8 +35,8 @@ class Attempt:
 
     Attributes:
         values, duals: By the ids of the model's variables, and in the order of its constraints.
+        miss: How far the answer is from needing no more rounds.
         relative: Whether the objective is an error, whose gap is relative however small it is.
-        sizes: What `Judge.violation` was given.
     """
 
     status: str
@@ -44,12 +44,12 @@ class Attempt:
     value: float = math.nan
     bound: float = math.nan
     gap: float = math.inf
+    miss: float = math.inf
     relative: bool = False
     violation: float = math.inf
     residual: float = math.nan
     values: dict[int, Any] | None = None
     duals: list[Any] = dataclasses.field(default_factory=list)
-    sizes: dict[int, Floats] = dataclasses.field(default_factory=dict)
 
     def distance_to(self, other: float) -> float:
         """How far another objective is from this one, measured as a gap."""
@@ -79,12 +79,14 @@ class Rounds:
         self.origin[self.budgets.errors] = 0.0
         self._escapes = self._refusals = 0
         self._bound = math.nan
+        self._proved = all(one.curve.proved for one in self.cuts)
+        self._units, self._least = np.full(self.form.width, np.nan), np.zeros(self.form.width)
 
     def run(self, max_rounds: int) -> Attempt:
         best, least, idle, staying = Attempt("failed", "round limit reached"), math.inf, 0, False
         limit = self.solver.rounds + max_rounds
         while self.solver.rounds < limit and idle < _PATIENCE:
-            relaxation = Relaxation(self.form, self.cuts, self.origin)
+            relaxation = Relaxation(self.form, self.cuts, self.origin, self._units, self._least)
             bound, unit = self._bound, self.budgets.sizes.copy()
             outcome = self._solve(relaxation, staying)
             if isinstance(outcome, Attempt):
@@ -92,7 +94,8 @@ class Rounds:
                 return (
                     best if disproved or (outcome.status == "failed" and best.values) else outcome
                 )
-            attempt, miss = self._judged(relaxation, outcome)
+            attempt = self._judged(relaxation, outcome)
+            miss = attempt.miss
             if (
                 attempt.relative
                 and abs(attempt.value) < SMALLEST
@@ -100,14 +103,18 @@ class Rounds:
             ):
                 return dataclasses.replace(attempt, status="inaccurate", message=_UNDERFLOW)
             # The first round's units were a guess, which may have hidden a small miss.
-            if miss <= _AIM and self.budgets.settled and best.values is not None:
+            done = miss <= _AIM and self.budgets.settled and best.values is not None
+            if misled := not (done and self._proved) and self._advance(relaxation, outcome):
+                attempt, self._refusals = (
+                    dataclasses.replace(attempt, status="inaccurate", gap=math.inf),
+                    0,
+                )
+            elif done:
                 return attempt
             best = min(attempt, best, key=_rank)
-            assert outcome.step is not None
-            self._advance(relaxation.point(outcome.step))
 
             # Progress is a smaller miss, a moving bound, or errors that are finding their scale.
-            moving = relaxation.worth < abs(self._bound - bound) < math.inf
+            moving = misled or relaxation.worth < abs(self._bound - bound) < math.inf
             if moving or (not self.budgets.settled and (unit != self.budgets.sizes).any()):
                 least, idle, staying = math.inf, 0, False
             elif miss < 0.5 * least:
@@ -144,54 +151,74 @@ class Rounds:
             agreed = refused and nearest.said == cp.INFEASIBLE
             return Attempt("infeasible" if agreed else "failed", outcome.said)
         self._refusals = self._refusals + 1 if refused and nearest.bound > _AIM else 0
-        if self._refusals == 2:  # the second time in the units of the nearest point
+        # The second time is in the units of the nearest point. A false tangent shows only once
+        # that point has settled.
+        if self._refusals == (2 if self._proved else _PATIENCE - 1):
             return Attempt("infeasible", "no point meets the constraints")
         return Outcome(outcome.said, nearest.step)
 
-    def _judged(self, relaxation: Relaxation, outcome: Outcome) -> tuple[Attempt, float]:
-        """The answer by the exact functions, and how far it is from needing no more rounds."""
+    def _judged(self, relaxation: Relaxation, outcome: Outcome) -> Attempt:
+        """The answer, by the exact functions."""
         assert outcome.step is not None
         form, relative = self.form, self.budgets.is_objective
         prices = None if outcome.duals is None else relaxation.prices(outcome.duals)
-        values, duals = form.recover(relaxation.point(outcome.step), prices)
-        sizes = {key: self.budgets.sizes[columns] for key, columns in form.atom_columns.items()}
-        found = Attempt("inaccurate", outcome.said, values=values, duals=duals, sizes=sizes)
-        found.assign(form.model)
-        found = dataclasses.replace(
-            found,
-            value=self.judge.value(),
-            bound=self._bound,
-            violation=max(self.judge.violation(sizes), relaxation.excess(outcome.step)),
-            relative=relative,
-            residual=outcome.residual,
-        )
+
+        def measured(point: Floats) -> Attempt:
+            values, duals = form.recover(point, prices)
+            found = Attempt("inaccurate", outcome.said, values=values, duals=duals)
+            found.assign(form.model)
+            return dataclasses.replace(
+                found,
+                value=self.judge.value(),
+                bound=self._bound,
+                violation=max(self.judge.violation(), relaxation.excess(point)),
+                relative=relative,
+                residual=outcome.residual,
+            )
+
+        found = measured(point := relaxation.point(outcome.step))
+        exact = point.copy()
+        for atom, columns in form.tails:
+            exact[columns] = flat(atom.value)
+        if found.violation > _AIM:
+            if (covered := self.budgets.covered(exact)) is not None:
+                for _, columns in form.tails:
+                    covered[columns] = point[columns]
+                found = min(found, measured(covered), key=lambda one: one.violation)
         gap = found.distance_to(found.bound)
         miss = max(gap, found.violation)
         status = "solved" if miss <= TOLERANCE else "inaccurate"
+        # A constraint may hide a tail among larger terms, so the rounds also watch each by itself.
+        miss = max(miss, float(np.max((exact - point) / self.budgets.sizes)) / 3)
         if gap < math.inf:
             # The tolerance is absolute below 1, but the rounds go on to the objective's own scale.
             scale = max(relaxation.worth, abs(found.value) * (1e-8 if relative else 1e-6))
             miss = max(miss, abs(found.value - found.bound) / scale)
-        return dataclasses.replace(found, status=status, gap=gap), miss
+        return dataclasses.replace(found, status=status, gap=gap, miss=miss)
 
-    def _advance(self, point: Floats) -> None:
-        """Rescale and cut about an answer, and make it the origin of the next round."""
-        point, exact = self.form.tightened(point), np.zeros(point.size)
+    def _advance(self, relaxation: Relaxation, outcome: Outcome) -> bool:
+        """Rescale and cut about an answer, which becomes the origin. See `Cuts.refine`."""
+        assert outcome.step is not None
+        self._units, self._least = relaxation.units, relaxation.units * outcome.unseen
+        point, exact = (
+            self.form.tightened(relaxation.point(outcome.step)),
+            np.zeros(self.form.width),
+        )
         for one in self.cuts:
             if one.curve.is_tail:
                 exact[one.columns[-1]] = one.curve.value(*point[one.columns[:-1]])
         self.budgets.update(exact, point)
+        misled = [one.refine(point, self.budgets.sizes) for one in self.cuts]
         for one in self.cuts:
-            one.refine(point, self.budgets.sizes)
-            if isinstance(one.curve, UnprovedMargin) and self.solver.rounds < 40:
-                one.drop_false()
             if isinstance(one.curve, Q):
                 point[one.columns[0]] = one.center[0]
         point[self.budgets.errors] = 0.0
         self.origin = point
+        return any(misled)
 
 
-def _rank(attempt: Attempt) -> tuple[bool, float]:
-    """Answers that meet the constraints come first, then those with a smaller miss."""
-    feasible = attempt.violation <= TOLERANCE
-    return not feasible, max(attempt.gap, attempt.violation) if feasible else attempt.violation
+def _rank(attempt: Attempt) -> tuple[int, float]:
+    """Solved answers come first, then those that meet the constraints, then the rest."""
+    if attempt.status == "solved":
+        return 0, attempt.miss
+    return (1, attempt.gap) if attempt.violation <= TOLERANCE else (2, attempt.violation)

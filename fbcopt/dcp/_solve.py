@@ -12,6 +12,7 @@ from fbcopt._base import checks
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._ceilings import within_ceilings
+from fbcopt.dcp._expression import atoms_in
 from fbcopt.dcp._judge import Judge
 from fbcopt.dcp._rounds import Attempt, Rounds
 from fbcopt.dcp._solver import Solver
@@ -127,16 +128,18 @@ def _attempt(model: Any, solver: Solver, max_rounds: int) -> Attempt:
 
 
 def _claim(model: Any, attempt: Attempt) -> Attempt:
-    if (atom := Judge(model).on_edge()) is None:
+    if (reason := Judge(model).on_edge()) is None:
         return dataclasses.replace(attempt, status="optimal")
-    reason = f"dcp.{atom.label_text} implies {atom.kind.implies}, and the answer is on that edge"
     return dataclasses.replace(attempt, status="local", message=reason)
 
 
 def _explain(model: Any, attempt: Attempt) -> str:
     if attempt.status == "infeasible":
-        implied = dict.fromkeys(one.kind.implies for one in Judge(model).atoms if one.kind.implies)
-        return "no point meets the constraints" + "".join(f", with {text}" for text in implied)
+        implied = {
+            one.label_text: one.kind.implies for one in Judge(model).atoms if one.kind.implies
+        }
+        where = "".join(f"; dcp.{name} implies {text}" for name, text in implied.items())
+        return f"no point meets the constraints{where}"
     if attempt.status == "inaccurate" and attempt.message == cp.OPTIMAL:
         return "the rounds ended short of 1e-6, though the solver claimed each"
     return attempt.message
@@ -166,11 +169,25 @@ def _check(model: Any) -> None:
     parts = {f"constraint {index}": one for index, one in enumerate(model.constraints)}
     for name, part in {"the objective": model.objective, **parts}.items():
         if not part.is_dcp():
+            _check_arguments(name, part)
             raise InputError(
                 f"{name} does not follow the DCP rules: {_short(part)}. q, loss and error are "
                 "convex, so limit or minimise them, as in cp.sum(dcp.q(z)) <= 1e-9; for a product "
                 "of successes write cp.sum(dcp.loss(z)) <= -log1p(-error). margin and rate are "
-                "concave, so demand or maximise them"
+                "concave, so demand or maximise them. For goodput, "
+                "maximise cp.log(rate) - dcp.loss(z)"
+            )
+
+
+def _check_arguments(name: str, part: Any) -> None:
+    """Blame an atom's argument, if that is where the rules are broken."""
+    for atom in reversed(atoms_in(part)):
+        if not atom.is_dcp():
+            raise InputError(
+                f"{name} does not follow the DCP rules in an argument of {_short(atom)}. A margin, "
+                "an SNR or an energy must be affine or concave, and a rate affine or convex. For a "
+                "product n * p, make the energy the variable; an SNR with variable interference "
+                "is not convex"
             )
 
 

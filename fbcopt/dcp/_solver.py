@@ -40,6 +40,7 @@ class Outcome:
     Attributes:
         bound: No step does better. It is −inf where the solver gave no grounds for one.
         residual: The largest entry of the Lagrangian's gradient.
+        unseen: For each column whose pull was too faint for the solver, a step that it would see.
     """
 
     said: str
@@ -47,6 +48,7 @@ class Outcome:
     duals: Floats | None = None
     bound: float = -math.inf
     residual: float = math.nan
+    unseen: Floats | float = 0.0
 
 
 class Solver:
@@ -55,6 +57,8 @@ class Solver:
     def __init__(self, name: Any, options: dict[str, Any]) -> None:
         if isinstance(name, str):
             name = name.upper()
+            if name in cp.settings.SOLVERS and name not in _installed():
+                raise InputError(f"{name} is not installed; these are: {', '.join(_installed())}")
             if name not in _installed():
                 checks.choice("solver", name, _installed())
         elif not isinstance(name, cp.reductions.solvers.solver.Solver):
@@ -120,6 +124,9 @@ class Solver:
             for rows, constraint in priced:
                 duals[rows] = constraint.dual_value
             duals[unequal] = np.maximum(duals[unequal], 0.0)
+            for kind, cone, _ in relaxation.form.cones:
+                if kind == "soc":
+                    duals[cone[0]] = max(duals[cone[0]], np.linalg.norm(duals[cone[1:]]))
         return Outcome(said, found, duals, _own_bound(problem))
 
     def _call(self, problem: Any) -> str:
@@ -156,9 +163,9 @@ class Solver:
                 for c in problem.constraints
             )
             if not problem.is_mixed_integer():
-                needs, advice = "cones that its atoms need", 'solver="CLARABEL"'
+                needs, advice = "cones", 'solver="CLARABEL"'
             elif linear and problem.objective.expr.is_affine():
-                needs, advice = "integer variables", 'solver="HIGHS"'
+                needs, advice = "integer variables", 'dcp.solve(model, solver="HIGHS")'
             else:
                 needs, advice = "integer variables with cones", "a solver such as SCIP or MOSEK"
             raise InputError(
@@ -224,12 +231,23 @@ def _with_dual_bound(
     """Replace the solver's claim by weak duality, for the objective constant + slope·step.
 
     What the duals leave of the Lagrangian's gradient is charged for a step of ``reach`` beyond the
-    answer, so a solver that stops early gets a poor bound and not a false one.
+    answer, so a solver that stops early gets a poor bound and not a false one. Where they leave
+    all of a column's pull, its unit is too small, and the charge is for as far as it can move.
     """
     if outcome.duals is None or outcome.step is None:
         return outcome
-    gradient = slope + relaxation.matrix.T @ outcome.duals
-    bound = constant - outcome.duals @ relaxation.rhs + gradient @ outcome.step
-    bound -= reach * np.abs(gradient).sum()
-    bound = bound if np.isfinite(bound) else -math.inf
-    return dataclasses.replace(outcome, bound=float(bound), residual=float(np.abs(gradient).max()))
+    matrix, duals = relaxation.matrix, outcome.duals
+    gradient = slope + matrix.T @ duals
+    pull = np.abs(slope) + abs(matrix).T @ np.where(np.abs(duals) > 1e-5, np.abs(duals), 0)
+    reaches, unseen = np.full(gradient.size, reach), np.zeros(gradient.size)
+    if (faint := np.flatnonzero((pull > 0) & (pull < 1e-5) & (np.abs(gradient) > pull / 10))).size:
+        runs = relaxation.runs(outcome.step, faint, -np.sign(gradient[faint]))
+        reaches[faint] = np.maximum(runs, reach)
+        unseen[faint] = np.where(runs * pull[faint] > 1e-8, np.minimum(runs, 1e-2 / pull[faint]), 0)
+    bound = constant - duals @ relaxation.rhs + gradient @ outcome.step - np.abs(gradient) @ reaches
+    return dataclasses.replace(
+        outcome,
+        bound=float(bound) if np.isfinite(bound) else -math.inf,
+        residual=float(np.abs(gradient).max()),
+        unseen=unseen,
+    )

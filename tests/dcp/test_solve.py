@@ -39,6 +39,7 @@ def test_a_budget_needs_no_scaling_however_it_is_written(budget, solver):
         [cp.sum(tails) <= budget],
         [sum(dcp.q(one) for one in z) - budget <= 0],
         [cp.sum(tails) / budget <= 1],
+        [cp.NonNeg(budget - cp.sum(tails))],
         [tails <= shares, cp.sum(shares) == budget],
         [cp.max(tails) <= budget / 4],
         [cp.sum_largest(tails, 2) <= budget / 2],
@@ -183,10 +184,7 @@ def test_a_loss_has_no_domain_and_q_has():
     expected = root(lambda z: stats.norm.logcdf(z) + 50, -20, 0)
     assert optimum(cp.Minimize(z), [dcp.loss(z) <= 50]) == pytest.approx(expected)
     result = dcp.solve(cp.Problem(cp.Minimize(z), [dcp.q(z) <= 0.9]))
-    assert (result.status, result.message) == (
-        "local",
-        "dcp.q implies z >= 0, and the answer is on that edge",
-    )
+    assert result.status == "local" and "dcp.q implies z >= 0, and the answer" in result.message
 
 
 def test_the_edge_of_an_implied_domain_is_local():
@@ -266,6 +264,8 @@ FINE = cp.Problem(LEAST, [dcp.q(Z) <= 0.1])
         ),
         (cp.Problem(cp.Minimize(WHOLE), [dcp.q(WHOLE) <= 0.1]), {}, 'integer.*"HIGHS"'),
         (cp.Problem(cp.Minimize(cp.norm(Z)), FINE.constraints), {"solver": "HIGHS"}, "CLARABEL"),
+        (cp.Problem(LEAST, [dcp.q(Z[0] * Z[1]) <= 0.1]), {}, "in an argument of q"),
+        (cp.Problem(LEAST, [dcp.q(np.nan * Z) <= 0.1]), {}, "NaN|argument"),
         (FINE, {"solver": "clarable"}, "choose from .*CLARABEL"),
         (FINE, {"tolerance": 1}, "refused the options"),
         (FINE, {"max_rounds": 0}, "max_rounds"),
@@ -283,3 +283,126 @@ def test_a_plain_solve_names_the_two_that_work(solver):
         fbcopt.InputError, match=r'dcp.solve\(model\), or model.solve\(method="fbcopt"'
     ):
         FINE.solve(solver=solver)
+
+
+def never_wrong(model, expected, solver, *, must_solve=True):
+    """``expected`` is the optimum, or the status where there is none."""
+    result = dcp.solve(model, solver)
+    if isinstance(expected, str):
+        assert result.status == expected or (not must_solve and result.status == "inaccurate")
+    elif must_solve or result.status not in ("inaccurate", "failed"):
+        assert (result.status, result.value) == ("optimal", pytest.approx(expected, 1e-6, 0))
+
+
+@every_solver
+def test_a_budget_that_fixed_errors_have_overspent(solver):
+    z = cp.Variable(2)
+    overspent = cp.sum(dcp.q(z)) + dcp.q(5.5) <= 1e-9
+    never_wrong(cp.Problem(cp.Minimize(cp.sum(z)), [overspent]), "infeasible", solver)
+
+
+@every_solver
+@pytest.mark.parametrize("budget", [1e-9, 1e-12])
+def test_a_budget_shared_with_a_queue(budget, solver):
+    z, delay, shares = cp.Variable(), cp.Variable(), cp.Variable(2)
+    limits = [dcp.q(z) <= shares[0], cp.exp(-delay) <= shares[1], cp.sum(shares) <= budget]
+    best = optimize.minimize_scalar(
+        lambda s: isf(s * budget) - math.log((1 - s) * budget), bounds=(0, 1)
+    )
+    never_wrong(cp.Problem(cp.Minimize(z + delay), limits), best.fun, solver)
+
+
+@every_solver
+def test_shares_of_a_budget_cover_even_the_strongest_link(solver):
+    rate, shares = cp.Variable(), cp.Variable(3)
+    errors = dcp.error(snr=[10, 13, 100], rate=rate, blocklength=300)
+    optimum(cp.Maximize(rate), [errors <= shares, cp.sum(shares) <= 1e-12], solver)
+    assert (errors.value <= shares.value * (1 + 1e-6)).all()
+
+
+@pytest.mark.parametrize(("high", "low"), [(1e-3, 1e-5), (1e-3, 1e-9), (1e-3, 1e-15)])
+def test_a_budget_chosen_by_booleans_is_not_exceeded(high, low):
+    z, choice = cp.Variable(2), cp.Variable(2, boolean=True)
+    limits = [cp.sum(dcp.q(z)) <= choice @ [high, low], cp.sum(choice) == 1]
+    model = cp.Problem(cp.Minimize(cp.sum(z) + 20 * choice[0]), limits)
+    never_wrong(model, 2 * isf(low / 2), "HIGHS", must_solve=low > 1e-6)
+
+
+@every_solver
+@pytest.mark.parametrize("floor", [1e-20, 1e-5])
+def test_an_error_floor_in_the_objective(floor, solver):
+    z, total = cp.Variable(2), cp.Variable()
+    limits = [cp.sum(dcp.q(z)) + floor <= total, cp.sum(z) <= 16]
+    never_wrong(cp.Problem(cp.Minimize(total), limits), 2 * sf(8) + floor, solver)
+
+
+@every_solver
+def test_a_variable_whose_cost_is_faint(solver):
+    z, far, near = cp.Variable(), cp.Variable(), cp.Variable()
+    budget, least = dcp.q(z) <= 1e-9, isf(1e-9)
+    for objective, limits, expected in [
+        (z - far / 1e9, [far <= 1e9, far >= 0], least - 1),
+        (z - near, [near <= far / 1e12, far <= 1e12, far >= -1], least - 1),
+        (z - far / 1e12, [far <= 1e12, far >= z], least - 1),
+        (z - 1e-10 * far, [], "unbounded"),
+    ]:
+        never_wrong(cp.Problem(cp.Minimize(objective), [budget, *limits]), expected, solver)
+
+
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "HIGHS"])
+@pytest.mark.parametrize("size", [1e-4, 1, 1e4, 1e9])
+def test_lopsided_cones(size, solver):
+    z, clock, beam = cp.Variable(), cp.Variable(), cp.Variable(2)
+    latency = cp.Minimize(z + size * cp.inv_pos(clock))
+    never_wrong(
+        cp.Problem(latency, [dcp.q(z) <= 1e-9, clock <= size]),
+        isf(1e-9) + 1,
+        solver,
+        must_solve=size >= 1 or solver != "ECOS",
+    )
+    for margin, expected in ((6.0, "infeasible"), (8.0, isf(1e-12) / 8 * size / 2**0.5)):
+        reliable = dcp.q(cp.sum(beam) * margin / 2**0.5 / size) <= 1e-12
+        model = cp.Problem(cp.Minimize(cp.max(beam)), [reliable, cp.sum_squares(beam) <= size**2])
+        never_wrong(model, expected, solver, must_solve=size < 1e9)
+
+
+@every_solver
+def test_a_design_just_within_reach_above_the_ceiling_is_found(solver):
+    n, energy = cp.Variable(), cp.Variable()
+    limits = [dcp.error(energy=energy, bits=32, blocklength=n) <= 1e-9, n <= 1000]
+
+    def needed(n):
+        return n * root(lambda snr: exact_margin(snr, 32 / n, n) - isf(1e-9), 0.01, 1e9)
+
+    least = optimize.minimize_scalar(needed, bounds=(100, 500)).fun
+    for cap in (1e3, least + 0.3):
+        result = dcp.solve(cp.Problem(cp.Minimize(energy), [*limits, energy <= cap]), solver)
+        assert (result.status, result.value) == ("local", pytest.approx(least, rel=1e-5))
+    beyond = dcp.solve(cp.Problem(cp.Minimize(energy), [*limits, energy <= least - 1]), solver)
+    assert beyond.status == "failed" and "one may exist" in beyond.message
+    within = [dcp.error(energy=energy, bits=256, blocklength=n) <= 1e-9, energy <= 200]
+    assert dcp.solve(cp.Problem(cp.Minimize(n), within), solver).status == "infeasible"
+
+
+@every_solver
+def test_a_link_that_cannot_reach_its_domain(solver):
+    power = cp.Variable(2, nonneg=True)
+    rates = dcp.rate(snr=cp.multiply([10, 0], power), blocklength=200, error=1e-6)
+    result = dcp.solve(cp.Problem(cp.Maximize(cp.sum(rates)), [cp.sum(power) <= 2]), solver)
+    assert result.status == "infeasible" and "dcp.rate implies" in result.message
+
+
+def test_infinite_limits_other_constraint_classes_and_some_integers():
+    z, least = cp.Variable(2), 2 * isf(1e-9)
+    limits = [cp.sum(dcp.q(z)) <= 2e-9, z <= np.array([np.inf, 100]), cp.NonNeg(z[0] - 1)]
+    assert optimum(cp.Minimize(cp.sum(z)), limits) == pytest.approx(least)
+    mixed = cp.Variable((2, 2), integer=[(0,), (1,)])
+    found = optimum(cp.Minimize(cp.sum(mixed)), [dcp.q(mixed) <= 1e-3], "HIGHS")
+    assert found == pytest.approx(3 * isf(1e-3) + 4)
+
+
+@every_solver
+def test_a_tail_hidden_beside_larger_terms(solver):
+    z, success = cp.Variable(2), cp.Variable()
+    limits = [1 - cp.sum(dcp.q(z)) >= success, success >= 1 - 2e-9]
+    never_wrong(cp.Problem(cp.Minimize(cp.sum(z)), limits), 2 * isf(1e-9), solver)

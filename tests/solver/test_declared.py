@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cases import BACKENDS, EXAMPLE, end_to_end, link_errors, rayleigh, reference
+from scipy import stats
 
 import fbcopt
 from fbcopt import dcp
@@ -129,6 +130,61 @@ def test_margins_made_by_hand_are_recognised_or_else_not_trusted():
     for name in ("link_errors", "link_snrs", "x"):
         with pytest.raises(fbcopt.InputError, match=r"not those of links\.margins"):
             getattr(other, name)
+
+
+def own_error(z):
+    return 1 - stats.norm.cdf(z).prod()
+
+
+@pytest.mark.parametrize(
+    "margins",
+    [
+        lambda links, rates: links.margins(rates / 0.9),
+        lambda links, rates: links.margins(rates) + 1,
+        lambda links, rates: cp.hstack([links.margins(rates), 9 - rates[0]]),
+        lambda links, rates: dcp.margin(snr=links.snr, rate=rates[links.message], blocklength=99),
+    ],
+    ids=["overhead", "shifted", "one more", "shorter"],
+)
+def test_a_model_with_other_margins_reports_their_error(margins):
+    class Other(Formulation):
+        def declare(self, links):
+            rates = cp.Variable(3, name="rates")
+            self.z = margins(links, rates)
+            return cp.Problem(
+                cp.Maximize(cp.sum(rates)), [reliable(self.z, links), dcp.q(self.z) <= 0.1]
+            )
+
+    solution = fbcopt.solve(EXAMPLE, formulation := Other())
+    assert solution.error == pytest.approx(own_error(formulation.z.value), rel=1e-9)
+    with pytest.raises(fbcopt.InputError, match="state_links"):
+        fbcopt.network_bounds(solution)
+
+
+@pytest.mark.parametrize("gain", [1, 2])
+def test_a_model_without_errors_has_one_only_on_the_stated_links(gain, cli, monkeypatch):
+    class FixedError(Formulation):
+        def declare(self, links):
+            rates = cp.Variable(3, name="rates")
+            most = dcp.rate(snr=gain * links.snr, blocklength=300, error=1e-3)
+            return cp.Problem(cp.Maximize(cp.sum(rates)), [rates[links.message] <= most])
+
+    monkeypatch.setattr("fbcopt._cli.design.formulation_with", lambda *_: FixedError())
+    command = "solve --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20"
+    assert cli(command).status == 0
+    expected = pytest.approx(1 - 0.999**3, rel=1e-3) if gain == 1 else None
+    assert cli(command, "--format", "json").rows[0]["error"] == expected
+
+
+def test_a_subset_gets_its_own_relays_data_and_an_infeasible_one_is_settled():
+    class Floors(Original):
+        def declare(self, links):
+            model = super().declare(links)
+            floor = model.var_dict["rates"] >= links.per_relay("floors", [1, 9, 5])
+            return cp.Problem(model.objective, [*model.constraints, floor])
+
+    solution = fbcopt.select_relays(EXAMPLE, Floors())
+    assert solution.order.tolist() == [0, 2] and solution.details["search_complete"]
 
 
 def test_selection_comparison_and_a_stored_sweep(tmp_path):

@@ -1,7 +1,7 @@
 """The margin as a concave function of the blocklength: alone, or with the energy."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -120,8 +120,7 @@ class JointMargin(Curve):
     """
 
     convex, trends = False, (0, 1)
-    implies = "z >= 0, 1 <= n <= 1e9 and log2(n)/2 <= bits − 1 ('unit': a rate above 0.37·h)"
-    proved: ClassVar[bool] = True
+    implies = "z >= 0, 1 <= n <= 1e9 and log2(n)/2 <= bits − 1"
 
     @property
     def ceiling(self) -> Floats:

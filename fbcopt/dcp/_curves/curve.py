@@ -30,6 +30,7 @@ class Curve(abc.ABC):
     convex: ClassVar[bool]
     trends: ClassVar[tuple[int, ...]]  # in each variable: 1 if rising, −1 if falling, else 0
     is_tail: ClassVar[bool] = False  # an error, which is measured in units of its budget
+    proved: ClassVar[bool] = True  # whether its tangents hold on all of its domain
     implies: ClassVar[str] = ""  # the domain, in words
 
     def __getitem__(self, elements: Any) -> Self:
