@@ -14,3 +14,13 @@ def number(
 def whole(formulation: Formulation, name: str, low: int, high: int) -> None:
     """An option that is a whole number."""
     object.__setattr__(formulation, name, check_whole(name, getattr(formulation, name), low, high))
+
+
+def numbers(formulation: Formulation, name: str, low: float, high: float) -> None:
+    """An option that is one real number, or one for each relay, or None."""
+    value = getattr(formulation, name)
+    if isinstance(value, list | tuple) or getattr(value, "shape", ()) != ():
+        each = tuple(check_number(f"each of {name}", one, low, high) for one in value)
+        object.__setattr__(formulation, name, each)
+    else:
+        number(formulation, name, low, high)

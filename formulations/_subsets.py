@@ -70,4 +70,6 @@ def bounds_apply(formulation: Formulation, best: fbcopt.Solution) -> bool:
     built_in = all(
         one.__module__.startswith(("fbcopt.", "fbcopt_formulations.")) for one in methods
     )
-    return built_in and not best.links_changed
+    # With a floor of its own, a relay is not known by its gains alone.
+    alike = not isinstance(getattr(formulation, "min_rate", None), tuple)
+    return built_in and alike and not best.links_changed

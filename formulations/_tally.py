@@ -22,6 +22,16 @@ class Tally:
         np.add.at(self.iterations, draws, answer.iterations)
         return answer
 
+    def add(self, draws: Ints, answer: Answer) -> None:
+        """Keep the answer of a search over these draws, and count its effort."""
+        self.keep(draws, answer)
+        self.iterations[draws] += answer.iterations
+
+    def unasked(self) -> "Tally":
+        """Start as solved, for draws that may need no programme."""
+        self.point[:], self.claimed[:], self.message[:] = 0.0, True, "no solve was needed"
+        return self
+
     def keep(self, draws: Ints, answer: Answer, rows: Bools | Ints | slice = slice(None)) -> None:
         """Make some rows of an answer the result of their draws."""
         self.point[draws[rows]] = answer.point[rows]

@@ -1,12 +1,12 @@
 """The paper's linear approximation: a budget on the sum of the links' errors."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import fbcopt
 from fbcopt.extend import Design, Formulation, Network, Program, Solver, SubsetBound
 
-from . import _options
+from . import _minimum_rate, _options
 from ._subsets import rate_bound
 
 if TYPE_CHECKING:
@@ -19,23 +19,26 @@ class Linearized(Formulation):
 
     Attributes:
         budget: ε′. The default is the error target, which the union bound then guarantees.
+        min_rate: The least rate of every message, or of each relay's.
     """
 
     budget: float | None = None
+    min_rate: Any = None
 
     def __post_init__(self) -> None:
         _options.number(self, "budget", 1e-18, 0.5, below=True)
+        _options.numbers(self, "min_rate", 0, 1e6)
 
     def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
         import cvxpy as cp
 
         rates = cp.Variable(links.relays, name="rates")
         reliable = cp.sum(fbcopt.dcp.q(links.margins(rates))) <= (self.budget or links.error)
-        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable])
+        floors = _minimum_rate.limits(links, rates, self.min_rate)
+        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable, *floors])
 
     def design(self, network: Network, solve: Solver) -> Design:
-        program = self._program(network)
-        return Design(program, solve(program))
+        return _minimum_rate.design(network, self._program(network), self.min_rate, solve)
 
     def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound | None:
         return rate_bound(self, network, best, "q", self.budget or network.error)

@@ -1,7 +1,6 @@
 """The original problem, with the power of every transmission free."""
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -9,25 +8,21 @@ import fbcopt
 from fbcopt.extend import (
     Design,
     Floats,
-    Formulation,
     Network,
     Solver,
     SubsetBound,
     get_backend,
 )
 
-from . import _options
 from ._power.bound import PRICES, relay_worth
-from ._power.limits import Limits
+from ._power.limits import Limited
 from ._power.search import Search
 from ._subsets import bounds_apply
 from .original import log_budget
 
-_LARGEST = 1e6
-
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Power(Formulation):
+class Power(Limited):
     """Maximise Σ R over the rates, the source's powers p and the relays' powers q.
 
     The constraints are the error target and Σ(p + q) <= 2N, the paper's energy. This is not
@@ -37,22 +32,7 @@ class Power(Formulation):
     Its details are ``kkt_residual`` (the most throughput that one power's logarithm could
     still gain per unit), ``source_price`` and ``relay_price`` (throughput per unit of energy),
     ``patterns_tried``, and ``patterns_exhausted`` (whether all others were ruled out).
-
-    Attributes:
-        peak_power: A limit on each p and each q, in units of P.
-        source_budget: A limit on Σ p. Giving either budget replaces the joint limit by two
-            separate ones, and the other is then N.
-        relay_budget: A limit on Σ q.
     """
-
-    peak_power: float | None = None
-    source_budget: float | None = None
-    relay_budget: float | None = None
-
-    def __post_init__(self) -> None:
-        _options.number(self, "peak_power", 1 / _LARGEST, math.inf)
-        _options.number(self, "source_budget", 1 / _LARGEST, _LARGEST)
-        _options.number(self, "relay_budget", 1 / _LARGEST, _LARGEST)
 
     def design(self, network: Network, solve: Solver) -> Design:
         search = Search(network, self._limits(network.relays), solve)
@@ -92,9 +72,3 @@ class Power(Formulation):
             else:
                 constant += prices[hop] * budget
         return SubsetBound(constant, lambda draw, relay, _: worth[draw, relay])
-
-    def _limits(self, relays: int) -> Limits:
-        energies: tuple[float, ...] = (2.0 * relays,)
-        if self.source_budget or self.relay_budget:
-            energies = (self.source_budget or float(relays), self.relay_budget or float(relays))
-        return Limits(energies, min(self.peak_power or math.inf, max(energies)))

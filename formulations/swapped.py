@@ -45,6 +45,7 @@ class Swapped(Linearized):
         tolerance: Stop when f is this close below ε′, relatively.
     """
 
+    min_rate: None = dataclasses.field(default=None, init=False, repr=False)  # Lemma 3 has none
     tolerance: float = 1e-9
 
     def __post_init__(self) -> None:

@@ -65,12 +65,21 @@ def exact_margin(snr, rate, n, channel="complex", dispersion="awgn", log_term=Tr
 
 def link_error(problem, gain, rate):
     snr = mp.mpf(float(gain)) * mp.mpf(10) ** (mp.mpf(problem.snr_db) / 10)
-    return mp.ncdf(-exact_margin(snr, float(rate), problem.blocklength, problem.channel))
+    return mp.ncdf(
+        -exact_margin(
+            snr,
+            float(rate),
+            problem.blocklength,
+            problem.channel,
+            problem.dispersion,
+            problem.log_term,
+        )
+    )
 
 
-def link_errors(solution, raw=False):
+def link_errors(solution, raw=False, problem=None):
     """{(message's relay, decoding relay or N): error}, from the solution's rates and powers."""
-    problem, order = solution.problem, solution.order.tolist()
+    problem, order = problem or solution.problem, solution.order.tolist()
     errors = {}
     with mp.workdps(50):
         for place, i in enumerate(order):
@@ -85,4 +94,4 @@ def link_errors(solution, raw=False):
 
 def end_to_end(errors):
     with mp.workdps(50):
-        return float(1 - mp.fprod(1 - error for error in errors.values()))
+        return float(-mp.expm1(mp.fsum(mp.log1p(-error) for error in errors.values())))

@@ -3,7 +3,7 @@
 from typing import Any
 
 import fbcopt
-from fbcopt._cli.design import DesignOptions, exit_unless_settled
+from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
 from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
 from fbcopt._cli.output import Format, cell, print_draws, print_table, progress_bar, write
 
@@ -30,6 +30,7 @@ def command(
     import numpy as np
 
     solution = design.solve(given)
+    exit_if_infeasible(solution)
     with progress_bar("Bounding draws") as progress:
         table = fbcopt.network_bounds(solution, progress=progress)
     if draws := given.channels.draw_names:

@@ -1,6 +1,7 @@
 """``fbcopt compare``."""
 
 import contextlib
+import dataclasses
 import shlex
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import fbcopt
-from fbcopt._cli import lists
+from fbcopt._cli import design, lists
 from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
 from fbcopt._cli.output import Format, progress_bar, say, write
 from fbcopt._cli.problems import ProblemsOption, chosen, typed
@@ -18,16 +19,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclasses.dataclass(frozen=True)
+class Demands:
+    """Options for those formulations that have them."""
+
+    bits: Annotated[str | None, typer.Option(metavar="LIST", help=design.BITS_HELP)] = None
+    min_rate: Annotated[str | None, typer.Option(metavar="LIST", help=design.MIN_RATE_HELP)] = None
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help=design.OPTION_HELP)
+    ] = None
+
+
 @with_groups
 def command(
     context: typer.Context,
     given: ProblemOptions,
+    demands: Demands,
     relays: Annotated[
         str, typer.Option(metavar="LIST", help="Relay counts of the random problems.")
     ] = "3",
     problems: ProblemsOption = 50,
     formulations: Annotated[
-        str | None, typer.Option(metavar="NAMES", help="By default, all except power.")
+        str | None, typer.Option(metavar="NAMES", help="By default, the paper's four and plug-ins.")
     ] = None,
     backends: Annotated[
         str | None, typer.Option(metavar="NAMES", help="By default, all that are installed.")
@@ -58,6 +71,7 @@ def command(
             seed=seed,
             return_runs=True,
             progress=progress,
+            **design.given_options(demands),
         )
     try:  # Files come first, since a reader may close the pipe.
         if out is not None:
@@ -70,8 +84,12 @@ def command(
             write(table, format)
     for note in dict.fromkeys(table.note[table.problems == 0]):
         say("note", note)
-    for row in table[table.certified < table.problems].itertuples():
-        missed = f"{row.problems - row.certified:,} of {row.problems:,} not certified"
+    for row in table[table.infeasible > 0].drop_duplicates("formulation").itertuples():
+        say("note", f"{row.formulation}: {row.infeasible:,} infeasible problems are left out")
+    for row in table[table.certified + table.infeasible < table.problems].itertuples():
+        missed = (
+            f"{row.problems - row.infeasible - row.certified:,} of {row.problems:,} not certified"
+        )
         say("warning", f"{row.formulation} on {row.backend}: {missed}; {row.note}")
     if out is not None:
         say("note", f"wrote {out / 'report.md'}, with its tables and plots")
@@ -81,7 +99,7 @@ def command(
         names is not None and not table.groupby(column).problems.max().all()
         for column, names in (("formulation", formulations), ("backend", backends))
     )
-    if absent or not runs.certified.all():
+    if absent or not (runs.certified | (runs.status == "infeasible")).all():
         raise typer.Exit(1)
 
 
@@ -98,5 +116,7 @@ def _show(table: "pd.DataFrame") -> None:
 def _command_line(context: typer.Context) -> str:
     options = typed(context)
     words = [str(options.pop("--file"))] if "--file" in options else []
-    words += [str(word) for option in options.items() for word in option]
+    for flag, value in options.items():
+        for one in value if isinstance(value, list | tuple) else [value]:
+            words += [flag] if one is True else [flag, str(one)]
     return shlex.join(["fbcopt", "compare", *words])

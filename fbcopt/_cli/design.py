@@ -9,15 +9,21 @@ from typing import Annotated, Any
 import typer
 
 import fbcopt
-from fbcopt._cli.lists import count, setting
+from fbcopt._cli.lists import count, numbers, setting
 from fbcopt._cli.options import BackendOption, FormulationOption, ProblemOptions, in_panel
 
 _extension = functools.partial(in_panel, "Extensions")
 # The options that have a flag of their own, and the formulations that take them.
 FLAGGED = {
     "budget": "linearized or swapped",
-    **dict.fromkeys(("peak_power", "source_budget", "relay_budget"), "power"),
+    "min_rate": "original or linearized",
+    "bits": "least-energy, least-error or least-blocklength",
+    "peak_power": "power, or one of the least- designs",
+    **dict.fromkeys(("source_budget", "relay_budget"), "power, least-error or least-blocklength"),
 }
+BITS_HELP = "least-*: the payload of every message, or one a relay."
+MIN_RATE_HELP = "original, linearized: the least rate of every message, or one a relay."
+_PREVIEWED_DRAWS = 1000
 OPTION_HELP = "Any option of the formulation: a number, a list or text. Repeatable."
 
 
@@ -40,13 +46,15 @@ class DesignOptions:
     budget: Annotated[
         float | None, _extension("P", "linearized, swapped: the bound on the error sum.")
     ] = None
+    bits: Annotated[str | None, _extension("LIST", BITS_HELP)] = None
+    min_rate: Annotated[str | None, _extension("LIST", MIN_RATE_HELP)] = None
     peak_power: Annotated[
-        float | None, _extension("X", "power: the most for one transmission, in P.")
+        float | None, _extension("X", "The most power of one transmission, in P.")
     ] = None
-    source_budget: Annotated[float | None, _extension("X", "power: the source's total, in P.")] = (
+    source_budget: Annotated[float | None, _extension("X", "The source's total power, in P.")] = (
         None
     )
-    relay_budget: Annotated[float | None, _extension("X", "power: the relays' total, in P.")] = None
+    relay_budget: Annotated[float | None, _extension("X", "The relays' total power, in P.")] = None
     option: Annotated[list[str] | None, _extension("NAME=VALUE", OPTION_HELP)] = None
 
     @property
@@ -58,6 +66,19 @@ class DesignOptions:
         """Check the options before a large file is read, and then solve."""
         with blaming(self.option):
             return self._solve(given, formulation_with(self.formulation, given_options(self)))
+
+    def preview(self, problem: "fbcopt.Problem") -> "fbcopt.Solution | None":
+        """What ``--select`` gives on the first draws; None if it was used, or would be slow."""
+        formulation = formulation_with(self.formulation, given_options(self))
+        quick = (
+            fbcopt.extend.get_backend(None, formulation).name == "newton" and problem.relays <= 100
+        )
+        if self.selecting or not quick or formulation.objective_name != "throughput":
+            return None
+        first = (
+            problem[: max(_PREVIEWED_DRAWS // problem.relays, 1)] if problem.batched else problem
+        )
+        return fbcopt.select_relays(first, formulation, max_subsets=1000, warn=False)
 
     def _solve(self, given: ProblemOptions, formulation: Any) -> "fbcopt.Solution":
         backend = fbcopt.extend.get_backend(self.backend, formulation)
@@ -75,7 +96,10 @@ class DesignOptions:
 
 def given_options(group: Any) -> dict[str, Any]:
     """A group's options for the formulation, from their own flags and from ``--option``."""
-    options = {name: value for name in FLAGGED if (value := getattr(group, name)) is not None}
+    options = {name: value for name in FLAGGED if (value := getattr(group, name, None)) is not None}
+    for name in {"bits", "min_rate"} & set(options):
+        values = numbers("--" + name.replace("_", "-"), options[name])
+        options[name] = values if len(values) > 1 else values[0]
     for name, value in map(setting, group.option or ()):
         if name in options:
             raise fbcopt.InputError(f"the option {name!r} is given twice")
@@ -109,6 +133,12 @@ def blaming(texts: list[str] | None) -> Iterator[None]:
             f"the formulation failed with --option {' and '.join(texts)}: {error} "
             "(a list of one number is written [2])"
         ) from error
+
+
+def exit_if_infeasible(solution: "fbcopt.Solution") -> None:
+    """Exit with 1 if the one draw has no design to study. The solver has said why."""
+    if not solution.problem.batched and solution.status == "infeasible":
+        raise typer.Exit(1)
 
 
 def exit_unless_settled(solution: "fbcopt.Solution") -> None:

@@ -13,7 +13,7 @@ from fbcopt import InputError
 from fbcopt._cli.output import say
 
 _LONGEST = 100_000
-_LIST_OPTIONS = r"--(sr|rd|mean-sr|mean-rd|relays|snr-db|blocklength|error)"
+_LIST_OPTIONS = r"--(sr|rd|mean-sr|mean-rd|relays|snr-db|blocklength|error|bits|min-rate)"
 _NUMBERS = r"[-+]?\.?\d[-+\d.eE,:]*"
 
 

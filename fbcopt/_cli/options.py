@@ -29,7 +29,9 @@ SeedOption = Annotated[
 FormulationOption = Annotated[
     str,
     typer.Option(
-        metavar="NAME", help="original, linearized, swapped, approximate, power or a plug-in."
+        metavar="NAME",
+        help="original, linearized, swapped, approximate, power, max-min, least-energy, "
+        "least-error, least-blocklength or a plug-in.",
     ),
 ]
 BackendOption = Annotated[

@@ -45,7 +45,10 @@ def command(
         _save(result, out)
 
     digits = {"paper": ".3g", "complex": ".3f", "twice_real": ".3f", "half": ".3f"}
-    write(result.numbers, format, formats=digits, left=["quantity", "reproduced"])
+    numbers = result.numbers
+    if format == Format.TABLE:  # which then fits 80 columns
+        numbers, digits["2xreal"] = numbers.rename(columns={"twice_real": "2xreal"}), ".3f"
+    write(numbers, format, formats=digits, left=["quantity", "reproduced"])
     width = min(shutil.get_terminal_size().columns, 80) - 1
     for text in (_KEY, *result.findings):
         if format == Format.TABLE:

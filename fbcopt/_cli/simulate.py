@@ -6,7 +6,7 @@ import typer
 
 import fbcopt
 from fbcopt._cli import lists
-from fbcopt._cli.design import DesignOptions, exit_unless_settled
+from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
 from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
 from fbcopt._cli.output import Format, cell, print_table, progress_bar, say, write
 
@@ -50,6 +50,7 @@ def command(
     import pandas as pd
 
     solution = design.solve(given)
+    exit_if_infeasible(solution)
     with progress_bar("Running trials") as progress:
         runs = fbcopt.simulate(
             solution,

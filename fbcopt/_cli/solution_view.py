@@ -1,12 +1,15 @@
 """A solution as a table for a reader, or as columns for JSON and CSV."""
 
 import textwrap
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbcopt import InputError, Problem, Solution
+from fbcopt import InputError, Solution
+from fbcopt._base.wording import below_bound
 from fbcopt._cli.output import SHOWN_DRAWS, Format, cell, print_draws, print_table
+from fbcopt._cli.remarks import on_silence
 
 if TYPE_CHECKING:
     from fbcopt._files import Channels
@@ -15,6 +18,13 @@ _FIELDS = (
     *("throughput", "error", "status", "order", "rates", "raw_rates", "silent", "payload_bits"),
     *("source_power", "relay_power"),
 )
+# How each built-in objective is shown: its format, and its unit.
+_OBJECTIVES = {
+    "common rate": (".6f", "bits per use, for every message"),
+    "energy": (".7g", "P, summed over all transmissions"),
+    "error": (".6e", "end to end"),
+    "blocklength": (",.0f", "channel uses a slot"),
+}
 _CERTIFICATE = ("gap", "violation", "stationarity")
 
 
@@ -57,12 +67,11 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
     result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in _CERTIFICATE}
     if bound is not None:
         result["upper_bound"] = each(bound)
+    if solution.objective_name != "throughput" or format == Format.JSON:
+        result |= {name: each(getattr(solution, name)) for name in ("objective", "blocklength")}
     details = _scalar_details(solution)
     if format == Format.JSON:
-        result |= {
-            name: each(getattr(solution, name))
-            for name in ("objective", "multiplier", "iterations", "blocklength")
-        }
+        result |= {name: each(getattr(solution, name)) for name in ("multiplier", "iterations")}
         result |= {name: same(getattr(solution, name)) for name in ("formulation", "backend")}
         settings = ("snr_db", "blocklength", "error", "channel", "dispersion", "log_term")
         result["problem"] = {name: same(getattr(problem, name)) for name in settings}
@@ -104,26 +113,36 @@ def _messages(solution: Solution, names: tuple[str, ...]) -> None:
 
 
 def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str, str]:
+    if solution.status in ("infeasible", "unbounded"):
+        return {"status": solution.status, "reason": cell(solution.message)}
+    if (name := solution.objective_name) != "throughput":
+        digits, unit = _OBJECTIVES.get(name, (".7g", ""))
+        value = cell(solution.objective, digits)
+        if -np.inf < (decades := solution.details.get("log10_error", 0)) < -300:
+            value = f"{10 ** (decades % 1):.1f}e{decades // 1:.0f}"
+        print(f"{cell(name)}  {value} {unit}".rstrip(), end="\n\n")
     _messages(solution, names)
     slots = len(solution.order) + 1
     facts = {"throughput": f"{cell(solution.throughput, '.6f')} bits per use, over {slots} slots"}
-    if not np.isclose(solution.objective, solution.raw_rates.sum() / slots, equal_nan=True):
+    usual = np.isclose(solution.objective, solution.raw_rates.sum() / slots, equal_nan=True)
+    if name == "throughput" and not usual:
         facts["objective"] = cell(solution.objective, ".7g")
     if bound is not None:
         facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, for these relays at any powers"
     if unused := [name for relay, name in enumerate(names) if relay not in solution.order]:
         facts["not used"] = cell(", ".join(unused))
     facts["error"] = f"{cell(error_of(solution), '.6e')} (target {solution.problem.error:g})"
-    facts["status"] = solution.status
+    facts["status"] = solution.status + below_bound(solution.throughput, bound)
     return facts
 
 
 def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, str]:
     draws, head = solution.problem.draws, slice(SHOWN_DRAWS)
-    table: dict[str, Any] = {
-        "draw": (channels.draw_names or range(1, draws + 1))[head],
-        "throughput": solution.throughput[head],
-    }
+    table: dict[str, Any] = {"draw": (channels.draw_names or range(1, draws + 1))[head]}
+    name, digits = cell(solution.objective_name), ".6f"
+    if name != "throughput":
+        table[name], digits = solution.objective[head], _OBJECTIVES.get(name, (".7g",))[0]
+    table["throughput"] = solution.throughput[head]
     if bound is not None:
         table["upper bound"] = bound[head]
     orders = [" ".join(channels.names[r] for r in row if r >= 0) for row in solution.order[head]]
@@ -133,17 +152,24 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
         for silent, order in zip(solution.silent[head], solution.order[head], strict=True)
     ]
     table |= {"error": error_of(solution)[head], "status": solution.status[head]}
-    formats = {"throughput": ".6f", "upper bound": ".6f", "error": ".3e"}
+    formats = {"throughput": ".6f", "upper bound": ".6f", name: digits, "error": ".3e"}
     print_draws(table, draws, formats=formats, left=("order", "status"))
-    solved = solution.throughput[np.isfinite(solution.throughput)]
-    mean = cell(solved.mean() if solved.size else None, ".6f")
+    values = solution.throughput if name == "throughput" else solution.objective
+    solved = values[np.isfinite(values)]
+    mean = cell(solved.mean() if solved.size else None, ".6f" if name == "throughput" else ".7g")
+    unit = " bits per use" * (name == "throughput")
+    status = f"{np.count_nonzero(solution.certificate.optimal):,} of {draws:,} optimal"
+    if refused := np.count_nonzero(solution.status == "infeasible"):
+        status += f", {refused:,} infeasible"
     return {
-        "throughput": f"{mean} bits per use, the mean of {solved.size:,} draws",
-        "status": f"{np.count_nonzero(solution.certificate.optimal):,} of {draws:,} optimal",
+        name: f"{mean}{unit}, the mean of {solved.size:,} draws",
+        "status": status + below_bound(solution.throughput, bound),
     }
 
 
-def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool) -> None:
+def show(
+    solution: Solution, channels: "Channels", bound: Any, select: Callable[[], Solution | None]
+) -> None:
     """Print the messages of one network, or the first draws of a batch, and a summary."""
     problem = solution.problem
     lengths = dict.fromkeys(f"{extreme(solution.blocklength):,}" for extreme in (np.min, np.max))
@@ -157,28 +183,23 @@ def show(solution: Solution, channels: "Channels", bound: Any, *, selected: bool
         facts = _batch(solution, channels, bound)
     else:
         facts = _single(solution, channels.names, bound)
-    facts["certificate"] = "worst " * problem.batched + ", ".join(
-        f"{name} {cell(np.max(getattr(solution.certificate, name)), '.1e')}"
-        for name in _CERTIFICATE
-    )
-    if not problem.batched:
+    answered = np.isin(solution.status, ("infeasible", "unbounded"), invert=True)
+    if answered.any():
+        worst = {
+            name: np.max(getattr(solution.certificate, name), where=answered, initial=0)
+            for name in _CERTIFICATE
+        }
+        shown = (f"{name} {value:.1e}" for name, value in worst.items() if not np.isnan(value))
+        facts["certificate"] = "worst " * problem.batched + ", ".join(shown)
+    if not problem.batched and answered:
         for name, value in _scalar_details(solution).items():
-            facts[cell(name).replace("_", " ").replace("kkt", "KKT")] = cell(value, ".7g")
+            if (name, value) not in (("shortfall", 0), ("payload_share", 1)):  # as they are if met
+                facts[cell(name).replace("_", " ").replace("kkt", "KKT")] = cell(value, ".7g")
     width = max(map(len, facts))
-    print("".join(f"\n{name:{width}}  {text}" for name, text in facts.items()))
-    if np.all(solution.throughput == 0) and not solution.links_changed:
-        print("\n" + textwrap.fill(_why_silent(problem), 79, break_on_hyphens=False))
-    elif not selected and problem.relays > 1 and solution.silent.any():
-        print("\nA silent message wastes its slot and error budget; --select wins them back.")
-
-
-def _why_silent(problem: Problem) -> str:
-    best = np.minimum(problem.source_relay, problem.relay_destination).max()
-    if not best:
-        return "Every message is silent: each relay has a hop whose gain is 0."
-    gain_db = 10 * np.log10(best)
-    return (
-        "Every message is silent: the best relay's weaker hop has a received SNR of "
-        f"{problem.snr_db + gain_db:.1f} dB. --snr-db is the transmit SNR, to which that hop's "
-        f"gain adds {gain_db:.1f} dB. Raise it, or check the gains' --unit."
-    )
+    if "reason" in facts:
+        indent = " " * (width + 2)
+        facts["reason"] = textwrap.fill(facts["reason"], 77 - width).replace("\n", f"\n{indent}")
+    lines = "\n".join(f"{name:{width}}  {text}" for name, text in facts.items())
+    print(lines if "reason" in facts else f"\n{lines}")
+    for remark in on_silence(solution, channels.names, select):
+        print("\n" + textwrap.fill(remark, 79, break_on_hyphens=False))

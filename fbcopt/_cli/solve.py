@@ -3,11 +3,10 @@
 from typing import Annotated
 
 import fbcopt
+from fbcopt._base.wording import BOUNDED_DRAWS
 from fbcopt._cli.design import DesignOptions, exit_unless_settled, switch
 from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
 from fbcopt._cli.output import Format, say, write
-
-_BOUNDED_DRAWS = 100  # The upper bound on `power` costs more than the solve.
 
 
 @with_groups
@@ -16,7 +15,7 @@ def command(
     design: DesignOptions,
     format: FormatOption = Format.TABLE,
     upper_bound: Annotated[
-        bool, switch("--upper-bound", f"power: bound more than {_BOUNDED_DRAWS} draws too.")
+        bool, switch("--upper-bound", f"power: bound more than {BOUNDED_DRAWS} draws too.")
     ] = False,
 ) -> None:
     """Find the optimal rates, with a certificate of how good they are.
@@ -26,10 +25,12 @@ def command(
     from fbcopt._cli import solution_view
 
     solution = design.solve(given)
-    wanted = upper_bound or solution.problem.draws <= _BOUNDED_DRAWS
+    wanted = upper_bound or solution.problem.draws <= BOUNDED_DRAWS
     bound = solution.upper_bound if wanted else None
     if format == Format.TABLE:
-        solution_view.show(solution, given.channels, bound, selected=design.selecting)
+        solution_view.show(
+            solution, given.channels, bound, lambda: design.preview(solution.problem)
+        )
     else:
         write(solution_view.columns(solution, given.channels, bound, format), format)
     _note_a_missed_target(solution)

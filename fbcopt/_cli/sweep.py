@@ -118,16 +118,20 @@ class Schemes:
     ] = None
     fixed_rate: Annotated[float, _scheme("R", "Rate of the fixed-rate schemes.")] = 1.0
     budget: Annotated[float | None, _scheme("P", "linearized, swapped: the error sum.")] = None
-    peak_power: Annotated[float | None, _scheme("X", "power: the most at a time, in P.")] = None
-    source_budget: Annotated[float | None, _scheme("X", "power: the source's total.")] = None
-    relay_budget: Annotated[float | None, _scheme("X", "power: the relays' total.")] = None
+    bits: Annotated[str | None, _scheme("LIST", design.BITS_HELP)] = None
+    min_rate: Annotated[str | None, _scheme("LIST", design.MIN_RATE_HELP)] = None
+    peak_power: Annotated[float | None, _scheme("X", "The most power at a time, in P.")] = None
+    source_budget: Annotated[float | None, _scheme("X", "The source's total power.")] = None
+    relay_budget: Annotated[float | None, _scheme("X", "The relays' total power.")] = None
     option: Annotated[list[str] | None, _scheme("NAME=VALUE", design.OPTION_HELP)] = None
 
     def keywords(self, formulation: str) -> dict[str, Any]:
+        from fbcopt._sweep.schemes import POWER_OPTIONS
+
         names = None if self.schemes is None else lists.names(self.schemes)
         options = design.given_options(self)
         powered = not {"power", "selection-power"}.isdisjoint(names or ())
-        limits = [name for name in options if powered and design.FLAGGED.get(name) == "power"]
+        limits = [name for name in options if powered and name in POWER_OPTIONS]
         keywords = {name: options.pop(name) for name in limits}
         chosen = design.formulation_with(formulation, options)
         return keywords | {"schemes": names, "formulation": chosen, "fixed_rate": self.fixed_rate}
@@ -192,7 +196,7 @@ def command(
             say("note", f"run the same command again to resume from {out}")
         raise
 
-    if chosen.schemes is None:
+    if chosen.schemes is None and len(set(table.scheme)) > 1:
         sweep_view.note_left_out(table)
     try:  # The file comes first, since a reader may close the pipe.
         if plot is not None:

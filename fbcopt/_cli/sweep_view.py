@@ -33,12 +33,20 @@ def show(table: "pd.DataFrame", target: float | None, format: Format, topology: 
     settings = [name for name in (*_SETTINGS, "dispersion", "log_term") if name in table]
     fixed = [name for name in settings if table[name].nunique() == 1]
     hidden = [*fixed, "estimator", *([] if table.unsolved.any() else ["unsolved"])]
+    optimised = set(table.get("objective_name", ()))  # The grid's value of that plays no part.
     print(table.attrs["scenario"])
     if formulation := table.attrs.get("formulation"):
         users = " and ".join(name for name in TAKE_FORMULATION if name in set(table.scheme))
         print(f"{users} with the formulation {cell(formulation)}")
-    print(", ".join(f"{name} {table[name].iloc[0]}" for name in fixed), end="\n\n")
-    write(table.drop(columns=hidden), format, formats={"throughput": ".6f", "stderr": ".1e"})
+    print(
+        ", ".join(f"{name} {table[name].iloc[0]}" for name in fixed if name not in optimised),
+        end="\n\n",
+    )
+    shown = table.drop(columns=hidden)
+    if "objective" in table and table.objective_name.nunique() == 1:
+        mean = {"objective": f"mean {cell(table.objective_name.iloc[0])}"}
+        shown = shown.drop(columns=["objective_name", "throughput"]).rename(columns=mean)
+    write(shown, format, formats={"throughput": ".6f", "stderr": ".1e", "outage": ".4g"})
     if _direct_is_favoured(table, topology):
         print(f"\n{_DIRECT}")
     if needed is not None:

@@ -21,11 +21,26 @@ class Entrant:
     obstacle: str = ""
 
 
-def formulations(given: object) -> list[Entrant]:
-    """By default all but `power`, whose certificate does not cover the powers that it chose."""
-    names = fbcopt.available_formulations()
-    given = [name for name in names if name != "power"] if given is None else given
-    return _enter("formulation", Formulation, given, names, get_formulation)
+# `power` has no certificate of the powers that it chose, and the others solve other problems.
+_ONLY_BY_NAME = ("power", "max-min", "least-energy", "least-error", "least-blocklength")
+
+
+def formulations(given: object, options: Mapping[str, Any]) -> list[Entrant]:
+    """By default the paper's forms and the plug-ins. Each gets those options that it has."""
+    names, unused = fbcopt.available_formulations(), set(options)
+
+    def load(item: Any) -> Formulation:
+        found = get_formulation(item)
+        fields = getattr(found, "__dataclass_fields__", {})
+        own = {name: options[name] for name in options if name in fields and fields[name].init}
+        unused.difference_update(own)
+        return get_formulation(found, **own)
+
+    given = [name for name in names if name not in _ONLY_BY_NAME] if given is None else given
+    entrants = _enter("formulation", Formulation, given, names, load)
+    if unused:
+        raise fbcopt.InputError(f"none of the formulations has the option {min(unused)!r}")
+    return entrants
 
 
 def backends(given: object) -> list[Entrant]:

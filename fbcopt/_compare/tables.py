@@ -29,6 +29,7 @@ def compare(
     seed: int = 0,
     return_runs: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    **options: Any,
 ) -> Any:
     """Solve the same problems with every formulation on every backend.
 
@@ -37,16 +38,18 @@ def compare(
             Each draw is solved and timed alone.
         relays: The relay counts of the random problems, which take turns.
         formulations: Names or objects, or a mapping from labels to them. The default is all
-            that are installed, except "power".
+            that are installed, except "power", "max-min" and the three "least-" designs.
         backends: Likewise. The default is all that are installed.
         seed: Chooses the random problems.
         return_runs: Whether to return a second table, with a row for each solve.
         progress: Called with the number of solves done and their total.
+        **options: Such as ``bits``, for those formulations that have them.
 
     Returns:
         A DataFrame with a row for each ``formulation`` and ``backend``. Of its ``problems``, so
         many were ``claimed`` by the backend, so many ``certified``, and so many were
-        ``false_successes``. Then come ``max_gap``, ``max_violation``, ``median_iterations``,
+        ``false_successes``; ``infeasible`` ones count in nothing else.
+        Then come ``max_gap``, ``max_violation``, ``median_iterations``,
         ``median_seconds``, and that time's parts, ``median_setup_seconds`` and
         ``median_solve_seconds``. A solve that is not certified counts as taking for ever.
         ``note`` gives the first failure, or why a row has no problems, such as a solver that is
@@ -59,7 +62,7 @@ def compare(
     import pandas as pd
 
     progress = checks.progress(progress)
-    methods, solvers = entrants.formulations(formulations), entrants.backends(backends)
+    methods, solvers = entrants.formulations(formulations, options), entrants.backends(backends)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
     pairs = [(f, b, entrants.obstacle(f, b)) for f, b in itertools.product(methods, solvers)]
     total = len(draws) * sum(not obstacle for _, _, obstacle in pairs)
@@ -77,6 +80,8 @@ def compare(
 
 
 def _summary(runs: Sequence[Mapping[str, Any]], obstacle: str) -> dict[str, Any]:
+    problems, runs = len(runs), [run for run in runs if run["status"] != "infeasible"]
+
     def over(reduce: Callable[[list[float]], Any], values: Iterable[float]) -> float:
         return float(reduce(list(values))) if runs else math.nan
 
@@ -85,7 +90,7 @@ def _summary(runs: Sequence[Mapping[str, Any]], obstacle: str) -> dict[str, Any]
 
     failures = [run for run in runs if not run["certified"]]
     return {
-        "problems": len(runs),
+        "problems": problems,
         "claimed": sum(run["claimed"] for run in runs),
         "certified": len(runs) - len(failures),
         "false_successes": sum(run["claimed"] for run in failures),
@@ -95,6 +100,7 @@ def _summary(runs: Sequence[Mapping[str, Any]], obstacle: str) -> dict[str, Any]
         "median_seconds": median_time("seconds"),
         "median_setup_seconds": median_time("setup_seconds"),
         "median_solve_seconds": median_time("solve_seconds"),
+        "infeasible": problems - len(runs),
         "note": _complaint(failures[0]) if failures else obstacle,
     }
 

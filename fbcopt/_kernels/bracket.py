@@ -204,19 +204,19 @@ def solve_draw(
 
 @subroutine
 def dual_term(
-    center: Floats, scale: Floats, weight: float, multiplier: float, logarithmic: bool
+    center: Floats, scale: Floats, weight: float, log_multiplier: float, logarithmic: bool
 ) -> tuple[float, float]:
     """A rate r and a bound b such that weight·r' − multiplier·loss(r') <= weight·r + b for all r'.
 
     The function is concave, so its tangent at r, over an interval that holds the maximiser,
     makes up for whatever the search left.
     """
-    log_slope = math.log(weight / multiplier)
+    log_slope = math.log(weight) - log_multiplier
     rate, log_loss, found, _ = respond(center, scale, log_slope, math.inf, logarithmic)
     low, high = enclose(center, scale, log_slope)
-    tangent = weight - multiplier * math.exp(found)
+    tangent = weight - math.exp(log_multiplier + found)
     slack = max(tangent * (high - rate), tangent * (low - rate))
-    return rate, slack - multiplier * math.exp(log_loss)
+    return rate, slack - math.exp(log_multiplier + log_loss)
 
 
 @compiled
@@ -225,7 +225,7 @@ def dual_terms(
     scale: Floats,
     bounds: Ints,
     weights: Floats,
-    multiplier: Floats,
+    log_multiplier: Floats,
     logarithmic: bool,
 ) -> Floats:
     """`dual_term` as one number for every draw and variable. Arrays have the draws first."""
@@ -237,7 +237,7 @@ def dual_terms(
                 center[d, first:last],
                 scale[d, first:last],
                 weights[d, k],
-                multiplier[d],
+                log_multiplier[d],
                 logarithmic,
             )
             terms[d, k] = weights[d, k] * rate + rest

@@ -88,7 +88,7 @@ def _certify_draw(
     loss = residual = widest = 0.0
     for k in range(count):
         links, scales = center[bounds[k] : bounds[k + 1]], scale[bounds[k] : bounds[k + 1]]
-        rate, rest = dual_term(links, scales, weights[k], multiplier, logarithmic)
+        rate, rest = dual_term(links, scales, weights[k], math.log(multiplier), logarithmic)
         gap += weights[k] * (rate - rates[k]) + rest
         log_loss, log_slope, _ = measure(links, scales, min(rates[k], caps[k]), logarithmic)
         loss += math.exp(log_loss) if rates[k] <= caps[k] else math.nan

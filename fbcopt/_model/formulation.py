@@ -3,13 +3,14 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._base.errors import InputError
+from fbcopt._model.certificate import Certificate
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer, Program
 from fbcopt._model.solution import Solution
@@ -26,12 +27,18 @@ class Design:
         program: The programme, with a budget, against which the answer is certified.
         answer: Its point is each message's rate less log2(n)/(2n), in forwarding order.
         details: Further results by name, each an array with a leading axis of draws.
+        objective: What was optimised, if that is not the programme's objective.
+        certificate: The judgement of that objective. The programme then only states the links.
+        infeasible: The draws whose demands cannot be met. The answer's message says why.
     """
 
     program: Program
     answer: Answer
     _: dataclasses.KW_ONLY
     details: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    objective: Floats | None = None
+    certificate: Certificate | None = None
+    infeasible: Bools | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,7 +59,13 @@ class Formulation(abc.ABC):  # noqa: B024
     """Says what to solve, by `declare`, by `design`, or by both.
 
     If it is a dataclass, its fields are keywords of `fbcopt.solve`.
+
+    Attributes:
+        objective_name: What it optimises. For anything but "throughput", a sweep averages the
+            solution's ``objective``, and relays cannot be selected.
     """
+
+    objective_name: ClassVar[str] = "throughput"
 
     @property
     def name(self) -> str:

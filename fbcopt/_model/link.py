@@ -121,7 +121,7 @@ class Convention:
         """∂z/∂ρ at a fixed rate and blocklength, where the margin is z."""
         return self.bits / (1 + snr) / self.scale(snr, blocklength) - z * self.growth(snr) / snr
 
-    def snr_for(self, z: Floats, rate: Floats, blocklength: Any) -> Floats:
+    def snr_for(self, z: Any, rate: Floats, blocklength: Any) -> Floats:
         """The SNR whose margin is z >= 0, approached from below, for a rate above the offset."""
         needed = rate - self.offset(blocklength)
         snr = np.expm1(np.clip(needed / self.bits, SNR_FLOOR, 600))

@@ -118,10 +118,11 @@ class Program:
         """The largest point with z >= margin, which is one number or one for each link."""
         return np.minimum.reduceat(self.center - margin * self.scale, self.bounds[:-1], axis=-1)
 
-    def dual_terms(self, multiplier: Floats) -> Floats:
+    def dual_terms(self, multiplier: Floats, *, log: bool = False) -> Floats:
         """For a batch: upper bounds on max over r_k of weight_k·r_k − multiplier·loss_k(r_k).
 
-        Their sum, plus multiplier·budget, bounds the optimum from above.
+        Their sum, plus multiplier·budget, bounds the optimum from above. With ``log``, the
+        multiplier is given by its logarithm, which serves where the loss underflows.
         """
         from fbcopt._kernels.bracket import dual_terms
 
@@ -131,7 +132,7 @@ class Program:
                 self.center,
                 self.scale,
                 self.weights,
-                np.broadcast_to(multiplier, len(self.weights)),
+                np.broadcast_to(multiplier if log else np.log(multiplier), len(self.weights)),
             )
         )
         return dual_terms(center, scale, self.bounds, weights, prices, self.tail == "log")

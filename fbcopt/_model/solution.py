@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol, cast
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._base.origin import is_shipped
+from fbcopt._base.wording import BOUNDED_DRAWS, below_bound
 from fbcopt._model import tails
 from fbcopt._model.account import MADE_UP, Account, Links, plain, settled
 from fbcopt._model.batches import Batch, batches
@@ -25,6 +26,8 @@ _STATUSES = np.array(["optimal", "inaccurate", "failed"], dtype=object)
 
 class _Stating(Protocol):
     """What a solution may still ask of its formulation."""
+
+    objective_name: ClassVar[str]
 
     def state_links(self, network: Network) -> Network: ...
     def upper_bound(self, network: Network) -> Floats | None: ...
@@ -80,7 +83,8 @@ class Solution:
     def status(self) -> Any:
         """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate".
 
-        A declared model can also be "local", "infeasible" or "unbounded".
+        A demand that cannot be met is "infeasible". A declared model can also be "local" or
+        "unbounded".
         """
         if self._status is not None:
             return self._each(self._status)
@@ -89,7 +93,7 @@ class Solution:
             return "optimal"
         if np.all(found.optimal):
             return repeated("optimal", self.problem.draws)
-        return self._each(_STATUSES[np.where(found.optimal, 0, 1 + np.isinf(found.gap)).ravel()])
+        return self._each(_STATUSES[np.where(found.optimal, 0, 1 + np.isnan(self._point[:, 0]))])
 
     @cached_property
     def throughput(self) -> Any:
@@ -104,6 +108,11 @@ class Solution:
         return self._each(
             row_sums(self._settled[0]) / (np.count_nonzero(self._order >= 0, axis=1) + 1)
         )
+
+    @property
+    def objective_name(self) -> str:
+        """What the formulation optimises, such as "throughput" or "energy"."""
+        return self._formulation.objective_name
 
     @cached_property
     def raw_rates(self) -> Floats:
@@ -244,13 +253,23 @@ class Solution:
         )
 
     def __repr__(self) -> str:
+        bounded = self._powers is not None and self.problem.draws <= BOUNDED_DRAWS
+        caveat = below_bound(self.throughput, self.upper_bound if bounded else None)
+        name = self.objective_name.replace(" ", "_")
+        value, digits = (
+            (self.throughput, ".6f") if name == "throughput" else (self.objective, ".7g")
+        )
         if self.problem.batched:
+            answered = value[~np.isnan(value)]
+            mean = answered.mean() if answered.size else np.nan
             summary = (
                 f"{np.count_nonzero(self.certificate.optimal):,} of {self.problem.draws:,} draws "
-                f"optimal, mean throughput={self.throughput.mean():.6f}"
+                f"optimal{caveat}, mean {name}={mean:{digits}}"
             )
+        elif self.status == "infeasible":
+            summary = f"infeasible ({self.message})"
         else:
-            summary = f"{self.status}, throughput={self.throughput:.6f}"
+            summary = f"{self.status}{caveat}, {name}={value:{digits}}"
             allocated = () if self._powers is None else ("source_power", "relay_power")
             for name in ("rates", *allocated):
                 values = np.array2string(
@@ -295,6 +314,8 @@ class Solution:
 
     def _power(self, hop: int) -> Floats:
         powers = np.ones(self._point.shape) if self._powers is None else self._powers[:, hop]
+        if self._status is not None and self._powers is not None:
+            powers = np.where(np.isnan(self._point), np.nan, powers)
         return self._by_relay(powers)
 
     def _by_relay(self, values: Floats) -> Floats:

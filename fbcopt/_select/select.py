@@ -55,6 +55,12 @@ def select_relays(
         raise fbcopt.InputError(f"reorder must be True or False; got {reorder!r}")
     limit = checks.whole("max_subsets", max_subsets, 1, 10**7)
     formulation, began = get_formulation(formulation, **options), time.perf_counter()
+    if formulation.objective_name != "throughput":
+        raise fbcopt.InputError(
+            f"relays are selected for throughput, and {formulation.name!r} optimises the "
+            f"{formulation.objective_name}, which only improves as relays and their messages are "
+            "dropped. Give the relays that you want, or select with a min_rate on 'original'"
+        )
     solve = functools.partial(fbcopt.solve, formulation=formulation, backend=backend, warn=False)
 
     first, second = np.atleast_2d(problem.source_relay, problem.relay_destination)

@@ -71,7 +71,7 @@ def simulate(
     solution, rows = solved(solution), []
     for draw, single in enumerate(each_draw(solution)):
         tally = Tally(single, decodings(single), confidence)
-        if single.status != "failed":
+        if not np.isnan(single.throughput):
             setup = _setup(single, codes, cancel, source_destination, relay_relay)
             for outcome in _outcomes(setup, trials, np.random.SeedSequence(seed, spawn_key=[draw])):
                 tally.add(outcome)

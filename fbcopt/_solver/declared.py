@@ -8,6 +8,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
+from fbcopt._model.certificate import Certificate
 from fbcopt._model.formulation import Design, Formulation
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer
@@ -22,14 +23,11 @@ class Declared:
     """What a batch's models gave. The programme only lays out their links.
 
     Attributes:
-        verdict: The fields of a `Certificate`, as rows.
         other_loss: That of `Account.enter`.
     """
 
     design: Design
-    verdict: Floats
     status: np.ndarray[Any, Any]
-    objective: Floats
     other_loss: list[float | None]
 
 
@@ -63,13 +61,14 @@ def solve_declared(formulation: Formulation, network: Network, backend: Conic) -
     )
     details = {"rounds": each("rounds", int), "bound": each("bound")}
     gap = np.where(status == "local", np.inf, each("gap"))  # its bound is not a global one
-    return Declared(
-        Design(network.program("q", network.error, powers), answer, details=details),
-        np.array([gap, each("violation"), each("stationarity"), multiplier]),
-        status,
-        each("value"),
-        [draw.other_loss for draw in draws],
+    design = Design(
+        network.program("q", network.error, powers),
+        answer,
+        details=details,
+        objective=each("value"),
+        certificate=Certificate(gap, each("violation"), each("stationarity"), multiplier),
     )
+    return Declared(design, status, [draw.other_loss for draw in draws])
 
 
 def _solve_one(formulation: Formulation, network: Network, backend: Conic) -> _Draw:

@@ -27,7 +27,7 @@ class Keeper:
     def __init__(self, problem: Problem, *, checking: bool) -> None:
         self.powers: Floats | None = None
         self.on_target = True
-        self._problem, self._checking = problem, checking
+        self._problem, self.checking = problem, checking
         self._account: Account | None = None
         self._unchanged: list[Batch] = []
         self._lock = threading.Lock()
@@ -41,11 +41,12 @@ class Keeper:
         other_loss: Sequence[float | None] = (),
     ) -> Links:
         """Note one part's programme. ``other_loss`` is that of `Account.enter`."""
-        powers = None
+        powers, other_blocklength = None, False
         if isinstance(program, RelayProgram):
             powers = program.powers
             if program.blocklength is not network.blocklength:
-                for length in np.unique(np.asarray(program.blocklength)):
+                other_blocklength = bool(np.any(program.blocklength != network.blocklength))
+                for length in np.unique(np.asarray(program.blocklength)) if self.checking else ():
                     checks.whole("a programme's blocklength", length, 10, 10**9)
                 network = dataclasses.replace(network, blocklength=program.blocklength)
         if powers is not None:
@@ -59,7 +60,11 @@ class Keeper:
 
         links = Links(network, powers, program)
         made_up = any(loss is not None for loss in other_loss)
-        if made_up or (self._checking and not links.are_those_of(batch.network())):
+        if (
+            made_up
+            or other_blocklength
+            or (self.checking and not links.are_those_of(batch.network()))
+        ):
             with self._lock:
                 if self._account is None:
                     self._account = Account.empty(self._problem.draws, self._problem.relays)

@@ -16,6 +16,7 @@ _Plugin = TypeVar("_Plugin", Formulation, Backend)
 # Installers sort entry points, so the order in which to list the built-in ones is kept here.
 _FIRST = (
     *("original", "linearized", "swapped", "approximate", "power"),
+    *("max-min", "least-energy", "least-error", "least-blocklength"),
     *("newton", "slsqp", "trust-constr", "ecos", "scs", "clarabel"),
 )
 

@@ -1,6 +1,7 @@
 """One call of `solve`: runs its batches, from any thread, and gathers what they give."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,9 @@ class Run:
         self.verdict = np.empty((4, draws))
         self.claimed = np.empty(draws, np.bool_)
         self.iterations = np.empty(draws, np.int64)
-        self.status = None if designs(formulation) else np.empty(draws, object)
-        # The built-in formulations leave the links and the objective alone, which saves checking.
-        shipped = is_shipped(type(formulation))
-        self.objective = None if shipped else np.empty(draws)
-        self.keeper = Keeper(problem, checking=not shipped)
+        self.designs, self.columns = designs(formulation), dict[str, Any]()
+        # The built-in formulations leave the SNRs alone, which saves checking.
+        self.keeper = Keeper(problem, checking=not is_shipped(type(formulation)))
         self.program: Program | None = None
         self.notes: list[tuple[slice | Ints, Any, dict[str, Any]]] = []
         self.solver_seconds: list[float] = []
@@ -49,38 +48,61 @@ class Run:
         self.order[rows, :used] = network.order
         if used < self.problem.relays:
             self.order[rows, used:], self.point[rows, used:] = -1, 0.0
-        design = (self._designed if self.status is None else self._declared)(batch, network)
-        self.claimed[rows], self.iterations[rows] = design.answer.claimed, design.answer.iterations
-        self.notes.append((rows, design.answer.message, dict(design.details)))
+        design, other_loss = self._design(network, rows)
+        program, answer, point = design.program, design.answer, design.answer.point
+        found = design.certificate
+        verdict = judge(program, point) if found is None else np.array(list(vars(found).values()))
+        lost: Any = np.isinf(verdict[0]) if found is None else np.isnan(point).any(axis=1)
+        if design.infeasible is not None:
+            lost |= design.infeasible
+            self._column("infeasible", np.bool_)[rows] = design.infeasible
+        if np.count_nonzero(lost):
+            point, verdict[:3, lost], verdict[3, lost] = (
+                np.where(lost[:, None], np.nan, point),
+                np.inf,
+                np.nan,
+            )
+        self.verdict[:, rows], self.point[rows, :used] = verdict, point
+
+        links = self.keeper.keep(batch, network, program, point, other_loss)
+        if design.objective is not None:
+            self._column("objective", np.float64)[rows] = np.where(lost, np.nan, design.objective)
+        elif self.keeper.checking:
+            raw_rates = point + np.reshape(links.network.offset, (-1, 1))
+            self._column("objective", np.float64)[rows] = row_sums(program.weights * raw_rates)
+        if not self.problem.batched and found is None:
+            self.program = program
+        self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
+        self.notes.append((rows, answer.message, dict(design.details)))
         self.batch_seconds.append(time.perf_counter() - began)
 
-    def _designed(self, batch: Batch, network: Network) -> Design:
-        design, rows = self.formulation.design(network, self._ask_backend), batch.rows
-        program, point = design.program, design.answer.point
-        self.verdict[:, rows] = verdict = judge(program, point)
-        if np.count_nonzero(failed := np.isinf(verdict[0])):
-            point = np.where(failed[:, None], np.nan, point)
-        self.point[rows, : network.relays] = point
-        links = self.keeper.keep(batch, network, program, point)
-        if self.objective is not None:
-            raw_rates = point + np.reshape(links.network.offset, (-1, 1))
-            self.objective[rows] = row_sums(program.weights * raw_rates)
-        if not self.problem.batched:
-            self.program = program
-        return design
-
-    def _declared(self, batch: Batch, network: Network) -> Design:
+    def _design(
+        self, network: Network, rows: slice | Ints
+    ) -> tuple[Design, Sequence[float | None]]:
+        """The formulation's result, and what `Keeper.keep` needs to know of a declared one."""
+        if self.designs:
+            return self.formulation.design(network, self._ask_backend), ()
         from fbcopt._solver.declared import solve_declared
 
         assert isinstance(self.backend, Conic)
-        assert self.status is not None and self.objective is not None
-        found, rows = solve_declared(self.formulation, network, self.backend), batch.rows
-        program, answer = found.design.program, found.design.answer
-        self.verdict[:, rows], self.point[rows, : network.relays] = found.verdict, answer.point
-        self.status[rows], self.objective[rows] = found.status, found.objective
-        self.keeper.keep(batch, network, program, answer.point, found.other_loss)
-        self.solver_seconds.append(answer.seconds or 0.0)
-        return found.design
+        found = solve_declared(self.formulation, network, self.backend)
+        self._column("status", object)[rows] = found.status
+        self.solver_seconds.append(found.design.answer.seconds or 0.0)
+        return found.design, found.other_loss
+
+    def _column(self, name: str, kind: type) -> Any:
+        """An array over the draws that only some formulations need."""
+        if name not in self.columns:
+            self.columns.setdefault(name, np.zeros(self.problem.draws, kind))
+        return self.columns[name]
+
+    def _status(self) -> Any:
+        """Each draw's status, if the certificate alone does not give it."""
+        if "infeasible" not in self.columns:
+            return self.columns.get("status")
+        optimal = Certificate(*self.verdict).optimal
+        names = np.array(["inaccurate", "optimal", "failed", "infeasible"], dtype=object)
+        return names[np.where(np.isnan(self.point[:, 0]), 2 + self.columns["infeasible"], optimal)]
 
     def solution(self, seconds: float) -> Solution:
         """The result, once every batch has been added."""
@@ -114,8 +136,8 @@ class Run:
             _program=self.program,
             _account=self.keeper.account(self.point),
             _on_target=self.keeper.on_target,
-            _status=self.status,
-            _objective=self.objective,
+            _status=self._status(),
+            _objective=self.columns.get("objective"),
         )
 
     def _ask_backend(self, program: Program) -> Answer:

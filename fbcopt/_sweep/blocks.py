@@ -29,8 +29,9 @@ class Block:
 
     def run(self) -> Moments:
         draws = self.draws()
-        control = None if self.limit is None else LIMITS[self.limit](draws)
-        return Moments.of(self.scheme.throughput(draws), control)
+        found = self.scheme.measure(draws)
+        control = found.throughput if self.limit is None else LIMITS[self.limit](draws)
+        return Moments.of(found.values, control, found.infeasible)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -18,10 +18,12 @@ class Moments:
     """Of the throughput X, its control Y, and X − Y, over the draws that were solved.
 
     Keeping X − Y in place of a covariance avoids cancellation where X and Y nearly agree.
+    For a design with another objective, X is that objective and Y is the throughput.
 
     Attributes:
         squares: Sums of squared deviations from the means.
         extremes: The least and the greatest X − Y.
+        infeasible: How many of the unsolved draws have a demand that cannot be met.
     """
 
     draws: int = 0
@@ -29,20 +31,23 @@ class Moments:
     means: tuple[float, ...] = (0.0, 0.0, 0.0)
     squares: tuple[float, ...] = (0.0, 0.0, 0.0)
     extremes: tuple[float, ...] = ()
+    infeasible: int = 0
 
     @classmethod
-    def of(cls, values: Floats, control: Floats | None) -> "Moments":
+    def of(cls, values: Floats, control: Floats | None, infeasible: int = 0) -> "Moments":
         """Of one block. A value that is not finite marks a draw as unsolved."""
         draws, solved = len(values), np.isfinite(values)
         unsolved = draws - int(np.count_nonzero(solved))
         if unsolved == draws:
-            return cls(draws, unsolved)
+            return cls(draws, unsolved, infeasible=infeasible)
         rows = solved if unsolved else slice(None)
         x = values[rows]
         gap = x if control is None else x - control[rows]
         y = (0.0, 0.0) if control is None else _spread(control[rows])
         means, squares = zip(_spread(x), y, _spread(gap), strict=True)
-        return cls(draws, unsolved, means, squares, (float(gap.min()), float(gap.max())))
+        return cls(
+            draws, unsolved, means, squares, (float(gap.min()), float(gap.max())), infeasible
+        )
 
     @property
     def solved(self) -> int:
@@ -62,6 +67,7 @@ class Moments:
                 for old, new, step in zip(self.squares, other.squares, steps, strict=True)
             ),
             (*seen[:1], *seen[-1:]),
+            self.infeasible + other.infeasible,
         )
 
     def plain(self, *, ceiling: float | None = None, success: float = 0.0) -> tuple[float, float]:

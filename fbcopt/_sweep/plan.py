@@ -126,6 +126,12 @@ class Plan:
         import pandas as pd
 
         table = pd.DataFrame([_row(*pair) for pair in zip(self.cells, totals, strict=True)])
+        demanding = any(
+            one.objective_name != "throughput" or one.option("min_rate") is not None
+            for one in self.schemes
+        )
+        if not (demanding or table.outage.any()):
+            table = table.drop(columns=["objective_name", "objective", "outage"])
         table.attrs.update(captions(self.schemes, self.sources[0]))
         return table
 
@@ -140,6 +146,12 @@ def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
         messages = cell.source.relays if cell.limit == "cao-sir" else 1
         if estimate := moments.controlled(known, messages):
             return *estimate, "controlled"
+    if _has_no_mean(cell):
+        return math.inf, math.nan, "infinite"
+    if cell.scheme.objective_name != "throughput":  # Energy and latency have heavy tails.
+        mean, stderr = moments.plain()
+        rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[2])
+        return mean, stderr, "rough" if rough else "plain"
     name, settings = cell.scheme.name, cell.scheme.settings
     if settings is None:  # Nothing is known of what a user's function might rarely give.
         rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[0])
@@ -152,17 +164,33 @@ def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
     return *moments.plain(success=success), "plain"
 
 
+def _has_no_mean(cell: Cell) -> bool:
+    """The least energy goes as 1/gain, whose mean is finite only for Nakagami fading with m > 1."""
+    if cell.scheme.objective_name != "energy" or not isinstance(cell.source, Random):
+        return False
+    bits, peak = cell.scheme.option("bits"), cell.scheme.option("peak_power")
+    return (
+        bool(np.any(bits)) and peak in (None, math.inf) and getattr(cell.source.fading, "m", 1) <= 1
+    )
+
+
 def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
-    throughput, stderr, estimator = _estimate(cell, moments)
+    objective, stderr, estimator = _estimate(cell, moments)
+    throughput = objective
+    if cell.scheme.objective_name != "throughput":
+        throughput = moments.means[1] if moments.solved else math.nan
     return {
         "scheme": cell.scheme.name,
         "relays": cell.source.relays,
         **{name: cell.point[name] for name in ("snr_db", "blocklength", "error")},
         **{name: value for name, value in cell.point.items() if name in _CONVENTION},
+        "objective_name": cell.scheme.objective_name,
+        "objective": objective,
         "throughput": throughput,
         "stderr": stderr,
+        "outage": moments.infeasible / moments.draws,
         "draws": moments.draws,
-        "unsolved": moments.unsolved,
+        "unsolved": moments.unsolved - moments.infeasible,
         "estimator": estimator,
     }
 

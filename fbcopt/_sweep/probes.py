@@ -54,7 +54,7 @@ def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
         if cell.scheme is scheme:
             source = cell.source
             count = min(_DRAWS, cell.block_draws, source.draws, chunk_draws(source.relays))
-            values = scheme.throughput(cell.block(0, 0, count).draws())
+            values = scheme.measure(cell.block(0, 0, count).draws()).values
             digest.update(np.ascontiguousarray(values, "<f8").data)
             summary.append(_summary(values))
     solved = scheme.function

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import threading
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,17 @@ LIMITS = {
 _ONE_AT_A_TIME = threading.Lock()
 
 
+class Measured(NamedTuple):
+    """A scheme's objective on each draw, NaN where it has no certified optimum.
+
+    ``throughput`` is given where the objective is something else.
+    """
+
+    values: Floats
+    infeasible: int = 0
+    throughput: Floats | None = None
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Scheme:
     """A rule that gives each draw a throughput.
@@ -51,12 +62,28 @@ class Scheme:
     limit: str | None = None
     settings: Mapping[str, Any] | None = None
 
-    def throughput(self, draws: Draws) -> Floats:
-        """One value a draw: NaN where it was not solved to a certified optimum."""
+    @property
+    def objective_name(self) -> str:
+        solved = self.function
+        return solved.formulation.objective_name if isinstance(solved, Solved) else "throughput"
+
+    def option(self, name: str) -> Any:
+        """An option of its formulation, or None."""
+        return getattr(getattr(self.function, "formulation", None), name, None)
+
+    def measure(self, draws: Draws) -> Measured:
+        """Its results on some draws."""
         result = self.function(draws)
-        if isinstance(result, fbcopt.Solution):
-            solved = result.certificate.optimal & result.details.get("search_complete", True)
-            result = np.where(solved, result.throughput, np.nan)
+        if not isinstance(result, fbcopt.Solution):
+            return Measured(self._checked(result, draws))
+        solved = result.certificate.optimal & result.details.get("search_complete", True)
+        refused = 0 if np.all(solved) else np.count_nonzero(result.status == "infeasible")
+        throughput = self._checked(np.where(solved, result.throughput, np.nan), draws)
+        if self.objective_name == "throughput":
+            return Measured(throughput, int(refused))
+        return Measured(np.where(solved, result.objective, np.nan), int(refused), throughput)
+
+    def _checked(self, result: Any, draws: Draws) -> Floats:
         values = np.asarray(result)
         if values.shape != (draws.draws,) or values.dtype.kind not in "fiub":
             got = "None" if result is None else f"{values.dtype} of shape {values.shape}"
@@ -129,8 +156,7 @@ def get_schemes(
     powered = not {"power", "selection-power"}.isdisjoint(names)
     of_power = {name: options[name] for name in POWER_OPTIONS if powered and name in options}
     chosen = get_formulation(formulation)
-    if chosen.name != "power":
-        options = {name: value for name, value in options.items() if name not in of_power}
+    options = {n: v for n, v in options.items() if n not in of_power or hasattr(chosen, n)}
     chosen = get_formulation(chosen, **options)
     named = None if backend is None else get_backend(backend)
     rate = checks.number("fixed_rate", fixed_rate, 0, 1000)
@@ -140,7 +166,8 @@ def get_schemes(
         if isinstance(solver, Newton):
             solver = dataclasses.replace(solver, threads=1)
         settings = {"formulation": describe(method), "backend": describe(solver, skip="threads")}
-        return Scheme(name, Solved(method, solver, relays), limit, settings)
+        control = limit if method.objective_name == "throughput" else None
+        return Scheme(name, Solved(method, solver, relays), control, settings)
 
     def built_in(name: str) -> Scheme:
         if name in ("cao-sir", "direct"):

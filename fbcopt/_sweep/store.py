@@ -116,7 +116,12 @@ class Store:
         if change := self._change(state):
             raise self._refusal(f"holds a different sweep: {change}")
         totals = [
-            Moments(row["draws"], row["unsolved"], *(tuple(row[name]) for name in _LISTS))
+            Moments(
+                row["draws"],
+                row["unsolved"],
+                **{name: tuple(row[name]) for name in _LISTS},
+                infeasible=row.get("infeasible", 0),
+            )
             for row in state["totals"]
         ]
         if len(totals) != self.rows or not all(map(self._sound, totals)):
@@ -140,8 +145,8 @@ class Store:
 
     def _sound(self, row: Moments) -> bool:
         return (
-            type(row.draws) is type(row.unsolved) is int
-            and 0 <= row.unsolved <= row.draws <= self.settings["draws"]
+            type(row.draws) is type(row.unsolved) is type(row.infeasible) is int
+            and 0 <= row.infeasible <= row.unsolved <= row.draws <= self.settings["draws"]
             and len(row.means) == len(row.squares) == 3
             and len(row.extremes) == 2 * (row.solved > 0)
             and all(map(math.isfinite, row.means + row.extremes))

@@ -60,6 +60,8 @@ def sweep(
 
     The figures depend on the seed, and not on the workers or on what else is in the sweep.
     Draws without a certified optimum are counted in ``unsolved``, left out, and warned of.
+    A formulation with a demand adds ``objective_name``, the mean ``objective`` of the feasible
+    draws, to which ``stderr`` then belongs, and the ``outage``: the share that are infeasible.
 
     Args:
         relays, snr_db, blocklength, error: The grid: each a value or a list. The defaults are 3
@@ -96,7 +98,9 @@ def sweep(
     sources = get_sources(relays, topology, fading, gains, draws, seed)
     if snr_db is None:
         snr_db = getattr(gains, "snr_db", None)
-    if schemes is None:
+    if schemes is None and get_formulation(formulation).objective_name != "throughput":
+        schemes = DEFAULT[0]  # The baselines have only a throughput.
+    elif schemes is None:
         direct = has_direct_link(sources[0])
         schemes = [name for name in DEFAULT if direct or name not in NEED_DIRECT_LINK]
     levels = range(0, 31, 5) if snr_db is None else snr_db
@@ -125,6 +129,13 @@ def sweep(
             f"{(table.unsolved > 0).sum():,} of {len(table):,} means leave out draws that were not "
             f"solved, and may be biased: {worst.unsolved:,} of {worst.draws:,} for {worst.scheme} "
             f"at {worst.snr_db:g} dB",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    if (table.estimator == "infinite").any():
+        warnings.warn(
+            "the mean of the least energy is infinite under this fading, since it goes as 1/gain; "
+            "give a peak_power, beyond which a draw counts as an outage",
             AccuracyWarning,
             stacklevel=2,
         )

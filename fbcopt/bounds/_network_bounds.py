@@ -59,6 +59,10 @@ def _design_error(solution: "fbcopt.Solution") -> float:
 
 
 def _row(solution: "fbcopt.Solution") -> dict[str, Any]:
+    if np.isnan(solution.source_power).any():  # An infeasible design has no powers, so no links.
+        unknown = dict.fromkeys(("achievable", "normal", "converse"), math.nan)
+        nothing = {"verdict": "unproven", "payload_bits": [0] * solution.problem.relays}
+        return unknown | nothing | {"achievable_error": math.nan, "error": solution.problem.error}
     problem, links, target = solution.problem, decodings(solution), _design_error(solution)
     dimensions = REAL_DIMENSIONS[problem.channel] * solution.blocklength
     payloads = np.zeros(problem.relays, np.int64)

@@ -42,13 +42,16 @@ class Links:
         self.sender: Ints = frozen(self.message + self.relays * (self.decoder == self.relays))
         self._given: dict[str, Any] = {}
 
-    def margins(self, rates: Any, powers: Any = None) -> Any:
-        """z on every link: affine in the rates, or concave in the powers. One number serves all."""
-        return _atoms.margin(**self._arguments(rates, powers))
+    def margins(self, rates: Any, powers: Any = None, *, only: Any = None) -> Any:
+        """z on every link: affine in the rates, or concave in the powers. One number serves all.
 
-    def errors(self, rates: Any, powers: Any = None) -> Any:
+        ``only`` marks the messages that are sent, and leaves out the links of the others.
+        """
+        return _atoms.margin(**self._arguments(rates, powers, only))
+
+    def errors(self, rates: Any, powers: Any = None, *, only: Any = None) -> Any:
         """Q(z) on every link. Here the rates and the powers may both be variable."""
-        return _atoms.error(**self._arguments(rates, powers))
+        return _atoms.error(**self._arguments(rates, powers, only))
 
     def per_relay(self, name: str, values: Any) -> Floats:
         """One number, or one for each of the problem's relays, in the places of the rates.
@@ -65,7 +68,7 @@ class Links:
         both = np.append(self._places, self.relays + self._places)
         return rates.value[self._places], None if powers is None else powers.value[both].clip(0)
 
-    def _arguments(self, rates: Any, powers: Any) -> dict[str, Any]:
+    def _arguments(self, rates: Any, powers: Any, only: Any) -> dict[str, Any]:
         rates, snr = vector("rates", rates, self.relays), self.snr
         if powers is not None:
             powers = vector("powers", powers, 2 * self.relays)
@@ -73,7 +76,12 @@ class Links:
             snr = cp.multiply(snr, powers[self.sender])
         self._given["rates"] = rates
         settings = {"blocklength": self.blocklength, **vars(self.convention)}
-        return {"snr": snr, "rate": rates[self.message], **settings}
+        if only is None:
+            return {"snr": snr, "rate": rates[self.message], **settings}
+        if np.shape(only) != (self.relays,) or not np.any(only):
+            raise InputError(f"only must mark some of the {self.relays} messages; got {only!r:.60}")
+        kept = np.flatnonzero(np.asarray(only)[self.message])
+        return {"snr": snr[kept], "rate": rates[self.message[kept]], **settings}
 
 
 def declare(problem: Problem, formulation: str | Formulation = "original", **options: Any) -> Any:

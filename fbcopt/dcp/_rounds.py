@@ -180,11 +180,10 @@ class Rounds:
         exact = point.copy()
         for atom, columns in form.tails:
             exact[columns] = flat(atom.value)
-        if found.violation > _AIM:
-            if (covered := self.budgets.covered(exact)) is not None:
-                for _, columns in form.tails:
-                    covered[columns] = point[columns]
-                found = min(found, measured(covered), key=lambda one: one.violation)
+        if found.violation > _AIM and (covered := self.budgets.covered(exact)) is not None:
+            for _, columns in form.tails:
+                covered[columns] = point[columns]
+            found = min(found, measured(covered), key=lambda one: one.violation)
         gap = found.distance_to(found.bound)
         miss = max(gap, found.violation)
         status = "solved" if miss <= TOLERANCE else "inaccurate"

@@ -1,9 +1,11 @@
 """Mean throughput: a sweep's curves, and the scan of the budget ε′."""
 
+import math
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from fbcopt._base import checks
+from fbcopt._base.errors import InputError
 from fbcopt._sweep.schemes import TAKE_FORMULATION
 from fbcopt.fading._curves import check_columns
 from fbcopt.plot import _style as style
@@ -31,6 +33,12 @@ _SCHEMES = {
     "power": "Power allocation",
     "selection-power": "Selection and power",
 }
+_OBJECTIVES = {
+    "common rate": "Mean common rate (bits per channel use)",
+    "energy": "Mean least energy (units of $P$)",
+    "error": "Mean least end-to-end error",
+    "blocklength": "Mean least blocklength (channel uses)",
+}
 _MOST_MARKERS = 16
 _TITLE_WIDTH = 55
 
@@ -38,6 +46,7 @@ _TITLE_WIDTH = 55
 def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
     """Draw a table from `fbcopt.sweep`: a curve for each scheme and each other setting.
 
+    A design's objective takes the place of the throughput, with any outage in a panel below.
     A band shows two standard errors each way. ``x`` is "snr_db", "blocklength", "error" or
     "relays"; the default is the first of these that varies. A legend that would crowd the curves
     stands to the right of the axes. The title and the labels use the table's ``attrs``.
@@ -50,11 +59,14 @@ def draw_throughput(
 ) -> "Axes":
     """`throughput`, on axes that are made once the size of the figure is known."""
     check_columns(table, "scheme", "throughput", "stderr", *_AXES)
+    optimised = set(table.get("objective_name", ()))  # The grid's value of that plays no part.
+    table, label, logarithmic = _objective(table)
     varied = [name for name in _AXES if table[name].nunique() > 1]
     x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
     others = [name for name in varied if name != x]
     names = dict(_SCHEMES)
-    if formulation := table.attrs.get("formulation"):
+    formulation = table.attrs.get("formulation")
+    if formulation and not optimised:  # A design's longer description goes in the title.
         names |= {s: f"{names[s]} ({style.literal(formulation)})" for s in TAKE_FORMULATION}
     elif table.scheme.isin(["power", "selection-power"]).any():
         names["cao-sir-fbc"] += ", equal power"
@@ -62,24 +74,37 @@ def draw_throughput(
     # Curves that rise with the SNR leave a corner free for short labels. Others fill the axes.
     inside = 6 if x == "snr_db" and not others and not formulation else 2
     columns = 0 if curves.ngroups <= inside else min(-(-curves.ngroups // 18), 4)
-    ax = make_axes((style.SIZE[0] + (2.2 + 0.7 * len(others)) * columns, style.SIZE[1]))
+    outages = bool("outage" in table and table.outage.any())
+    ax = make_axes(
+        (style.SIZE[0] + (2.2 + 0.7 * len(others)) * columns, style.SIZE[1] + 1.2 * outages)
+    )
+    outage = _outage_axes(ax) if outages else None
     looks = _looks([key for key, _ in curves], len(ax.get_lines()))
     for look, ((scheme, *values), rows) in zip(looks, curves, strict=True):
         curve = rows.sort_values(x)
-        label = [names.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
+        words = [names.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
         look["markevery"] = 1 + (len(curve) - 1) // _MOST_MARKERS
         if "estimator" in curve and (curve.estimator == "formula").all():
             look |= {"marker": "", "color": "black", "linestyle": ":"}
-        ax.plot(curve[x], curve.throughput, label=", ".join(label), **look)
+        ax.plot(curve[x], curve.throughput, label=", ".join(words), **look)
         band = curve.throughput - 2 * curve.stderr, curve.throughput + 2 * curve.stderr
         ax.fill_between(curve[x], *band, color=look["color"], alpha=0.2, linewidth=0)
-    ax.set(xlabel=_AXES[x][0], ylabel=_THROUGHPUT)
+        if outage is not None and curve.outage.any():
+            outage.plot(curve[x], curve.outage.where(curve.outage > 0), **look)
+    ax.set_ylabel(label)
+    (outage or ax).set_xlabel(_AXES[x][0])
+    if logarithmic:
+        ax.set_yscale("log")
     if x in ("blocklength", "error"):
         ax.set_xscale("log")
     elif x == "relays":
         ax.locator_params(axis="x", integer=True)
-    _title(ax, table, [name for name in _AXES if name not in (x, *others)])
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
+    _title(ax, table, [name for name in _AXES if name not in (x, *others, *optimised)])
+    beside = {
+        "loc": "upper left",
+        "bbox_to_anchor": (1, 1),
+        "ncols": columns,
+    }
     style.legend(ax, **(beside if columns else {}))
     return ax
 
@@ -112,6 +137,35 @@ def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _objective(table: "pd.DataFrame") -> tuple["pd.DataFrame", str, bool]:
+    """The table with what to draw as its ``throughput``, the label, and if it spans decades."""
+    names = list(dict.fromkeys(table.get("objective_name", ["throughput"])))
+    if len(names) > 1:
+        raise InputError(f"one plot cannot show both {' and '.join(names)}; select the rows of one")
+    if names == ["throughput"]:
+        return table, _THROUGHPUT, False
+    if not (table.objective < math.inf).any():
+        raise InputError(f"the table has no finite mean {names[0]} to draw")
+    label = _OBJECTIVES.get(names[0]) or f"Mean {style.literal(names[0])}"
+    return (
+        table.assign(throughput=table.objective),
+        label,
+        names[0] in ("energy", "error", "blocklength"),
+    )
+
+
+def _outage_axes(ax: "Axes") -> "Axes":
+    """A panel under the axes, which takes over their horizontal scale's labels."""
+    if (place := ax.get_subplotspec()) is None:
+        raise InputError("the outage needs a panel, so give axes that are a subplot")
+    panels = place.subgridspec(2, 1, height_ratios=(2.4, 1))
+    ax.set_subplotspec(panels[0])
+    below = style.styled(ax.figure.add_subplot(panels[1], sharex=ax))
+    below.set(ylabel="Outage", yscale="log")
+    ax.tick_params(which="both", labelbottom=False)
+    return below
+
+
 def _looks(keys: list[Any], drawn: int) -> list[dict[str, Any]]:
     """Where schemes and settings both vary, the more numerous get the colours."""
     factors = [key[0] for key in keys], [key[1:] for key in keys]
@@ -127,6 +181,8 @@ def _title(ax: "Axes", table: "pd.DataFrame", fixed: Iterable[str]) -> None:
     scenario = style.literal(table.attrs.get("scenario", ""))
     if len(scenario) > _TITLE_WIDTH:
         scenario = scenario.replace(", ", "\n", 1)
+    if "objective_name" in table and "formulation" in table.attrs:
+        settings = f"{style.literal(table.attrs['formulation'])}\n{settings}"
     style.title(ax, f"{scenario}\n{settings}".strip())
 
 

@@ -4,12 +4,16 @@ Powers have shape (draws, 2N): the source's for each message, then the relays'.
 """
 
 import dataclasses
+import math
 
 import numpy as np
 
-from fbcopt.extend import Bools, Floats, Network, row_sums
+from fbcopt.extend import Bools, Floats, Formulation, Network, row_sums
 
+from .. import _options
 from ..original import log_budget
+
+_LARGEST = 1e6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +29,18 @@ class Limits:
         levels = np.minimum(np.array(self.energies) / each, min(self.peak, 1.0))
         return np.tile(levels.repeat(each), (network.draws, 1))
 
+    def pools(self, relays: int) -> list[tuple[Bools, float]]:
+        """For each energy, which of the 2N powers share it."""
+        which = np.arange(2 * relays) * len(self.energies) // (2 * relays)
+        return [(which == index, energy) for index, energy in enumerate(self.energies)]
+
+    def excess(self, powers: Floats) -> Floats:
+        """By how much powers exceed the limits, relatively, or 0."""
+        pools = self.pools(powers.shape[1] // 2)
+        shares = [row_sums(powers[:, pool]) / energy for pool, energy in pools]
+        worst: Floats = np.max([*shares, powers.max(axis=1) / self.peak], axis=0)
+        return np.maximum(worst - 1, 0)
+
     def spent(self, powers: Floats) -> tuple[Bools, Bools]:
         """Whether the energy that the source draws on is all used, and whether the relays' is."""
         parts = zip(np.hsplit(powers, len(self.energies)), self.energies, strict=True)
@@ -36,7 +52,7 @@ class Limits:
         filled = []
         for part, energy in zip(np.hsplit(shape, len(self.energies)), self.energies, strict=True):
             if self.peak >= energy:
-                factor = energy / row_sums(part)
+                factor = energy / np.where(part.any(axis=1), row_sums(part), 1.0)
             else:
                 # With the i largest at the peak, the others share what is left.
                 others = np.cumsum(np.sort(part, axis=1), axis=1)[:, ::-1]
@@ -86,6 +102,33 @@ class Limits:
                 low, high = np.where(over, low, level), np.where(over, level, high)
             shapes.append(shape)
         return self.fill(np.hstack(shapes))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Limited(Formulation):
+    """A formulation that chooses the powers, by default within Σ(p + q) <= 2N, the paper's energy.
+
+    Attributes:
+        peak_power: A limit on each p and each q, in units of P.
+        source_budget: A limit on Σ p. Giving either budget replaces the joint limit by two
+            separate ones, and the other is then N.
+        relay_budget: A limit on Σ q.
+    """
+
+    peak_power: float | None = None
+    source_budget: float | None = None
+    relay_budget: float | None = None
+
+    def __post_init__(self) -> None:
+        _options.number(self, "peak_power", 1 / _LARGEST, math.inf)
+        _options.number(self, "source_budget", 1 / _LARGEST, _LARGEST)
+        _options.number(self, "relay_budget", 1 / _LARGEST, _LARGEST)
+
+    def _limits(self, relays: int) -> Limits:
+        energies: tuple[float, ...] = (2.0 * relays,)
+        if self.source_budget or self.relay_budget:
+            energies = (self.source_budget or float(relays), self.relay_budget or float(relays))
+        return Limits(energies, min(self.peak_power or math.inf, max(energies)))
 
 
 def hop_costs(network: Network) -> tuple[Floats, Floats]:

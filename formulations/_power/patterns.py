@@ -4,10 +4,13 @@ Both start from a ranking of each draw's messages, and their member k−1 is the
 """
 
 import abc
+from collections.abc import Callable
 
 import numpy as np
 
-from fbcopt.extend import Bools, Floats, Ints
+from fbcopt.extend import Bools, Floats, Ints, row_sums
+
+_CANDIDATES = 12
 
 
 class Patterns(abc.ABC):
@@ -70,3 +73,36 @@ class BestOfEachSize(Patterns):
         same_members = np.maximum.accumulate(old_ranks, axis=1) == np.arange(ranking.shape[1])
         self._tried[rows] &= same_members
         self._ranking[rows] = ranking
+
+
+def neighbours(on: Bools, worth: Floats) -> tuple[Callable[[Ints, int], Bools], Floats]:
+    """The patterns that add, drop or swap one message, the most promising first.
+
+    Returns a function of (draws, turn) that gives them, and (draws, turns) sums of their worth.
+    Only the least worthy messages are dropped, and only the most worthy added.
+    """
+    draws, relays = on.shape
+    # A last column stands for no message.
+    worth = np.pad(np.maximum(worth, -1e100), ((0, 0), (0, 1)))
+    free = np.ones((draws, 1), np.bool_)
+    losses = np.where(np.hstack([on, free]), worth, np.inf)
+    gains = np.where(np.hstack([~on, free]), worth, -np.inf)
+    drop, add = (
+        np.column_stack([np.argsort(key[:, :-1], axis=1)[:, :_CANDIDATES], np.full(draws, relays)])
+        for key in (losses, -gains)
+    )
+    change = (
+        np.take_along_axis(gains, add, 1)[:, None] - np.take_along_axis(losses, drop, 1)[..., None]
+    )
+    change[:, -1, -1] = -np.inf  # the pattern itself
+    change[on.sum(axis=1) <= 1, :-1, -1] = -np.inf  # the empty one
+    sums = row_sums(np.where(on, worth[:, :-1], 0.0))[:, None] + change.reshape(draws, -1)
+    ranked = np.argsort(-sums, axis=1, kind="stable")
+
+    def pattern(rows: Ints, turn: int) -> Bools:
+        dropped, added = np.divmod(ranked[rows, turn], add.shape[1])
+        members, each = np.pad(on[rows], ((0, 0), (0, 1))), np.arange(rows.size)
+        members[each, drop[rows, dropped]], members[each, add[rows, added]] = False, True
+        return members[:, :-1]
+
+    return pattern, np.take_along_axis(sums, ranked, axis=1)

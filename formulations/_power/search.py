@@ -10,10 +10,12 @@ from .._tally import Tally
 from . import bound
 from .ascent import Ascent
 from .limits import Limits, hop_costs
-from .patterns import BestOfEachSize, EveryPattern
+from .patterns import BestOfEachSize, EveryPattern, neighbours
 
 # Up to this many relays, every pattern is tried or ruled out.
 _EXACT_RELAYS = 10
+# Beyond that, a neighbouring pattern is tried if its bound is above the best by this share.
+_WORTHWHILE = 2e-4
 
 
 class Search:
@@ -31,7 +33,8 @@ class Search:
         self.tally = Tally(solve, draws, relays)
         self.powers, self.prices = limits.equal(network), np.zeros(draws, bound.PRICES)
         self.residual, self.tried = np.zeros(draws), np.zeros(draws, np.int64)
-        self._value = np.full(draws, -np.inf)
+        self._value, self._solve = np.full(draws, -np.inf), solve
+        self._shares = np.zeros((draws, network.message.size))
 
         cost = np.add(*hop_costs(network))
         family = EveryPattern if relays <= _EXACT_RELAYS else BestOfEachSize
@@ -56,11 +59,50 @@ class Search:
             rows, picks = rows[going], hope[going].argmax(axis=1)
             if not rows.size:
                 break
+        if family is BestOfEachSize:
+            self._try_neighbours()
+        self._switch_off_the_silent()
 
     def upper_bound(self) -> Floats:
         """A bound over all patterns, tried or not."""
         result: Floats = np.maximum(self._family.bounds.max(axis=1), 0.0)
         return result
+
+    def _try_neighbours(self) -> None:
+        """Add, drop or swap one message at a time, for as long as that helps."""
+        network, limits, rows = self._network, self._limits, np.arange(self._network.draws)
+        while rows.size:
+            part, prices, before = network[rows], self.prices[rows], self._value[rows]
+            worth = bound.message_worth(part, limits, prices, self._shares[rows], bound.TIGHT)
+            on = self.tally.point[rows] > 0
+            patterns, hope = neighbours(on, worth)
+            hope = np.minimum(
+                hope + bound.endowment(part, limits, prices)[:, None],
+                self.upper_bound()[rows, None],
+            )
+            for turn in range(hope.shape[1]):
+                now = self._value[rows]
+                asked = np.flatnonzero((now == before) & (hope[:, turn] > now * (1 + _WORTHWHILE)))
+                if not asked.size:
+                    break
+                self._climb(rows[asked], limits.guess(part[asked], patterns(asked, turn)))
+            rows = rows[self._value[rows] > before * (1 + 1e-9)]
+
+    def _switch_off_the_silent(self) -> None:
+        """Give the energy of silent messages to the others. That can only raise their rates."""
+        for _ in range(self._network.relays):
+            heard = np.tile(self.tally.point > 0, 2)
+            wasting = ((self.powers > 0) & ~heard).any(axis=1) & np.isfinite(self._value)
+            if not (rows := np.flatnonzero(wasting)).size:
+                break
+            self._value[rows] = -np.inf
+            self._climb(rows, self._limits.fill(self.powers[rows] * heard[rows]))
+
+    def _climb(self, rows: Ints, powers: Floats) -> None:
+        ascent = Ascent(self._network[rows], self._limits, self._solve, powers)
+        ascent.climb()
+        self.tried[rows] += 1
+        self._adopt(rows, ascent)
 
     def _first_pick(self, cost: Floats) -> Ints:
         """How many of the cheapest messages, less one, do best roughly on equal energy."""
@@ -80,6 +122,7 @@ class Search:
         self.tally.keep(rows, ascent.tally.answer(), better | np.isnan(self.tally.point[rows, 0]))
         improved = rows[better]
         self._value[improved], self.powers[improved] = value[better], ascent.powers[better]
+        self._shares[improved] = ascent.shares[better]
         self.prices[improved] = self._prices(ascent)[better]
         # Where every message is silent, the throughput is flat in the powers.
         self.residual[improved] = np.where(value > 0, ascent.summary["residual"], 0.0)[better]

@@ -109,7 +109,7 @@ def test_a_range_in_pythons_order_gets_its_fix(capsys):
         ("--sr 0.8 1.5", "--sr 0.8,1.5"),
         ("--sr 0.8, 1.5 --rd 1 2", "--sr 0.8,1.5"),
         ("--option steps", "NAME=VALUE"),
-        ("--option formulation=1", "it takes none"),
+        ("--formulation max-min --option formulation=1", "it takes none"),
         ("--formulation approximate --option step=3", "its options are tolerance, steps"),
         ("--formulation swapped --option budget=big", "budget must be a number"),
         ("--formulation swapped --option budget=0.1 --budget 0.2", "given twice"),

@@ -157,7 +157,7 @@ def test_power_shows_its_bound_and_obeys_its_limits(cli):
 @pytest.mark.parametrize("flag", ["--select", "--reorder"])
 def test_selection_wins_back_a_silent_message(cli, flag):
     dead = "solve --sr 0.8,1.5,2.2,0 --rd 1.1,0.4,3.0,1 --snr-db 60"
-    assert "--select wins them back" in cli(dead).out
+    assert "--select gives 14" in cli(dead).out
     assert "--select" not in cli(f"{dead} {flag}").out
     (row,) = cli(f"{dead} {flag} --format json").rows
     assert (row["order"], row["silent"]) == ([0, 1, 2], [False, False, False, True])
@@ -190,3 +190,9 @@ def test_links_that_are_not_the_protocols_are_left_out(cli, monkeypatch):
     assert table.status == 0 and "weakest link" not in table.out
     assert row["link_errors"] is row["x"] is None
     assert row["error"] == pytest.approx(1e-3, rel=1e-3)
+
+
+def test_silent_messages_show_what_selection_gives(cli):
+    command = "solve --sr 1.58,0.73,1.01 --rd 0.19,0.88,0.43 --snr-db -10"
+    selected = cli(command, "--select", "--format", "json").rows[0]["throughput"]
+    assert selected > 0 and f"--select gives {selected:.6f}" in cli(command).out

@@ -17,9 +17,7 @@ def compare(backends, problems=3, formulations="original", **options):
 
 def test_by_default_everything_but_power_takes_part():
     table = fbcopt.compare(fbcopt.Problem([0.8], [1.1], snr_db=20))
-    assert list(table.formulation.unique()) == [
-        name for name in fbcopt.available_formulations() if name != "power"
-    ]
+    assert list(table.formulation.unique()) == ["original", "linearized", "swapped", "approximate"]
     assert list(table.backend.unique()) == fbcopt.available_backends()
     ran = table[table.problems > 0]
     assert (ran.certified == 1).all()

@@ -141,3 +141,48 @@ def test_a_message_that_only_unbalanced_hops_can_carry(snr_db, error):
     best = np.array([throughput_at(batch[draw], grid).max() for draw in range(batch.draws)])
     assert best.any()
     assert (fbcopt.solve(batch, "power").throughput >= best - 1e-9).all()
+
+
+@pytest.mark.parametrize(
+    "case", reference("power_many_relays.jsonl"), ids=lambda case: str(case["best_known"])
+)
+def test_many_relays_with_separate_budgets(case):
+    solution = fbcopt.solve(fbcopt.Problem(**case["problem"]), "power", **case["options"])
+    assert solution.throughput >= 0.999 * case["best_known"]
+    assert solution.source_power.sum() <= case["options"]["source_budget"] * (1 + 1e-12)
+    assert solution.relay_power.sum() <= case["options"]["relay_budget"] * (1 + 1e-12)
+    assert end_to_end(link_errors(solution)) <= 1e-3 * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"relay_budget": 1.0}, {"peak_power": 1.0}], ids=str)
+@pytest.mark.parametrize(("relays", "snr_db"), [(3, -15), (3, -5), (14, -5)])
+def test_a_silent_message_gets_no_power(relays, snr_db, options):
+    solution = fbcopt.solve(rayleigh(60, relays, snr_db=snr_db), "power", **options)
+    assert solution.silent.any()
+    assert not (solution.source_power + solution.relay_power)[solution.silent].any()
+
+
+def test_a_result_well_below_its_bound_says_so(cli):
+    loose = fbcopt.solve(fbcopt.Problem([0.3, 1], [0.2, 0.1], snr_db=0), "power", relay_budget=1)
+    words = f"optimal at these powers, but {1 - loose.throughput / loose.upper_bound:.1%} below"
+    command = "solve --sr 0.3,1 --rd 0.2,0.1 --snr-db 0 --formulation power --relay-budget 1"
+    assert words in repr(loose) and words in cli(command).out
+    assert "below" not in repr(fbcopt.solve(EXAMPLE, "power"))
+
+
+@pytest.mark.parametrize(
+    "options", [{"source_budget": 4.0, "relay_budget": 2.0}, {"relay_budget": 2.0}], ids=str
+)
+def test_the_subset_bound_is_above_every_subset(options):
+    problem, formulation = (
+        rayleigh(30, 3, snr_db=10),
+        fbcopt.extend.get_formulation("power", **options),
+    )
+    network, draws = fbcopt.extend.Network.from_problem(problem), np.arange(30)
+    bound = formulation.subset_bound(network, fbcopt.solve(problem, formulation))
+    for places in ([0], [1], [2], [0, 1], [0, 2], [1, 2], [0, 1, 2]):
+        rates = fbcopt.solve(problem, formulation, order=network.order[:, places]).rates
+        values = [
+            bound.value(draws, np.full(30, place), np.zeros((30, 3), bool)) for place in places
+        ]
+        assert (bound.constant + sum(values) >= rates.sum(axis=1) - 1e-9).all()

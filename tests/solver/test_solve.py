@@ -83,7 +83,7 @@ def test_each_draw_can_have_its_own_order():
         ({"backend": "mosek"}, "newton, slsqp, trust-constr, ecos, scs, clarabel"),
         ({"formulation": "clarabel"}, "is a backend, not a formulation"),
         ({"backend": 3}, "must be a fbcopt.extend.Backend"),
-        ({"budget": 0.1}, "'original' has no option 'budget'; it takes none"),
+        ({"budget": 0.1}, "'original' has no option 'budget'; its options are min_rate"),
         ({"formulation": "swapped", "bugdet": 0.1}, "its options are budget, tolerance"),
         ({"formulation": "linearized", "budget": 0}, "budget must be a number from 1e-18"),
         ({"formulation": "power", "peak_power": -1}, "peak_power must be a number"),

@@ -1,0 +1,183 @@
+"""The 2N transmissions of a batch whose payloads are fixed."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import fbcopt
+from fbcopt.extend import Answer, Bools, Floats, Ints, Network, Program, row_sums
+
+from .._floors import without
+from .._unmet import rounded_down
+from ..original import log_budget
+
+MOST_SNR = 1e250  # which leaves floats some room
+# Lifting a sender's share of the energy to this keeps a programme's scales within range.
+_LEAST_SHARE = 1e-30
+
+
+def payloads(given: Any, bits: Any, blocklength: int) -> Floats:
+    """The option ``bits`` for a `Network` or for `Links`, checked."""
+    if bits is None:
+        raise fbcopt.InputError("give the payloads: bits=256, or --bits 256, or one for each relay")
+    found: Floats = given.per_relay("bits", bits)
+    least = blocklength * given.convention.offset(blocklength)
+    if (small := (found > 0) & (found <= least)).any():
+        raise fbcopt.InputError(
+            f"a payload must be above log2(n)/2 = {least:.4g} bits at blocklength {blocklength}, "
+            f"or 0 for a message that is not sent; got {found[small][0]:g}"
+        )
+    return found
+
+
+def room_to_peak(powers: Floats, shares: Floats, free: Bools, peak: float | Floats) -> Floats:
+    """The floors of `Senders.tangent`'s variables, at which the powers are at their peak."""
+    with np.errstate(all="ignore"):
+        return np.where(free, shares * (1 - peak / powers), -np.inf)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Senders:
+    """Powers are (draws, 2N): the source's for each message, then the relays'.
+
+    Attributes:
+        bits: (draws, N). A message of 0 bits is not sent.
+    """
+
+    network: Network
+    bits: Floats
+
+    def __getitem__(self, draws: Ints | Bools) -> "Senders":
+        return Senders(self.network[draws], self.bits[draws])
+
+    def at_blocklength(self, blocklength: Ints) -> "Senders":
+        return Senders(dataclasses.replace(self.network, blocklength=blocklength), self.bits)
+
+    @functools.cached_property
+    def sent(self) -> Bools:
+        return np.tile(self.bits > 0, 2)
+
+    @property
+    def idle(self) -> Bools:
+        """The draws in which nothing is sent."""
+        return np.asarray(self.bits.max(axis=1) == 0)
+
+    @property
+    def log_budget(self) -> float:
+        return math.log(log_budget(self.network.error))
+
+    @functools.cached_property
+    def weakest(self) -> Floats:
+        """The least SNR at unit power among each sender's links."""
+        return np.minimum.reduceat(self._gains, self._first, axis=1)
+
+    @functools.cached_property
+    def most(self) -> Floats:
+        """The highest powers whose SNRs can be computed with."""
+        strongest: Floats = np.maximum.reduceat(self._gains, self._first, axis=1)
+        return MOST_SNR / np.maximum(strongest, 1.0)
+
+    def powers_for(self, margin: float) -> Floats:
+        """The powers that give each sender's weakest link this margin; inf for a dead link."""
+        snr = self.network.convention.snr_for(margin, self._rates, self._blocklength)
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.where(self.sent, np.tile(snr, 2) / self.weakest, 0.0)
+
+    def log_loss(self, powers: Floats, among: Bools | None = None) -> Floats:
+        """log Σ −log Φ(z) over all senders or some, which survives where the error underflows."""
+        from scipy.special import log_ndtr
+
+        counted = (self.sent if among is None else among)[:, self._owner]
+        z = np.where(counted, self._margins(powers)[1], 1e100)
+        with np.errstate(divide="ignore"):
+            total: Floats = np.log(-row_sums(log_ndtr(z)))
+        # So far out, −log Φ(z) is Q(z).
+        deep = total < -600
+        total[deep] = np.logaddexp.reduce(log_ndtr(-z[deep]), axis=1)
+        return total
+
+    def tangent(self, powers: Floats, free: Bools, **target: Any) -> tuple[Program, Floats]:
+        """The programme of the margins' tangents, in the energy that each free sender saves.
+
+        A variable is in units of the free senders' whole energy. Also returns their ``shares``
+        of it, so that a point x stands for the powers p·(1 − x/shares).
+        """
+        snr, z = self._margins(powers)
+        spent = np.where(free, powers, 0.0)
+        shares = np.maximum(spent / row_sums(spent)[:, None], _LEAST_SHARE)
+        slope = snr * self.network.convention.snr_slope(snr, z, self._blocklength)
+        scale = shares[:, self._owner] / slope
+        program = Program(
+            weights=np.ones(powers.shape),
+            owner=self._owner,
+            center=z * scale,
+            scale=scale,
+            tail="log",
+            **target,
+        )
+        return without(program, ~free), shares
+
+    def as_answer(self, steps: Answer) -> Answer:
+        """A backend's answer with the payloads' rates as its point, unless it has failed."""
+        failed = np.isnan(steps.point).any(axis=1, keepdims=True)
+        point = self._rates - np.reshape(self.network.offset, (-1, 1))
+        return dataclasses.replace(steps, point=np.where(failed, np.nan, point))
+
+    def share_that_fits(self, powers_of: Callable[["Senders"], Floats]) -> Floats:
+        """The largest factor on the payloads that meets the target at the powers given for it."""
+        low, high = np.full(len(self.bits), 1e-12), np.ones(len(self.bits))
+        for _ in range(36):
+            smaller = Senders(self.network, self.bits * (middle := np.sqrt(low * high))[:, None])
+            met = smaller.log_loss(powers_of(smaller)) <= self.log_budget
+            low, high = np.where(met, middle, low), np.where(met, high, middle)
+        smallest = np.where(self.bits > 0, self._rates, np.inf).min(axis=1)
+        return np.where(
+            low * smallest > np.maximum(self.network.offset, 2e-12 * smallest), low, 0.0
+        )
+
+    def reasons(self, cause: str, shares: Floats) -> list[str]:
+        """Why each draw is infeasible, with the nearest payloads that are not."""
+        dead = (self.sent & (self.weakest == 0)).reshape(len(self.bits), 2, -1).any(axis=1)
+        relays = self.network.order[np.arange(len(dead)), dead.argmax(axis=1)]
+
+        def reason(is_dead: bool, relay: int, share: float) -> str:
+            if is_dead:
+                return (
+                    f"the message of relay {relay + 1} (counting from 1) has a link with no gain, "
+                    "so its payload can only be 0"
+                )
+            if share == 0:
+                return f"{cause}, and no payloads above log2(n)/2 bits meet the target"
+            return f"{cause}; {rounded_down(share)} times the payloads meet the target"
+
+        return list(map(reason, dead.any(axis=1), relays.tolist(), shares.tolist()))
+
+    def _margins(self, powers: Floats) -> tuple[Floats, Floats]:
+        """ρ and z on the links, which are in the order of their senders."""
+        snr = np.clip(self._gains * np.minimum(powers, self.most)[:, self._owner], 1e-40, None)
+        rates = np.tile(self._rates, 2)[:, self._owner]
+        return snr, self.network.convention.margin(snr, rates, self._blocklength)
+
+    @functools.cached_property
+    def _blocklength(self) -> Floats:
+        return np.reshape(self.network.blocklength, (-1, 1)).astype(np.float64)
+
+    @functools.cached_property
+    def _rates(self) -> Floats:
+        return self.bits / self._blocklength
+
+    @functools.cached_property
+    def _owner(self) -> Ints:
+        return np.sort(self.network.sender)
+
+    @functools.cached_property
+    def _first(self) -> Ints:
+        return self._owner.searchsorted(np.arange(2 * self.network.relays))
+
+    @functools.cached_property
+    def _gains(self) -> Floats:
+        return self.network.link_snr()[:, np.argsort(self.network.sender, kind="stable")]
