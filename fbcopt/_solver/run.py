@@ -57,11 +57,8 @@ class Run:
             lost |= design.infeasible
             self._column("infeasible", np.bool_)[rows] = design.infeasible
         if np.count_nonzero(lost):
-            point, verdict[:3, lost], verdict[3, lost] = (
-                np.where(lost[:, None], np.nan, point),
-                np.inf,
-                np.nan,
-            )
+            point = np.where(lost[:, None], np.nan, point)
+            verdict[:, lost] = [[np.inf], [np.inf], [np.inf], [np.nan]]
         self.verdict[:, rows], self.point[rows, :used] = verdict, point
 
         links = self.keeper.keep(batch, network, program, point, other_loss)

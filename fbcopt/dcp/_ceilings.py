@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from fbcopt._model.certificate import TOLERANCE
+from fbcopt.dcp._attempt import Attempt
 from fbcopt.dcp._curves.blocklength import JointMargin, UnprovedMargin
 from fbcopt.dcp._expression import Atom, atoms_in, rewrite
-from fbcopt.dcp._rounds import Attempt
 
 _PERFECT = 100.0  # added to a margin, it leaves a tail of 0
 _BEYOND = "a margin is above sqrt(bits/2.17), where it is not concave in blocklength and energy"

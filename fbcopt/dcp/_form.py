@@ -10,7 +10,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy import settings
-from cvxpy.atoms.affine.wraps import nonneg_wrap
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 from scipy import sparse
 
@@ -18,8 +17,8 @@ from fbcopt._base.arrays import Floats, Ints
 from fbcopt._base.errors import InputError
 from fbcopt.dcp._curves.curve import Curve
 from fbcopt.dcp._curves.exponential import Exponential
-from fbcopt.dcp._curves.tails import Q
 from fbcopt.dcp._expression import Atom, atoms_in, rewrite
+from fbcopt.dcp._stand_ins import StandIns
 
 
 class _Matrices(SCS):  # type: ignore[misc]
@@ -59,7 +58,7 @@ class Form:
 
     def __init__(self, model: Any) -> None:
         self.model, self.sign = model, -1.0 if isinstance(model.objective, cp.Maximize) else 1.0
-        groups = _Groups(atoms_in(model.objective, *model.constraints))
+        groups = StandIns(atoms_in(model.objective, *model.constraints))
         self._constraints = [rewrite(one, groups.stand_in) for one in model.constraints]
         stand_in = cp.Problem(
             rewrite(model.objective, groups.stand_in), self._constraints + groups.ties()
@@ -71,56 +70,52 @@ class Form:
         except (ValueError, cp.SolverError) as error:
             raise InputError(f"CVXPY cannot convert the model: {error}") from None
         program, sizes = data[settings.PARAM_PROB], data[SCS.DIMS]
-        self.rhs: Floats = np.array(data[settings.B], dtype=np.float64)
-        self.offset = float(self._inverse[-1][settings.OFFSET])
-        self._given = len(data[settings.C])
-        numbers = (self.rhs, data[settings.A].data, data[settings.C])
-        if any(np.isnan(one).any() for one in numbers) or np.isneginf(self.rhs).any():
-            raise InputError("the model holds a NaN, or a limit of infinity on the wrong side")
-        limiting = np.isfinite(self.rhs)  # An infinite limit becomes the row 0 <= 1.
-        self.rhs[~limiting] = 1.0
-        given = sparse.csc_array(data[settings.A])
-        given.data *= limiting[given.indices]
-        given.eliminate_zeros()
-
+        given, self.rhs = _rows(data)
+        self.offset, self._given = float(self._inverse[-1][settings.OFFSET]), given.shape[1]
         self.equal = np.arange(self.rhs.size) < sizes.zero
         self.cones, exponential = _cones(sizes)
-        self.blocks = []
+        self.linear = np.ones(self.rhs.size, np.bool_)
+        for _, rows, _ in self.cones:
+            self.linear[rows] = False
+
+        self.blocks: list[Block] = []
         self.tails: list[tuple[Atom, Ints]] = []
         for curve, variables, atoms in groups.groups:
-            columns = np.array([program.var_id_to_col[v.id] for v in variables])
-            columns = columns[:, None] + np.arange(curve.size)
-            self.blocks.append(Block(curve, columns, given.indices[given.indptr[columns[:-1]]]))
-            parts = np.split(columns[-1], np.cumsum([one.size for one in atoms]))
-            self.tails += zip(atoms if curve.is_tail else [], parts, strict=False)
+            first = np.array([program.var_id_to_col[one.id] for one in variables])
+            self._add_block(curve, first[:, None] + np.arange(curve.size), atoms, given)
+        self.matrix = self._with_exponentials(given, exponential)
+        self.width = int(self.matrix.shape[1])
 
-        # Each row of an exponential cone becomes an equation, with a new column for its slack.
-        new = np.arange(exponential.size)
-        slacks = sparse.csc_array(
-            (np.ones(new.size), (exponential, new)), (len(self.rhs), new.size)
-        )
-        self.matrix = sparse.hstack([given, slacks], format="csr")
-        self.equal[exponential] = True
-        if new.size:
-            columns, rows = (one.reshape(-1, 3).T for one in (self._given + new, exponential))
-            self.blocks.append(Block(Exponential(np.empty((0, new.size // 3))), columns, rows))
-        self.width = self._given + new.size
-        self.cost: Floats = np.pad(data[settings.C], (0, new.size))
+        self.cost: Floats = np.pad(data[settings.C], (0, exponential.size))
         self.quadratic = None
         if data.get(settings.P) is not None and data[settings.P].nnz:
             self.quadratic = sparse.csr_array(data[settings.P], copy=True)
             self.quadratic.resize((self.width, self.width))
 
-        self.lower, self.upper = np.full(self.width, -np.inf), np.full(self.width, np.inf)
         booleans = [index for (index,) in program.x.boolean_idx]
         self.integers = np.array([*booleans, *(i for (i,) in program.x.integer_idx)], np.int64)
+        self.lower, self.upper = np.full(self.width, -np.inf), np.full(self.width, np.inf)
         self.lower[booleans], self.upper[booleans] = 0.0, 1.0
         for block in self.blocks:
             for column, (low, high) in zip(block.columns, block.curve.domain(), strict=True):
                 self.lower[column], self.upper[column] = low, high
-        self.linear = np.ones(self.rhs.size, np.bool_)
-        for _, rows, _ in self.cones:
-            self.linear[rows] = False
+
+    def _add_block(self, curve: Curve, columns: Ints, atoms: list[Atom], given: Any) -> None:
+        # A variable's column has one entry, and that is in its tie.
+        self.blocks.append(Block(curve, columns, given.indices[given.indptr[columns[:-1]]]))
+        if curve.is_tail:
+            parts = np.split(columns[-1], np.cumsum([one.size for one in atoms])[:-1])
+            self.tails += zip(atoms, parts, strict=True)
+
+    def _with_exponentials(self, given: Any, rows: Ints) -> Any:
+        """Make each row of an exponential cone an equation, with a new column for its slack."""
+        new = np.arange(rows.size)
+        self.equal[rows] = True
+        if new.size:
+            columns, ties = (one.reshape(-1, 3).T for one in (self._given + new, rows))
+            self.blocks.append(Block(Exponential(np.empty((0, new.size // 3))), columns, ties))
+        slacks = sparse.csc_array((np.ones(new.size), (rows, new)), (self.rhs.size, new.size))
+        return sparse.hstack([given, slacks], format="csr")
 
     def objective(self, point: Floats) -> float:
         """The form's own objective."""
@@ -153,6 +148,16 @@ class Form:
         return values, [priced.get(one.id) for one in self._constraints]
 
 
+def _rows(data: dict[str, Any]) -> tuple[Any, Floats]:
+    """The matrix, by columns, and the right side. An infinite limit becomes the row 0 <= 1."""
+    matrix, rhs = sparse.csc_array(data[settings.A]), np.array(data[settings.B], dtype=np.float64)
+    if any(np.isnan(one).any() for one in (rhs, matrix.data, data[settings.C])) or -np.inf in rhs:
+        raise InputError("the model holds a NaN, or a limit of infinity on the wrong side")
+    matrix.data *= np.isfinite(rhs)[matrix.indices]
+    matrix.eliminate_zeros()
+    return matrix, np.where(np.isfinite(rhs), rhs, 1.0)
+
+
 def _tidied(variable: Any, value: Any) -> Any:
     """A value within the variable's own attributes. Its integers have been rounded already."""
     if sparse.issparse(value):
@@ -160,46 +165,6 @@ def _tidied(variable: Any, value: Any) -> Any:
     value = np.reshape(value, variable.shape, order="F")
     whole = variable.attributes["integer"] or variable.attributes["boolean"]
     return value + 0.0 if whole else variable.project(value)
-
-
-class _Groups:
-    """Atoms of one curve and convention, gathered so that one set of variables stands for all."""
-
-    def __init__(self, atoms: list[Atom]) -> None:
-        members: dict[Any, list[Atom]] = {}
-        for one in atoms:
-            members.setdefault((one.kind, one.convention), []).append(one)
-        self.groups, self._stand_ins = [], {}
-        for (kind, convention), group in members.items():
-            curve = kind(np.hstack([one.curve().constants for one in group]), convention)
-            curve.check()
-            variables = [cp.Variable(curve.size) for _ in range(len(kind.trends) + 1)]
-            self.groups.append((curve, variables, group))
-            ends = np.cumsum([one.size for one in group])
-            for one, end in zip(group, ends, strict=True):
-                part = variables[-1] if len(group) == 1 else variables[-1][end - one.size : end]
-                part = part if part.shape == one.shape else cp.reshape(part, one.shape, order="F")
-                self._stand_ins[id(one)] = nonneg_wrap(part) if kind.is_tail else part
-
-    def stand_in(self, one: Atom) -> Any:
-        return self._stand_ins[id(one)]
-
-    def ties(self) -> list[Any]:
-        """Constraints between each curve's variables and the atoms' arguments."""
-        ties = []
-        for curve, variables, group in self.groups:
-            for place, trend in enumerate(curve.trends):
-                parts = [rewrite(one.args[place], self.stand_in) for one in group]
-                parts = [one if one.ndim == 1 else cp.vec(one, order="F") for one in parts]
-                argument = parts[0] if len(parts) == 1 else cp.hstack(parts)
-                # A tail's margin is left loose, so that a strong link's huge one enters no cut.
-                if argument.is_affine() and not isinstance(curve, Q):
-                    ties.append(variables[place] == argument)
-                elif (trend > 0) == curve.convex:
-                    ties.append(variables[place] >= argument)
-                else:
-                    ties.append(variables[place] <= argument)
-        return ties
 
 
 def _cones(sizes: Any) -> tuple[list[tuple[str, Ints, float]], Ints]:

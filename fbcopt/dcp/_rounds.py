@@ -13,6 +13,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._model.certificate import TOLERANCE
+from fbcopt.dcp._attempt import Attempt
 from fbcopt.dcp._budgets import SMALLEST, Budgets
 from fbcopt.dcp._curves.tails import Q
 from fbcopt.dcp._cuts import Cuts
@@ -27,43 +28,6 @@ _PATIENCE = 8  # rounds without progress
 # A model is unbounded if its relaxations still are after its variables have grown by 1e18.
 _GROWTH, _ESCAPES = 1e3, 6
 _UNDERFLOW = f"the error is below {SMALLEST:g}; maximise the least margin instead"
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Attempt:
-    """How the rounds ended: "solved", "inaccurate", "infeasible", "unbounded" or "failed".
-
-    Attributes:
-        values, duals: By the ids of the model's variables, and in the order of its constraints.
-        miss: How far the answer is from needing no more rounds.
-        relative: Whether the objective is an error, whose gap is relative however small it is.
-    """
-
-    status: str
-    message: str
-    value: float = math.nan
-    bound: float = math.nan
-    gap: float = math.inf
-    miss: float = math.inf
-    relative: bool = False
-    violation: float = math.inf
-    residual: float = math.nan
-    values: dict[int, Any] | None = None
-    duals: list[Any] = dataclasses.field(default_factory=list)
-
-    def distance_to(self, other: float) -> float:
-        """How far another objective is from this one, measured as a gap."""
-        size = abs(self.value) if self.relative else max(abs(self.value), 1)
-        return (
-            abs(self.value - other) / size
-            if 0 < size < math.inf and not math.isnan(other)
-            else math.inf
-        )
-
-    def assign(self, model: Any) -> None:
-        """Give the model's variables this answer, or no values if there is none."""
-        for variable in model.variables():
-            variable.save_value(None if self.values is None else self.values[variable.id])
 
 
 class Rounds:
@@ -83,48 +47,35 @@ class Rounds:
         self._units, self._least = np.full(self.form.width, np.nan), np.zeros(self.form.width)
 
     def run(self, max_rounds: int) -> Attempt:
-        best, least, idle, staying = Attempt("failed", "round limit reached"), math.inf, 0, False
+        """The best answer, once it needs no more rounds or they stop helping."""
+        best, progress = Attempt("failed", "round limit reached"), _Progress()
         limit = self.solver.rounds + max_rounds
-        while self.solver.rounds < limit and idle < _PATIENCE:
+        while self.solver.rounds < limit and not progress.stalled(best):
             relaxation = Relaxation(self.form, self.cuts, self.origin, self._units, self._least)
-            bound, unit = self._bound, self.budgets.sizes.copy()
-            outcome = self._solve(relaxation, staying)
+            last_bound, last_sizes = self._bound, self.budgets.sizes.copy()
+            outcome = self._solve(relaxation, progress.staying)
             if isinstance(outcome, Attempt):
-                disproved = outcome.status == "infeasible" and best.violation <= _AIM
-                return (
-                    best if disproved or (outcome.status == "failed" and best.values) else outcome
-                )
+                return _verdict(outcome, best)
             attempt = self._judged(relaxation, outcome)
-            miss = attempt.miss
-            if (
-                attempt.relative
-                and abs(attempt.value) < SMALLEST
-                and attempt.violation <= TOLERANCE
-            ):
+            feasible = attempt.violation <= TOLERANCE
+            if feasible and attempt.relative and abs(attempt.value) < SMALLEST:
                 return dataclasses.replace(attempt, status="inaccurate", message=_UNDERFLOW)
-            # The first round's units were a guess, which may have hidden a small miss.
-            done = miss <= _AIM and self.budgets.settled and best.values is not None
-            if misled := not (done and self._proved) and self._advance(relaxation, outcome):
-                attempt, self._refusals = (
-                    dataclasses.replace(attempt, status="inaccurate", gap=math.inf),
-                    0,
-                )
-            elif done:
-                return attempt
-            best = min(attempt, best, key=_rank)
 
-            # Progress is a smaller miss, a moving bound, or errors that are finding their scale.
-            moving = misled or relaxation.worth < abs(self._bound - bound) < math.inf
-            if moving or (not self.budgets.settled and (unit != self.budgets.sizes).any()):
-                least, idle, staying = math.inf, 0, False
-            elif miss < 0.5 * least:
-                least, idle = miss, 0
-            else:
-                idle += 1
-                # Where many points are optimal, a simplex solver hops between them for ever.
-                staying = idle >= 2 and not staying and math.isfinite(self._bound)
-            if idle > 2 and best.status == "solved":
-                break
+            # The first round's units were a guess, which may have hidden a small miss.
+            done = attempt.miss <= _AIM and self.budgets.settled and best.values is not None
+            if done and self._proved:
+                return attempt
+            misled = self._advance(relaxation, outcome)
+            if done and not misled:
+                return attempt
+            if misled:
+                attempt = dataclasses.replace(attempt, status="inaccurate", gap=math.inf)
+                self._refusals = 0
+            best = min(attempt, best, key=lambda one: one.rank)
+
+            moving = relaxation.worth < abs(self._bound - last_bound) < math.inf
+            rescaled = not self.budgets.settled and bool((last_sizes != self.budgets.sizes).any())
+            progress.note(attempt, afresh=misled or moving or rescaled)
         return best
 
     def _solve(self, relaxation: Relaxation, staying: bool) -> Outcome | Attempt:
@@ -199,10 +150,8 @@ class Rounds:
         """Rescale and cut about an answer, which becomes the origin. See `Cuts.refine`."""
         assert outcome.step is not None
         self._units, self._least = relaxation.units, relaxation.units * outcome.unseen
-        point, exact = (
-            self.form.tightened(relaxation.point(outcome.step)),
-            np.zeros(self.form.width),
-        )
+        point = self.form.tightened(relaxation.point(outcome.step))
+        exact = np.zeros(self.form.width)
         for one in self.cuts:
             if one.curve.is_tail:
                 exact[one.columns[-1]] = one.curve.value(*point[one.columns[:-1]])
@@ -216,8 +165,33 @@ class Rounds:
         return any(misled)
 
 
-def _rank(attempt: Attempt) -> tuple[int, float]:
-    """Solved answers come first, then those that meet the constraints, then the rest."""
-    if attempt.status == "solved":
-        return 0, attempt.miss
-    return (1, attempt.gap) if attempt.violation <= TOLERANCE else (2, attempt.violation)
+class _Progress:
+    """Counts the rounds since the miss last halved.
+
+    Attributes:
+        staying: Whether the next round should keep near the last answer. Where many points are
+            optimal, a simplex solver would otherwise hop between them for ever.
+    """
+
+    def __init__(self) -> None:
+        self._least, self._idle, self.staying = math.inf, 0, False
+
+    def note(self, attempt: Attempt, *, afresh: bool) -> None:
+        """``afresh`` says that the relaxation itself has changed too much to compare misses."""
+        if afresh:
+            self._least, self._idle, self.staying = math.inf, 0, False
+        elif attempt.miss < self._least / 2:
+            self._least, self._idle = attempt.miss, 0
+        else:
+            self._idle += 1
+            self.staying = self._idle >= 2 and not self.staying and math.isfinite(attempt.bound)
+
+    def stalled(self, best: Attempt) -> bool:
+        return self._idle >= (3 if best.status == "solved" else _PATIENCE)
+
+
+def _verdict(last: Attempt, best: Attempt) -> Attempt:
+    """A failure does not undo an earlier answer, nor an "infeasible" an earlier feasible point."""
+    if last.status == "failed" and best.values is not None:
+        return best
+    return best if last.status == "infeasible" and best.violation <= _AIM else last

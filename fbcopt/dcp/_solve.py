@@ -11,10 +11,11 @@ import numpy as np
 from fbcopt._base import checks
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._model.certificate import TOLERANCE
+from fbcopt.dcp._attempt import Attempt
 from fbcopt.dcp._ceilings import within_ceilings
 from fbcopt.dcp._expression import atoms_in
 from fbcopt.dcp._judge import Judge
-from fbcopt.dcp._rounds import Attempt, Rounds
+from fbcopt.dcp._rounds import Rounds
 from fbcopt.dcp._solver import Solver
 
 _IN_CVXPY = {

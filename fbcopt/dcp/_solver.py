@@ -200,7 +200,7 @@ def _cones(cones: list[tuple[str, Ints, float]], slack: Any, places: Ints) -> li
             rest = cp.reshape(slack[table[:, 1:].ravel()], (size - 1, len(table)), order="F")
             constraints.append(cp.SOC(slack[table[:, 0]], rest))
         elif kind == "power":
-            constraints.append(cp.PowCone3D(*(slack[part] for part in table.T), exponent))
+            constraints += [cp.PowCone3D(*(slack[row] for row in rows), exponent) for rows in table]
         else:
             constraints += [_symmetric(slack[rows]) >> 0 for rows in table]
     return constraints
