@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ import fbcopt
 from fbcopt.extend import Design, Floats, Ints, Network, Solver
 
 from . import _options
-from ._payloads.declared import within
+from ._payloads.declared import some_payloads, within
 from ._payloads.least_error import balanced, least_error
 from ._payloads.senders import Senders, payloads
 from ._power.limits import Limited
@@ -40,7 +40,7 @@ class LeastBlocklength(Limited):
 
     bits: Any = None
 
-    objective_name: ClassVar[str] = "blocklength"
+    objective_name = "blocklength"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,7 +54,7 @@ class LeastBlocklength(Limited):
         """n is real here, and rounds up. The variables are the energies n·p, which are convex."""
         import cvxpy as cp
 
-        bits = payloads(links, self.bits, _SHORTEST)[links.message]
+        bits = some_payloads(links, self.bits, _SHORTEST)[links.message]
         n = cp.Variable(name="blocklength")
         energies = cp.Variable(2 * links.relays, name="energies", nonneg=True)
         received = cp.multiply(links.snr, energies[links.sender])[bits > 0]
@@ -96,6 +96,8 @@ class LeastBlocklength(Limited):
             part = senders[rows].at_blocklength(longest[rows])
             share[rows] = part.share_that_fits(lambda smaller: balanced(smaller, limits))
             cause = f"no blocklength up to {longest[rows].max():,} meets the target"
+            if longest[rows].max() < _LONGEST:
+                cause += ", and beyond it the smallest payload is silent (pad it to 16 bits)"
             outcome.refuse(rows, part.reasons(cause, share[rows]))
         shorter = np.where(
             log_bound < np.inf, -np.expm1(-np.exp(np.minimum(log_bound, 700))), np.nan

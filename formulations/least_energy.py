@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class LeastEnergy(Formulation):
     bits: Any = None
     peak_power: float | None = None
 
-    objective_name: ClassVar[str] = "energy"
+    objective_name = "energy"
 
     def __post_init__(self) -> None:
         _options.numbers(self, "bits", 0, 1e15)

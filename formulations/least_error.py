@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class LeastError(Limited):
 
     bits: Any = None
 
-    objective_name: ClassVar[str] = "error"
+    objective_name = "error"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,7 @@
 """The fairest design: one rate for every message."""
 
 import dataclasses
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class MaxMin(Formulation):
     """Maximise the rate R that all messages share, subject to Π(1 − Q(z)) >= 1 − ε_d."""
 
-    objective_name: ClassVar[str] = "common rate"
+    objective_name = "common rate"
 
     @property
     def name(self) -> str:

@@ -25,6 +25,9 @@ class Demands:
 
     bits: Annotated[str | None, typer.Option(metavar="LIST", help=design.BITS_HELP)] = None
     min_rate: Annotated[str | None, typer.Option(metavar="LIST", help=design.MIN_RATE_HELP)] = None
+    peak_power: Annotated[
+        float | None, typer.Option(metavar="X", help="The most power of one transmission, in P.")
+    ] = None
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help=design.OPTION_HELP)
     ] = None

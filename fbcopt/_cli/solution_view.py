@@ -131,7 +131,8 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
         facts["upper bound"] = f"{cell(bound, '.6f')} bits per use, for these relays at any powers"
     if unused := [name for relay, name in enumerate(names) if relay not in solution.order]:
         facts["not used"] = cell(", ".join(unused))
-    facts["error"] = f"{cell(error_of(solution), '.6e')} (target {solution.problem.error:g})"
+    if name != "error":
+        facts["error"] = f"{cell(error_of(solution), '.6e')} (target {solution.problem.error:g})"
     facts["status"] = solution.status + below_bound(solution.throughput, bound)
     return facts
 
@@ -152,6 +153,8 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
         for silent, order in zip(solution.silent[head], solution.order[head], strict=True)
     ]
     table |= {"error": error_of(solution)[head], "status": solution.status[head]}
+    if "log10_error" in solution.details:
+        table["log10 error"] = solution.details["log10_error"][head]
     formats = {"throughput": ".6f", "upper bound": ".6f", name: digits, "error": ".3e"}
     print_draws(table, draws, formats=formats, left=("order", "status"))
     values = solution.throughput if name == "throughput" else solution.objective
@@ -172,7 +175,9 @@ def show(
 ) -> None:
     """Print the messages of one network, or the first draws of a batch, and a summary."""
     problem = solution.problem
-    lengths = dict.fromkeys(f"{extreme(solution.blocklength):,}" for extreme in (np.min, np.max))
+    answered = np.isin(solution.status, ("infeasible", "unbounded"), invert=True)
+    used = np.extract(answered | ~answered.any(), solution.blocklength)
+    lengths = dict.fromkeys(f"{extreme(used):,}" for extreme in (np.min, np.max))
     convention = f", {problem.dispersion} dispersion" * (problem.dispersion != "awgn")
     convention += ", no log term" * (not problem.log_term)
     print(
@@ -183,7 +188,6 @@ def show(
         facts = _batch(solution, channels, bound)
     else:
         facts = _single(solution, channels.names, bound)
-    answered = np.isin(solution.status, ("infeasible", "unbounded"), invert=True)
     if answered.any():
         worst = {
             name: np.max(getattr(solution.certificate, name), where=answered, initial=0)

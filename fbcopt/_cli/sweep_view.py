@@ -47,7 +47,12 @@ def show(table: "pd.DataFrame", target: float | None, format: Format, topology: 
         mean = {"objective": f"mean {cell(table.objective_name.iloc[0])}"}
         shown = shown.drop(columns=["objective_name", "throughput"]).rename(columns=mean)
     write(shown, format, formats={"throughput": ".6f", "stderr": ".1e", "outage": ".4g"})
-    if _direct_is_favoured(table, topology):
+    if "objective" in table:
+        if rough := np.count_nonzero(table.estimator == "rough"):
+            print(f"\n{rough:,} of these means rest on a few deep fades, and may be far too low.")
+        if table.outage.any():
+            print("\nA mean is of the feasible draws. The outage is the share of the others.")
+    elif _direct_is_favoured(table, topology):
         print(f"\n{_DIRECT}")
     if needed is not None:
         print(f"\nSNR for {target:g} bits per channel use (- where the grid does not span it)\n")

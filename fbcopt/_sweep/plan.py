@@ -151,6 +151,7 @@ def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
     if cell.scheme.objective_name != "throughput":  # Energy and latency have heavy tails.
         mean, stderr = moments.plain()
         rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[2])
+        rough |= cell.scheme.objective_name == "error" and not stderr < mean / 3
         return mean, stderr, "rough" if rough else "plain"
     name, settings = cell.scheme.name, cell.scheme.settings
     if settings is None:  # Nothing is known of what a user's function might rarely give.

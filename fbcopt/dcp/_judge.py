@@ -40,7 +40,7 @@ class Judge:
                 index = [int(i) for i in np.unravel_index(first, one.shape, order="F")]
                 at = ", ".join(f"{argument[first]:.4g}" for argument in values)
                 where = f"its element {index}" if index else "the answer"
-                implied = f"dcp.{one.label_text} implies {one.kind.implies}"
+                implied = f"dcp.{one.label_text} implies {one.curve().implies}"
                 return f"{implied}, and {where} is on that edge, at {at}"
         return None
 

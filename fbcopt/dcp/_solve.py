@@ -137,7 +137,7 @@ def _claim(model: Any, attempt: Attempt) -> Attempt:
 def _explain(model: Any, attempt: Attempt) -> str:
     if attempt.status == "infeasible":
         implied = {
-            one.label_text: one.kind.implies for one in Judge(model).atoms if one.kind.implies
+            one.label_text: one.curve().implies for one in Judge(model).atoms if one.curve().implies
         }
         where = "".join(f"; dcp.{name} implies {text}" for name, text in implied.items())
         return f"no point meets the constraints{where}"

@@ -10,11 +10,17 @@ from .._power.limits import Limits
 from .senders import payloads
 
 
-def losses(links: "fbcopt.dcp.Links", bits: Any, powers: Any) -> Any:
-    """−log Φ(z) on the links of the messages that are sent."""
-    bits = payloads(links, bits, links.blocklength)
+def some_payloads(links: "fbcopt.dcp.Links", bits: Any, blocklength: int) -> Any:
+    """The payloads, of which a model needs at least one."""
+    bits = payloads(links, bits, blocklength)
     if not bits.any():
         raise fbcopt.InputError("every payload is 0, which leaves a model no link")
+    return bits
+
+
+def losses(links: "fbcopt.dcp.Links", bits: Any, powers: Any) -> Any:
+    """−log Φ(z) on the links of the messages that are sent."""
+    bits = some_payloads(links, bits, links.blocklength)
     return fbcopt.dcp.loss(links.margins(bits / links.blocklength, powers, only=bits > 0))
 
 

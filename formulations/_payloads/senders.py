@@ -128,33 +128,47 @@ class Senders:
         return dataclasses.replace(steps, point=np.where(failed, np.nan, point))
 
     def share_that_fits(self, powers_of: Callable[["Senders"], Floats]) -> Floats:
-        """The largest factor on the payloads that meets the target at the powers given for it."""
-        low, high = np.full(len(self.bits), 1e-12), np.ones(len(self.bits))
+        """The largest factor on the payloads that meets the target at the powers given for it.
+
+        No payload is cut below `_fewest`. The factor is 0 if that is still too much.
+        """
+        low, high = np.full(len(self.bits), 1e-16), np.ones(len(self.bits))
         for _ in range(36):
-            smaller = Senders(self.network, self.bits * (middle := np.sqrt(low * high))[:, None])
+            middle = np.sqrt(low * high)
+            bits = np.maximum(self.bits * middle[:, None], np.minimum(self.bits, self._fewest))
+            smaller = Senders(self.network, bits)
             met = smaller.log_loss(powers_of(smaller)) <= self.log_budget
             low, high = np.where(met, middle, low), np.where(met, high, middle)
-        smallest = np.where(self.bits > 0, self._rates, np.inf).min(axis=1)
-        return np.where(
-            low * smallest > np.maximum(self.network.offset, 2e-12 * smallest), low, 0.0
-        )
+        return np.where(low > 1e-16, low, 0.0)
 
     def reasons(self, cause: str, shares: Floats) -> list[str]:
         """Why each draw is infeasible, with the nearest payloads that are not."""
         dead = (self.sent & (self.weakest == 0)).reshape(len(self.bits), 2, -1).any(axis=1)
         relays = self.network.order[np.arange(len(dead)), dead.argmax(axis=1)]
+        fewest = np.broadcast_to(self._fewest[:, 0], shares.shape)
+        spared = shares * np.where(self.bits > 0, self.bits, np.inf).min(axis=1) < fewest
 
-        def reason(is_dead: bool, relay: int, share: float) -> str:
+        def reason(is_dead: bool, relay: int, share: float, fewest: float, spared: bool) -> str:
             if is_dead:
                 return (
                     f"the message of relay {relay + 1} (counting from 1) has a link with no gain, "
                     "so its payload can only be 0"
                 )
             if share == 0:
-                return f"{cause}, and no payloads above log2(n)/2 bits meet the target"
-            return f"{cause}; {rounded_down(share)} times the payloads meet the target"
+                return f"{cause}; even payloads of {fewest:g} bits miss the target"
+            floor = f", with none cut below {fewest:g} bits," * spared
+            return f"{cause}; {rounded_down(share)} times the payloads{floor} meet the target"
 
-        return list(map(reason, dead.any(axis=1), relays.tolist(), shares.tolist()))
+        columns = (dead.any(axis=1), relays, shares, fewest, spared)
+        return list(map(reason, *(column.tolist() for column in columns)))
+
+    @functools.cached_property
+    def _fewest(self) -> Floats:
+        """The smallest whole payload that is not silent."""
+        fewest: Floats = (
+            np.floor(self._blocklength * self.network.convention.offset(self._blocklength)) + 1
+        )
+        return fewest
 
     def _margins(self, powers: Floats) -> tuple[Floats, Floats]:
         """ρ and z on the links, which are in the order of their senders."""

@@ -1,6 +1,7 @@
 """The designs with a demand: against the references, against each other, and when unmeetable."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -187,13 +188,36 @@ def test_an_infeasible_draw_costs_only_itself_and_names_what_can_be_met(name, op
         if status == "optimal":
             continue
         if name == "original":
-            lower = np.maximum(np.array(options["min_rate"]) - single.details["shortfall"], 0)
-            if (lower[::2] > 0.02).all():
-                assert solve(problem[draw], min_rate=lower).status == "optimal"
-                assert solve(problem[draw], min_rate=lower * 1.0001).status == "infeasible"
+            floors = np.array(options["min_rate"])
+            lower = np.maximum(floors - single.details["shortfall"], 1e-9) * (floors > 0)
+            met = solve(problem[draw], min_rate=lower).status == "optimal"
+            assert met == np.isfinite(single.details["shortfall"])
+            assert solve(problem[draw], min_rate=lower * 1.0001).status == "infeasible"
         elif share := single.details["payload_share"]:
-            nearest = options | {"bits": share * np.array(options["bits"])}
+            bits = np.array(options["bits"])
+            fewest = 6 if name == "least-blocklength" else 5
+            nearest = options | {"bits": np.maximum(share * bits, np.minimum(bits, fewest))}
             assert solve(problem[draw], name, **nearest).status == "optimal"
+
+
+def test_the_nearest_demand_keeps_every_message_heard():
+    at = functools.partial(dataclasses.replace, EXAMPLE)
+    assert "so does any rate" in solve(at(snr_db=-9), min_rate=0.5).message
+    mixed = solve(at(snr_db=0), "least-energy", bits=[1000, 8, 1000], peak_power=1)
+    share = mixed.details["payload_share"]
+    assert "with none cut below 5 bits" in mixed.message
+    for factor, status in ((1, "optimal"), (1.001, "infeasible")):
+        bits = [1000 * share * factor, 5, 1000 * share * factor]
+        assert solve(at(snr_db=0), "least-energy", bits=bits, peak_power=1).status == status
+    assert (
+        "pad it to 16 bits" in solve(at(snr_db=-5), "least-blocklength", bits=[256, 4, 256]).message
+    )
+    assert solve(at(snr_db=-5), "least-blocklength", bits=[256, 16, 256]).status == "optimal"
+
+
+def test_a_mean_error_that_rests_on_rare_fades_says_so(cli):
+    command = "sweep --formulation least-error --bits 256 --snr-db 30,40 --draws 500"
+    assert "2 of these means rest on a few deep fades" in cli(command).out
 
 
 @pytest.mark.parametrize("name", PAYLOADS)

@@ -51,7 +51,7 @@ class _OfBlocklength(Curve):
 class MarginOfBlocklength(_OfBlocklength):
     """z, for the constants ρ and B. It is concave wherever B >= log2(n)/2."""
 
-    implies = "1 <= n, and log2(n)/2 <= bits"
+    _implies = "1 <= n, and log2(n)/2 <= bits"
 
     def value(self, *variables: Floats) -> Floats:
         (n,), (snr, bits) = variables, self.constants
@@ -78,7 +78,7 @@ class MarginOfBlocklength(_OfBlocklength):
 class MarginOfBlocklengthAtRate(_OfBlocklength):
     """z, for the constants ρ and R. It is concave wherever (C − R)·n >= κ·(3·ln(n) − 8)."""
 
-    implies = "1 <= n; and where C − R < 0.056, an n beyond the margin's last inflection"
+    _implies = "1 <= n; and where C − R < 0.056, an n beyond the margin's last inflection"
 
     @property
     def _room(self) -> Floats:
@@ -120,7 +120,12 @@ class JointMargin(Curve):
     """
 
     convex, trends = False, (0, 1)
-    implies = "z >= 0, 1 <= n <= 1e9 and log2(n)/2 <= bits − 1"
+    _implies = "z >= 0, 1 <= n <= 1e9 and log2(n)/2 <= bits − 1"
+
+    @property
+    def implies(self) -> str:
+        least_rate = f", and under 'unit' a rate above {self.convention.bits / 3.99:.2f}"
+        return self._implies + least_rate * (self.convention.dispersion == "unit")
 
     @property
     def ceiling(self) -> Floats:

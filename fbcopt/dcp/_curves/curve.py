@@ -31,7 +31,7 @@ class Curve(abc.ABC):
     trends: ClassVar[tuple[int, ...]]  # in each variable: 1 if rising, −1 if falling, else 0
     is_tail: ClassVar[bool] = False  # an error, which is measured in units of its budget
     proved: ClassVar[bool] = True  # whether its tangents hold on all of its domain
-    implies: ClassVar[str] = ""  # the domain, in words
+    _implies: ClassVar[str] = ""
 
     def __getitem__(self, elements: Any) -> Self:
         return dataclasses.replace(self, constants=self.constants[:, elements])
@@ -39,6 +39,11 @@ class Curve(abc.ABC):
     @property
     def size(self) -> int:
         return int(self.constants.shape[1])
+
+    @property
+    def implies(self) -> str:
+        """The domain, in words."""
+        return self._implies
 
     @abc.abstractmethod
     def value(self, *variables: Floats) -> Floats:

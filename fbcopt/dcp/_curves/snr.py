@@ -66,7 +66,7 @@ class MarginOfSnr(_OfSnr):
 class RateOfSnr(_OfSnr):
     """C − sqrt(V/n)·Q⁻¹(ε) + log2(n)/(2n), for the constants n and ε."""
 
-    implies = "an SNR above the rate's inflection"
+    _implies = "an SNR above the rate's inflection"
 
     @functools.cached_property
     def _margin(self) -> Floats:

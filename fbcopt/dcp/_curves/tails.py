@@ -35,7 +35,7 @@ def _density(z: Floats) -> Floats:
 class Q(Curve):
     """Q(z). Q″ = z·φ(z), so it is convex where z >= 0."""
 
-    convex, trends, is_tail, implies = True, (-1,), True, "z >= 0"
+    convex, trends, is_tail, _implies = True, (-1,), True, "z >= 0"
     tail: ClassVar[tails.Tail] = "q"
 
     def value(self, *variables: Floats) -> Floats:
@@ -72,7 +72,7 @@ class Q(Curve):
 class Loss(Q):
     """−log Φ(z), which is convex everywhere because Φ is log-concave."""
 
-    tail, implies = "log", ""
+    tail, _implies = "log", ""
 
     def gradient(self, *variables: Floats) -> list[Floats]:
         from scipy.special import erfcx
@@ -90,7 +90,7 @@ class JointError(Curve):
     """Q(z) in the SNR and the rate, for the constant n. Coordinates are ln ρ and z."""
 
     convex, trends, is_tail = True, (-1, 1), True
-    implies = "an SNR of 0 dB or more, a rate of log2(n)/(2n) or more, and z >= 0.125"
+    _implies = "an SNR of 0 dB or more, a rate of log2(n)/(2n) or more, and z >= 0.125"
     LEAST_MARGIN, LEAST_BLOCKLENGTH = 0.125, 10
 
     def margin(self, snr: Floats, rate: Floats) -> Floats:
