@@ -19,6 +19,8 @@ def whole(formulation: Formulation, name: str, low: int, high: int) -> None:
 def numbers(formulation: Formulation, name: str, low: float, high: float) -> None:
     """An option that is one real number, or one for each relay, or None."""
     value = getattr(formulation, name)
+    if value is None:
+        return
     if isinstance(value, list | tuple) or getattr(value, "shape", ()) != ():
         each = tuple(check_number(f"each of {name}", one, low, high) for one in value)
         object.__setattr__(formulation, name, each)

@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 
 from fbcopt._base.errors import InputError
 
@@ -38,6 +38,8 @@ def number(name: str, value: object, low: float, high: float, *, below: bool = F
 
 def whole(name: str, value: object, low: int, high: int) -> int:
     """A whole number from ``low`` to ``high``. A float such as 1e6 is accepted."""
+    if type(value) is int and low <= value <= high:
+        return value
     result = _as_float(value)
     if result.is_integer():
         exact = int(value) if isinstance(value, numbers.Integral) else int(result)
@@ -46,11 +48,11 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {_shown(value)}")
 
 
-def choice(name: str, value: object, valid: Iterable[str]) -> str:
+def choice(name: str, value: object, valid: Collection[str]) -> str:
     """One of the ``valid`` names."""
-    names = list(valid)
-    if isinstance(value, str) and value in names:
+    if isinstance(value, str) and value in valid:
         return value
+    names = list(valid)
     close = difflib.get_close_matches(str(value).lower(), names, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     raise InputError(f"unknown {name} {_shown(value)}{hint}; choose from {', '.join(names)}")

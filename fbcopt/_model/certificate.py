@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fbcopt._base.arrays import Floats
+from fbcopt._base.arrays import Floats, filled
 from fbcopt._base.errors import InputError
 from fbcopt._model.program import Program, lanes
 
@@ -55,7 +55,7 @@ def judge(program: Program, point: Floats) -> Floats:
     from fbcopt._kernels import dual
 
     _check(program, point)
-    budget = np.full(len(point), program.budget, dtype=np.float64)
+    budget = filled(len(point), program.budget)
     result = np.empty((4, len(point)))
     if dual.certify_batch(
         lanes(program.center),

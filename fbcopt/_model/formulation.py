@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -107,12 +107,13 @@ def declares(formulation: Formulation) -> bool:
     return "declare" in _own_statements(type(formulation))
 
 
-def _own_statements(kind: type) -> list[str]:
+def _own_statements(kind: type) -> Container[str]:
+    """The names in the nearest class that has either method."""
     for base in kind.__mro__:
-        found = [name for name in ("declare", "design") if name in vars(base)]
-        if found:
-            return [] if base is Formulation else found
-    return []
+        names = base.__dict__
+        if "design" in names or "declare" in names:
+            return () if base is Formulation else names
+    return ()
 
 
 def stated(formulation: Formulation, network: Network) -> Network:

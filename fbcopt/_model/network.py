@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._base.arrays import Bools, Floats, Ints, filled, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._model.link import SNR_FLOOR, Convention, capacity, convention_of
 from fbcopt._model.problem import Problem
@@ -149,7 +149,7 @@ class Network:
             if powers is not None and self.dispersion == "unit":
                 # Its V does not vanish with the power, but what is not sent spends no error.
                 scale[powers[:, self.sender] == 0] *= math.sqrt(SNR_FLOOR)
-        weights = np.full((relays, self.draws), 1 / (relays + 1)).T
+        weights = filled((relays, self.draws), 1 / (relays + 1)).T
         return RelayProgram(
             weights=weights,
             owner=message,

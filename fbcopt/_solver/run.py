@@ -32,7 +32,8 @@ class Run:
         self.verdict = np.empty((4, draws))
         self.claimed = np.empty(draws, np.bool_)
         self.iterations = np.empty(draws, np.int64)
-        self.designs, self.columns = designs(formulation), dict[str, Any]()
+        self.designs = designs(formulation)
+        self.columns: dict[str, Any] = {}
         # The built-in formulations leave the SNRs alone, which saves checking.
         self.keeper = Keeper(problem, checking=not is_shipped(type(formulation)))
         self.program: Program | None = None

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from fbcopt._base import checks
+from fbcopt._base.arrays import filled
 from fbcopt._base.cores import available_cores
 from fbcopt._model.program import Answer, Program, lanes
 from fbcopt.backends._backend import Backend
@@ -44,7 +45,7 @@ class Newton(Backend):
             lanes(program.scale),
             program.bounds,
             lanes(program.weights),
-            np.full(draws, program.target, dtype=np.float64),
+            filled(draws, program.target),
             at_level,
             program.tail == "log",
             rates,
