@@ -48,6 +48,11 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {_shown(value)}")
 
 
+def blocklength(value: object, name: str = "blocklength") -> int:
+    """A blocklength within the supported range."""
+    return whole(name, value, 10, 10**9)
+
+
 def choice(name: str, value: object, valid: Collection[str]) -> str:
     """One of the ``valid`` names."""
     if isinstance(value, str) and value in valid:

@@ -161,11 +161,10 @@ class Account:
         self.x[rows, :used] = links.margins(point)[:, own] if links.follow_the_protocol else np.nan
         self.hops[rows, :, :used] = links.hops().reshape(-1, 2, used)
         self.checksum[rows] = links.checksum()
-        for row, loss in (
-            zip(np.arange(len(self.loss))[rows], other_loss, strict=False) if other_loss else ()
-        ):
-            if loss is not None:
-                self.loss[row], self.x[row], self.checksum[row] = loss, np.nan, np.nan
+        if other_loss:
+            for row, loss in zip(np.arange(len(self.loss))[rows], other_loss, strict=True):
+                if loss is not None:
+                    self.loss[row], self.x[row], self.checksum[row] = loss, np.nan, np.nan
 
     def recall(
         self, rows: slice | Ints, given: Links, state_links: Callable[[Network], Network]

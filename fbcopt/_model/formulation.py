@@ -130,5 +130,5 @@ def stated(formulation: Formulation, network: Network) -> Network:
             f"state_links of {formulation.name!r} must return a Network with the same order and "
             f"convention, such as network.with_snr(...); got {result!r:.60}"
         )
-    checks.whole("the blocklength of state_links", result.blocklength, 10, 10**9)
+    checks.blocklength(result.blocklength, "the blocklength of state_links")
     return result

@@ -61,7 +61,7 @@ class Problem:
         checks.keep(
             self,
             snr_db=checks.number("snr_db", snr_db, -300, 300),
-            blocklength=checks.whole("blocklength", blocklength, 10, 10**9),
+            blocklength=checks.blocklength(blocklength),
             error=checks.number("error", error, 1e-18, 0.5, below=True),
             **vars(convention_of(channel, dispersion, log_term)),
         )

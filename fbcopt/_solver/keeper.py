@@ -47,7 +47,7 @@ class Keeper:
             if program.blocklength is not network.blocklength:
                 other_blocklength = bool(np.any(program.blocklength != network.blocklength))
                 for length in np.unique(np.asarray(program.blocklength)) if self.checking else ():
-                    checks.whole("a programme's blocklength", length, 10, 10**9)
+                    checks.blocklength(length, "a programme's blocklength")
                 network = dataclasses.replace(network, blocklength=program.blocklength)
         if powers is not None:
             with self._lock:

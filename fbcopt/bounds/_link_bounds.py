@@ -77,7 +77,7 @@ def _checked(
     for value in snr[~((snr >= 0) & (snr <= MOST_SNR))]:
         checks.number("snr (linear, not in dB)", value, 0, MOST_SNR)
     for value in np.unique(n):
-        checks.whole("blocklength", value, 10, 10**9)
+        checks.blocklength(value)
     for value in np.unique(error):
         checks.number("error", value, 1e-18, 0.5, below=True)
     try:

@@ -84,11 +84,12 @@ def solve(model: Any, solver: Any = "CLARABEL", *, max_rounds: int = 100, **opti
         for variable in model.variables():
             variable.save_value(before[variable.id])
     _store(model, attempt)
+    judge = Judge(model)
     if attempt.status == "solved":
-        attempt = _claim(model, attempt)
+        attempt = _claim(judge, attempt)
     side = 1 if isinstance(model.objective, cp.Minimize) else -1
     ends = {"infeasible": side * math.inf, "unbounded": -side * math.inf}
-    value = ends.get(attempt.status, math.nan) if attempt.values is None else Judge(model).value()
+    value = ends.get(attempt.status, math.nan) if attempt.values is None else judge.value()
     if attempt.status in _IN_CVXPY:
         # CVXPY sets these two only when it is handed a solution, and would round the value.
         model._status, model._value = _IN_CVXPY[attempt.status], value
@@ -99,7 +100,7 @@ def solve(model: Any, solver: Any = "CLARABEL", *, max_rounds: int = 100, **opti
         gap=attempt.gap,
         violation=attempt.violation,
         rounds=runner.rounds,
-        message="" if attempt.status == "optimal" else _explain(model, attempt),
+        message="" if attempt.status == "optimal" else _explain(judge, attempt),
         stationarity=attempt.residual,
         iterations=runner.iterations,
         seconds=runner.seconds,
@@ -128,16 +129,16 @@ def _attempt(model: Any, solver: Solver, max_rounds: int) -> Attempt:
     return attempt
 
 
-def _claim(model: Any, attempt: Attempt) -> Attempt:
-    if (reason := Judge(model).on_edge()) is None:
+def _claim(judge: Judge, attempt: Attempt) -> Attempt:
+    if (reason := judge.on_edge()) is None:
         return dataclasses.replace(attempt, status="optimal")
     return dataclasses.replace(attempt, status="local", message=reason)
 
 
-def _explain(model: Any, attempt: Attempt) -> str:
+def _explain(judge: Judge, attempt: Attempt) -> str:
     if attempt.status == "infeasible":
         implied = {
-            one.label_text: one.curve().implies for one in Judge(model).atoms if one.curve().implies
+            one.label_text: one.curve().implies for one in judge.atoms if one.curve().implies
         }
         where = "".join(f"; dcp.{name} implies {text}" for name, text in implied.items())
         return f"no point meets the constraints{where}"

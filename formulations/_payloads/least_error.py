@@ -91,9 +91,7 @@ class _Pool:
             moved = np.maximum(
                 powers[rows] * np.maximum(1 - answer.point / shares, 0.1), least[rows]
             )
-            moved = np.where(
-                answer.point <= floor, 2 * self.limits.peak, moved
-            )  # `fill` cuts it off
+            moved[answer.point <= floor] = 2 * self.limits.peak  # `fill` cuts it off
             failed = np.isnan(row_sums(moved))
             filled = self.limits.fill(np.where(part.free & ~failed[:, None], moved, powers[rows]))
             powers[rows] = np.where(part.free, filled, powers[rows])
