@@ -16,7 +16,7 @@ if _typing.TYPE_CHECKING:
     import fbcopt.extend as extend
     import fbcopt.fading as fading
     import fbcopt.plot as plot
-    from fbcopt._base.errors import AccuracyWarning, InputError
+    from fbcopt._base.errors import AccuracyWarning, InputError, InputWarning
     from fbcopt._compare import compare
     from fbcopt._files import read_channels
     from fbcopt._model.certificate import Certificate
@@ -36,6 +36,7 @@ __all__ = [
     "AccuracyWarning",
     "Certificate",
     "InputError",
+    "InputWarning",
     "Problem",
     "Solution",
     "available_backends",
@@ -61,6 +62,7 @@ _HOMES = {
     "AccuracyWarning": "_base.errors",
     "Certificate": "_model.certificate",
     "InputError": "_base.errors",
+    "InputWarning": "_base.errors",
     "Problem": "_model.problem",
     "Solution": "_model.solution",
     "available_backends": "_solver.registry",

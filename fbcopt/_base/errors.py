@@ -1,4 +1,4 @@
-"""The package's exception and warning."""
+"""The package's exception and warnings."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class AccuracyWarning(UserWarning):
     """A result is not certified as optimal."""
+
+
+class InputWarning(UserWarning):
+    """An input was accepted, but may mean something else. The message says how to settle it."""
