@@ -11,3 +11,8 @@ class AccuracyWarning(UserWarning):
 
 class InputWarning(UserWarning):
     """An input was accepted, but may mean something else. The message says how to settle it."""
+
+
+def is_panic(error: BaseException) -> bool:
+    """Whether a solver in Rust, such as Clarabel, has panicked. That raises no `Exception`."""
+    return type(error).__name__ == "PanicException"

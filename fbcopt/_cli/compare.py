@@ -1,22 +1,18 @@
 """``fbcopt compare``."""
 
-import contextlib
 import dataclasses
+import inspect
 import shlex
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 import fbcopt
-from fbcopt._cli import design, lists
+from fbcopt._cli import backend_options, compare_view, design, lists
 from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
-from fbcopt._cli.output import Format, progress_bar, say, write
+from fbcopt._cli.output import Format, progress_bar, say, solvers_to_stderr, write
 from fbcopt._cli.problems import ProblemsOption, chosen, typed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,52 +44,76 @@ def command(
     backends: Annotated[
         str | None, typer.Option(metavar="NAMES", help="By default, all that are installed.")
     ] = None,
+    backend_option: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="For every backend that takes it, or as slsqp.ftol=1e-9 for one. Repeatable.",
+        ),
+    ] = None,
+    scaling: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES",
+            help="scaled (the default), plain (as printed, at stock settings) or scaled,plain.",
+        ),
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The time limit of one solve; inf for none.")
+    ] = 60,
     seed: SeedOption = 0,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write every solve, two plots and a report here."),
+        typer.Option(metavar="DIR", help="Write every solve, the plots and a report here."),
     ] = None,
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Run formulations on backends, and check what each backend claims.
 
-    Example: fbcopt compare --relays 2,5 --backends slsqp,clarabel --out comparison
+    Example: fbcopt compare --scaling scaled,plain --backends slsqp,clarabel --out comparison
     """
     from fbcopt._cli import compare_report
 
     subject, sizes = chosen(context, given, problems), lists.counts("--relays", relays)
     if out is not None:
         compare_report.check_folder(out)
-    # What a plug-in prints must not end up among the results.
-    with progress_bar("Solving") as progress, contextlib.redirect_stdout(sys.stderr):
+    methods, scalings = (
+        None if text is None else lists.names(text) for text in (formulations, scaling)
+    )
+    solvers: Any = None if backends is None else lists.names(backends)
+    if backend_option:
+        solvers = backend_options.several(solvers or fbcopt.available_backends(), backend_option)
+    options = design.given_options(demands)
+    if taken := options.keys() & inspect.signature(fbcopt.compare).parameters.keys():
+        raise fbcopt.InputError(
+            f"--option {min(taken)} is a setting of compare, not of a formulation"
+        )
+    with progress_bar("Solving") as progress, solvers_to_stderr():
         table, runs = fbcopt.compare(
             subject,
             relays=sizes,
-            formulations=None if formulations is None else lists.names(formulations),
-            backends=None if backends is None else lists.names(backends),
+            formulations=methods,
+            backends=solvers,
+            scaling=scalings,
+            timeout=timeout,
             seed=seed,
             return_runs=True,
             progress=progress,
-            **design.given_options(demands),
+            **options,
         )
     try:  # Files come first, since a reader may close the pipe.
         if out is not None:
             origin = f"random, from seed {seed}" if isinstance(subject, int) else "the user's own"
-            compare_report.save(out, table, runs, origin=origin, command=_command_line(context))
+            run = compare_report.Run(
+                _command_line(context), origin, timeout, methods, solvers, scalings, options
+            )
+            compare_report.save(out, table, runs, run)
     finally:
         if format == Format.TABLE:
-            _show(table)
+            compare_view.show(table)
         else:
             write(table, format)
-    for note in dict.fromkeys(table.note[table.problems == 0]):
-        say("note", note)
-    for row in table[table.infeasible > 0].drop_duplicates("formulation").itertuples():
-        say("note", f"{row.formulation}: {row.infeasible:,} infeasible problems are left out")
-    for row in table[table.certified + table.infeasible < table.problems].itertuples():
-        missed = (
-            f"{row.problems - row.infeasible - row.certified:,} of {row.problems:,} not certified"
-        )
-        say("warning", f"{row.formulation} on {row.backend}: {missed}; {row.note}")
+    compare_view.remark(table)
     if out is not None:
         say("note", f"wrote {out / 'report.md'}, with its tables and plots")
 
@@ -104,16 +124,6 @@ def command(
     )
     if absent or not (runs.certified | (runs.status == "infeasible")).all():
         raise typer.Exit(1)
-
-
-def _show(table: "pd.DataFrame") -> None:
-    from fbcopt._cli.compare_report import LEGEND, readable
-
-    for formulation, rows in table.groupby("formulation", sort=False):
-        # The space keeps a formulation's name apart from any other heading.
-        write({f"{formulation} ": rows.backend, **readable(rows)}, Format.TABLE)
-        print()
-    print(LEGEND.format(problems=table.problems.max()))
 
 
 def _command_line(context: typer.Context) -> str:

@@ -1,4 +1,4 @@
-"""What ``fbcopt compare --out`` writes: both tables, two plots and a Markdown report."""
+"""What ``fbcopt compare --out`` writes: both tables, the plots and a Markdown report."""
 
 import contextlib
 import dataclasses
@@ -11,44 +11,43 @@ import re
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import fbcopt
 from fbcopt._base.atomic import write_text
 from fbcopt._base.cores import available_cores
+from fbcopt._cli.compare_view import LEGEND, readable, subject
 from fbcopt._cli.output import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LEGEND = """\
-Problems: {problems:,}. Gap (bits per use) and violation (relative) are the largest
-seen; certified means that both are at most 1e-6. Iterations and times (ms) are
-medians, and a solve that is not certified counts as taking for ever."""
+_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "highspy", "casadi")
+_LABELS = ("formulation", "backend", "scaling")
+_PLOTS = {
+    "profile": "Performance profile",
+    "accuracy": "Accuracy against time",
+    "success": "Success against the error target",
+    "size": "Time against size",
+}
+_PLAIN = """\
+A plain row had the problem as the paper prints it, at the solver's stock settings, with no
+rescaling and no retry. It starts where every link has an equal share of half the budget; each
+level of `swapped` starts between the last two minimisers. fbcopt scales nothing for `newton`
+or a plug-in, so those run alike in both."""
 
-_PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel")
 
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """How the comparison was asked for. The last four are the arguments of `fbcopt.compare`."""
 
-def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
-    """The summary's figures as short texts, under short headings."""
-
-    def texts(values: Iterable[float], spec: str) -> list[str]:
-        return ["-" if math.isnan(v) else format(v, spec) if v else "0" for v in values]
-
-    def milliseconds(seconds: "pd.Series") -> list[str]:
-        return [texts([ms], f".{(ms < 100) + (ms < 10)}f")[0] for ms in 1e3 * seconds]
-
-    ran = table.problems > 0
-    return {
-        "claimed": texts(table.claimed.where(ran), ".0f"),
-        "certified": texts(table.certified.where(ran), ".0f"),
-        "gap": texts(table.max_gap, ".0e"),
-        "violation": texts(table.max_violation, ".0e"),
-        "iter.": texts(table.median_iterations, ".0f"),
-        "set-up": milliseconds(table.median_setup_seconds),
-        "solve": milliseconds(table.median_solve_seconds),
-        "total": milliseconds(table.median_seconds),
-    }
+    command: str
+    origin: str
+    timeout: float
+    formulations: Any
+    backends: Any
+    scaling: Any
+    options: dict[str, Any]
 
 
 def check_folder(folder: Path) -> None:
@@ -60,56 +59,93 @@ def check_folder(folder: Path) -> None:
         raise fbcopt.InputError(f"cannot write to {folder}: no permission to write in {nearest}")
 
 
-def save(
-    folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame", *, origin: str, command: str
-) -> None:
+def save(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame", run: Run) -> None:
     """Write every file. The report comes last, so that all it links to exists."""
     from fbcopt._cli.records import write_csv
-    from fbcopt.plot import _comparison as comparison
-    from fbcopt.plot import _style as style
 
     for name, rows in (("runs.csv", runs), ("summary.csv", table)):
         with contextlib.redirect_stdout(io.StringIO()) as text:
             write_csv(rows)
         write_text(folder / name, text.getvalue())
-    if len(runs):
-        profile = comparison.performance_profile(runs, style.file_axes((5.6, 3.1)))
-        style.save(profile, folder / "profile")
-        style.save(comparison.accuracy_panels(runs), folder / "accuracy")
-    write_text(folder / "report.md", "\n".join(_report(table, origin, command)) + "\n")
+    runs = runs[runs.status != "infeasible"]
+    plots = _draw(folder, runs) if len(runs) else []
+    write_text(folder / "report.md", "\n".join(_report(table, runs, run, plots)) + "\n")
 
 
-def _report(table: "pd.DataFrame", origin: str, command: str) -> Iterator[str]:
+def _draw(folder: Path, runs: "pd.DataFrame") -> list[str]:
+    from fbcopt import plot
+    from fbcopt.plot import _style as style
+    from fbcopt.plot._comparison import panels
+
+    figures = {
+        "profile": plot.performance_profile(runs, style.file_axes((6.0, 3.3))),
+        "accuracy": panels(runs, plot.accuracy_against_time),
+        "success": panels(runs, plot.success_against_error),
+    }
+    if runs.relays.nunique() > 1:
+        figures["size"] = panels(runs, plot.time_against_size)
+    for name, ax in figures.items():
+        style.save(ax, folder / name)
+    return list(figures)
+
+
+def _report(
+    table: "pd.DataFrame", runs: "pd.DataFrame", run: Run, plots: list[str]
+) -> Iterator[str]:
     yield "# Comparison of backends\n"
-    yield f"    {printable(command)}\n"
+    yield f"    {printable(run.command)}\n"
     today = datetime.datetime.now(datetime.UTC).date()
-    yield f"Run on {today}. The problems are {origin}.\n"
+    limit = f"A solve may take {run.timeout:g} s." if math.isfinite(run.timeout) else ""
+    yield f"Run on {today}. The problems are {run.origin}. {limit}".rstrip() + "\n"
     yield "## Results\n"
-    columns = {"formulation": table.formulation, "backend": table.backend, **readable(table)}
-    yield _row(columns)
-    yield "|---|---|" + "---:|" * (len(columns) - 2)
-    yield from map(_row, zip(*columns.values(), strict=True))
-    yield "\n" + LEGEND.format(problems=table.problems.max())
+    yield from _table(table, readable(table))
+    yield LEGEND.format(problems=table.problems.max())
     yield "Set-up is the time outside the numerical solver. Warm-up is not timed."
     yield "[runs.csv](runs.csv) has every solve, and [summary.csv](summary.csv) this table.\n"
+    if (table.scaling == "plain").any():
+        yield _PLAIN + "\n"
     for row in table[table.note != ""].itertuples():
-        yield "- " + _literal(f"{row.formulation} on {row.backend}: {row.note}")
-    if table.problems.any():
-        yield "\n![Performance profile](profile.png)\n\n![Accuracy against time](accuracy.png)"
+        yield "- " + _literal(f"{subject(row)}: {row.note}")
+    if len(runs):
+        yield "\n## Success against the error target\n"
+        yield "How many problems were certified, of those with each target.\n"
+        yield from _success(runs)
+        yield "## Plots"
+        yield from (f"\n![{_PLOTS[name]}]({name}.png)" for name in plots)
     yield "\n## Machine, versions and options\n"
     yield "- " + _literal(f"{_processor()}, {available_cores()} cores, {platform.platform()}")
     yield f"- Python {platform.python_version()}, {', '.join(_versions())}"
-    yield from ("- " + _literal(line) for line in _settings(table[table.problems > 0]))
+    yield from ("- " + _literal(line) for line in _settings(run))
 
 
-def _settings(ran: "pd.DataFrame") -> Iterator[str]:
-    from fbcopt.extend import get_backend, get_formulation
+def _success(runs: "pd.DataFrame") -> Iterator[str]:
+    groups = runs.groupby(list(_LABELS), sort=False)
+    counts = [own.certified.groupby(own.error).agg(["sum", "size"]) for _, own in groups]
+    columns = {
+        f"{error:g}": [
+            "{sum}/{size}".format_map(own.loc[error]) if error in own.index else "-"
+            for own in counts
+        ]
+        for error in sorted(runs.error.unique(), reverse=True)
+    }
+    return _table(groups.head(1), columns)
 
-    for names, load in ((ran.formulation, get_formulation), (ran.backend, get_backend)):
-        for name in dict.fromkeys(names):
-            plugin = load(name)
-            if dataclasses.is_dataclass(plugin) and dataclasses.fields(plugin):
-                yield f"{name}: {plugin!r}"
+
+def _table(labels: "pd.DataFrame", figures: dict[str, list[str]]) -> Iterator[str]:
+    columns = {name: labels[name] for name in _LABELS} | figures
+    yield _row(name.replace("\n", " ") for name in columns)
+    yield "|" + "---|" * len(_LABELS) + "---:|" * len(figures)
+    yield from map(_row, zip(*columns.values(), strict=True))
+    yield ""
+
+
+def _settings(run: Run) -> Iterator[str]:
+    from fbcopt._compare import entrants
+
+    methods = entrants.formulations(run.formulations, run.options)
+    solvers = entrants.backends(run.backends, run.scaling)
+    shown = (one for one in (*methods, *solvers) if getattr(one.plugin, "__dataclass_fields__", ()))
+    yield from dict.fromkeys(f"{one.label}: {one.plugin!r}" for one in shown)
 
 
 def _versions() -> Iterator[str]:

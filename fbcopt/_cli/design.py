@@ -9,8 +9,10 @@ from typing import Annotated, Any
 import typer
 
 import fbcopt
+from fbcopt._cli import backend_options
 from fbcopt._cli.lists import count, numbers, setting
 from fbcopt._cli.options import BackendOption, FormulationOption, ProblemOptions, in_panel
+from fbcopt._cli.output import solvers_to_stderr
 
 _extension = functools.partial(in_panel, "Extensions")
 # The options that have a flag of their own, and the formulations that take them.
@@ -38,6 +40,7 @@ class DesignOptions:
 
     formulation: FormulationOption = "original"
     backend: BackendOption = None
+    backend_option: backend_options.BackendSettings = None
     select: Annotated[bool, switch("--select", "Use the best subset of relays.")] = False
     reorder: Annotated[bool, switch("--reorder", "Select, and search the order too.")] = False
     max_subsets: Annotated[
@@ -64,7 +67,7 @@ class DesignOptions:
 
     def solve(self, given: ProblemOptions) -> "fbcopt.Solution":
         """Check the options before a large file is read, and then solve."""
-        with blaming(self.option):
+        with blaming(self.option), solvers_to_stderr():
             return self._solve(given, formulation_with(self.formulation, given_options(self)))
 
     def preview(self, problem: "fbcopt.Problem") -> "fbcopt.Solution | None":
@@ -81,7 +84,7 @@ class DesignOptions:
         return fbcopt.select_relays(first, formulation, max_subsets=1000, warn=False)
 
     def _solve(self, given: ProblemOptions, formulation: Any) -> "fbcopt.Solution":
-        backend = fbcopt.extend.get_backend(self.backend, formulation)
+        backend = backend_options.one(self.backend, self.backend_option, formulation)
         if not self.selecting:
             if self.max_subsets is not None:
                 raise fbcopt.InputError("--max-subsets needs --select")

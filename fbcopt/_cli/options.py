@@ -38,7 +38,8 @@ BackendOption = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="newton (the default), slsqp, trust-constr, ecos, scs, clarabel or a plug-in.",
+        help="newton (the default), slsqp, trust-constr, ipopt, ecos, scs, clarabel, highs, "
+        "cvxpy:NAME or a plug-in.",
     ),
 ]
 

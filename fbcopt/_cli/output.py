@@ -2,10 +2,13 @@
 
 import enum
 import math
+import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
+
+from fbcopt._cli.columns import Column, lines
 
 SHOWN_DRAWS = 20
 
@@ -46,25 +49,12 @@ def print_table(
     ``formats`` gives columns of floats a format such as ``".2e"``. Numbers, and text that is not
     in a ``left`` column or the first one, are aligned right. Nothing is read as markup.
     """
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    texts: list[Sequence[Text]] = []
+    laid = []
     for index, (name, values) in enumerate(columns.items()):
-        texts.append([Text(cell(value, (formats or {}).get(name, ".6g"))) for value in values])
+        texts = [cell(value, (formats or {}).get(name, ".6g")) for value in values]
         words = name in left or (index == 0 and all(isinstance(v, str) for v in values))
-        table.add_column(Text(str(name)), justify="left" if words else "right", overflow="fold")
-    for row in zip(*texts, strict=True):
-        table.add_row(*row)
-    console = Console()
-    if not console.is_terminal:
-        console.width = 10_000  # A pipe or a file has no edge at which to fold a number.
-    with console.capture() as capture:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+        laid.append(Column("\n".join(map(printable, str(name).split("\n"))), texts, words))
+    print("\n".join(lines(laid)))
 
 
 def print_draws(columns: Any, draws: int, **table_options: Any) -> None:
@@ -87,6 +77,24 @@ def write(columns: Any, format: Format, **table_options: Any) -> None:
     from fbcopt._cli import records
 
     (records.write_json if format == Format.JSON else records.write_csv)(columns)
+
+
+@contextmanager
+def solvers_to_stderr() -> Iterator[None]:
+    """Keep what solvers and plug-ins print, from C too, out of the results."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        import ctypes
+
+        with suppress(OSError, TypeError):  # Windows has no such handle on the C library.
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import typer
 
 import fbcopt
 from fbcopt._base import checks
-from fbcopt._cli import design, lists
+from fbcopt._cli import backend_options, design, lists
 from fbcopt._cli.options import (
     DISPERSION_HELP,
     BackendOption,
@@ -21,7 +21,7 @@ from fbcopt._cli.options import (
     no_log_term_switch,
     with_groups,
 )
-from fbcopt._cli.output import Format, progress_bar, say
+from fbcopt._cli.output import Format, progress_bar, say, solvers_to_stderr
 
 _grid = functools.partial(in_panel, "Grid")
 _fading = functools.partial(in_panel, "Fading")
@@ -149,6 +149,7 @@ def command(
     seed: SeedOption = 0,
     formulation: FormulationOption = "original",
     backend: BackendOption = None,
+    backend_option: backend_options.BackendSettings = None,
     format: FormatOption = Format.TABLE,
     plain: Annotated[
         bool, typer.Option("--plain", metavar="", help="Use no control variate.")
@@ -178,13 +179,20 @@ def command(
         checks.number("--target", target, 0, 1000)
     with design.blaming(chosen.option):
         keywords = grid.keywords() | chosen.keywords(formulation) | channels.keywords()
+    solver: Any = backend
+    if backend_option:
+        solver = backend_options.one(backend, backend_option, keywords["formulation"])
     try:
-        with design.blaming(chosen.option), progress_bar("Draws over all rows") as progress:
+        with (
+            design.blaming(chosen.option),
+            progress_bar("Draws over all rows") as progress,
+            solvers_to_stderr(),
+        ):
             table = fbcopt.sweep(
                 **keywords,
                 draws=draws,
                 seed=seed,
-                backend=backend,
+                backend=solver,
                 control_variate=not plain,
                 workers=workers,
                 scheduler=scheduler,

@@ -10,6 +10,7 @@ from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
 
 # A plug-in that calls sys.exit must not end the run either.
 CRASHES = (Exception, SystemExit)
+SCALINGS = ("scaled", "plain")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Entrant:
     label: str
     plugin: Any = None
     obstacle: str = ""
+    scaling: str = SCALINGS[0]
 
 
 # `power` has no certificate of the powers that it chose, and the others solve other problems.
@@ -43,10 +45,29 @@ def formulations(given: object, options: Mapping[str, Any]) -> list[Entrant]:
     return entrants
 
 
-def backends(given: object) -> list[Entrant]:
-    """By default all that are registered."""
+def backends(given: object, scaling: str | Iterable[str] | None) -> list[Entrant]:
+    """By default all that are registered. Each enters once for each scaling, or with its own."""
     names = fbcopt.available_backends()
-    return _enter("backend", Backend, names if given is None else given, names, get_backend)
+    found = _enter("backend", Backend, names if given is None else given, names, get_backend)
+    if scaling is None:
+        return [_scaled(one, one.plugin.scaling if _scales(one) else one.scaling) for one in found]
+    listed = scaling.split(",") if isinstance(scaling, str) else scaling
+    if not (isinstance(listed, Iterable) and (listed := list(listed))):
+        raise fbcopt.InputError(f"scaling must name scaled, plain or the two; got {scaling!r}")
+    wanted = dict.fromkeys(checks.choice("scaling", name, SCALINGS) for name in listed)
+    return [_scaled(one, name) for name in wanted for one in found]
+
+
+def _scales(backend: Entrant) -> bool:
+    """The others are never scaled from outside, so they run alike under either name."""
+    return isinstance(backend.plugin, Backend) and backend.plugin._has_scaling
+
+
+def _scaled(backend: Entrant, scaling: str) -> Entrant:
+    plugin = backend.plugin
+    if _scales(backend) and plugin.scaling != scaling:
+        plugin = plugin.with_settings(scaling=scaling)
+    return dataclasses.replace(backend, plugin=plugin, scaling=scaling)
 
 
 def obstacle(formulation: Entrant, backend: Entrant) -> str:
@@ -83,7 +104,8 @@ def _enter(
         # A mistyped name is the caller's mistake; anything after that is the plug-in's.
         if isinstance(item, str) or not issubclass(_class_of(item), base):
             label = label or item
-            checks.choice(kind, item, names)
+            if not (kind == "backend" and str(item).lower().startswith("cvxpy:")):
+                checks.choice(kind, item, names)
         plugin, obstacle = None, ""
         try:
             plugin = load(item)

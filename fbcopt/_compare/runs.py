@@ -1,14 +1,26 @@
 """Timed solves, one row each."""
 
+import collections
+import functools
+import importlib
 import math
 import time
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import fbcopt
 from fbcopt import Problem
-from fbcopt._compare.entrants import CRASHES, Entrant, explain
+from fbcopt._compare import isolation
+from fbcopt._compare.entrants import Entrant, explain
+
+Rows = Generator[dict[str, Any], None, None]
+_Kind = tuple[str, int]  # a formulation and a size, which share one warm-up
+
+# What a first solve may take beyond the time limit, to load or compile its solver.
+_GRACE_SECONDS = 10.0
+# How long a result may take to arrive. The child's own clock decides whether it was in time.
+_SLACK_SECONDS = 0.25
 
 _NO_ANSWER = {
     "status": "failed",
@@ -28,28 +40,113 @@ COLUMNS = (
     *("formulation", "backend", "problem", "relays", "snr_db", "blocklength", "error", "channel"),
     *_NO_ANSWER,
     *("source_relay", "relay_destination", "dispersion", "log_term"),
+    *("scaling", "rounds", "inner_failures"),
 )
 
 
-def run_pair(
-    formulation: Entrant, backend: Entrant, problems: Sequence[Problem]
-) -> Iterator[dict[str, Any]]:
-    """A row for each problem. The first of each size is solved once before, untimed."""
-    warmed = set()
-    for index, problem in enumerate(problems):
-        if problem.relays not in warmed:
-            warmed.add(problem.relays)
-            _attempt(problem, formulation, backend)
+class _Step(NamedTuple):
+    """One call of `solve`."""
+
+    formulation: Entrant
+    number: int
+    problem: Problem
+    warm_up: bool = False
+
+    @property
+    def kind(self) -> _Kind:
+        return self.formulation.label, self.problem.relays
+
+
+def run_backend(
+    backend: Entrant,
+    formulations: Sequence[Entrant],
+    problems: Sequence[Problem],
+    timeout: float,
+    isolate: bool,
+) -> Rows:
+    """A row for each formulation and problem."""
+    jobs = [_Step(one, *numbered) for one in formulations for numbered in enumerate(problems)]
+    for job, result in zip(jobs, _Attempts(jobs, backend, timeout, isolate), strict=True):
         yield {
-            "formulation": formulation.label,
+            "formulation": job.formulation.label,
             "backend": backend.label,
-            "problem": index,
-            "relays": problem.relays,
-            **vars(problem),
-            "source_relay": problem.source_relay.tolist(),
-            "relay_destination": problem.relay_destination.tolist(),
-            **_attempt(problem, formulation, backend),
+            "scaling": backend.scaling,
+            "problem": job.number,
+            "relays": job.problem.relays,
+            **vars(job.problem),
+            "source_relay": job.problem.source_relay.tolist(),
+            "relay_destination": job.problem.relay_destination.tolist(),
+            **result,
         }
+
+
+class _Attempts:
+    """One backend's solves. A lost process fails the one that it was at, and a new one goes on."""
+
+    def __init__(self, jobs: list[_Step], backend: Entrant, timeout: float, isolate: bool) -> None:
+        self._jobs, self._backend, self._timeout = collections.deque(jobs), backend, timeout
+        self._place = isolation.apart if isolate else isolation.here
+        self._quickest: dict[_Kind, tuple[float, _Step]] = {}
+        self._may_start_slowly = True
+
+    def __iter__(self) -> Rows:
+        while self._jobs:
+            _load(self._backend)  # here too, so that a forked child need not
+            steps = self._plan()
+            with self._place(functools.partial(_solve_all, steps, self._backend)) as fetch:
+                yield from self._follow(steps, fetch)
+
+    def _plan(self) -> list[_Step]:
+        """The jobs, and before the first of each kind a warm-up: a known quick one, or itself."""
+        steps, warmed = [], set()
+        for job in self._jobs:
+            if job.kind not in warmed:
+                warmed.add(job.kind)
+                steps.append(self._quickest.get(job.kind, (0, job))[1]._replace(warm_up=True))
+            steps.append(job)
+        return steps
+
+    def _follow(self, steps: list[_Step], fetch: isolation.Fetch) -> Rows:
+        """The results of one process, up to its loss."""
+        began = time.perf_counter()
+        try:
+            fetch(math.inf)
+            for step in steps:
+                began = time.perf_counter()
+                patient = step.warm_up and (self._may_start_slowly or step.kind in self._quickest)
+                result = fetch(self._timeout + (_GRACE_SECONDS if patient else _SLACK_SECONDS))
+                if not step.warm_up:
+                    yield self._finish(result, result["setup_seconds"] + result["solve_seconds"])
+        except isolation.Lost as loss:
+            spent = time.perf_counter() - began
+            yield self._finish(_failure(str(loss), spent), math.inf if loss.late else None)
+
+    def _finish(self, result: dict[str, Any], seconds: float | None) -> dict[str, Any]:
+        """Take the first job off the list. ``seconds`` is None if its process died."""
+        job = self._jobs.popleft()
+        if seconds is None:
+            return result
+        if seconds > self._timeout:
+            self._may_start_slowly &= job.kind in self._quickest
+            return _failure(f"timed out: the time limit is {self._timeout:g} s", self._timeout)
+        if seconds < self._quickest.get(job.kind, (math.inf, job))[0]:
+            self._quickest[job.kind] = seconds, job
+        return result
+
+
+def _solve_all(steps: list[_Step], backend: Entrant) -> Iterator[dict[str, Any] | None]:
+    """None once the libraries are loaded, and then each step's result."""
+    _load(backend)
+    yield None
+    for step in steps:
+        yield _attempt(step.problem, step.formulation, backend)
+
+
+def _load(backend: Entrant) -> None:
+    """The kernels and the libraries, whose loading no time limit should count."""
+    fbcopt.solve(Problem([1.0], [1.0], snr_db=10), "swapped")
+    for library in backend.plugin._libraries:
+        importlib.import_module(library)
 
 
 def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[str, Any]:
@@ -59,9 +156,10 @@ def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[s
         began = time.perf_counter()
         try:
             solution = fbcopt.solve(problem, formulation.plugin, backend.plugin, warn=False)
-        except CRASHES as error:
-            spent = time.perf_counter() - began
-            return _NO_ANSWER | {"setup_seconds": spent, "message": explain(error)}
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # A plug-in may call sys.exit, and Rust may panic.
+            return _failure(explain(error), time.perf_counter() - began)
     certificate, certified = solution.certificate, solution.status == "optimal"
     said = dict.fromkeys([str(solution.message), *(str(warning.message) for warning in caught)])
     return {
@@ -77,4 +175,12 @@ def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[s
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.seconds - solution.setup_seconds,
         "message": "; ".join(filter(None, said)),
+        "rounds": solution.rounds,
+        "inner_failures": solution.inner_failures,
     }
+
+
+def _failure(message: str, seconds: float) -> dict[str, Any]:
+    """A solve that gave no `Solution`. Its rounds are unknown, but one of them has failed."""
+    effort = {"rounds": 0, "inner_failures": 1, "setup_seconds": seconds}
+    return _NO_ANSWER | effort | {"message": message}

@@ -1,6 +1,7 @@
 """The comparison, and its summary."""
 
-import itertools
+import collections
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 from fbcopt import Problem
 from fbcopt._base import checks
 from fbcopt._compare import entrants
-from fbcopt._compare.runs import COLUMNS, run_pair
+from fbcopt._compare.runs import COLUMNS, run_backend
 from fbcopt.extend import Backend, Formulation
 from fbcopt.fading import _family as family
 
 ERRORS = (0.1, 1e-2, 1e-3, 1e-3, 1e-5, 1e-7, 1e-9, 1e-12, 1e-15)
+TIMEOUT = 60.0
 
 _Formulation = str | Formulation
 _Backend = str | Backend
@@ -26,6 +28,9 @@ def compare(
     relays: int | Iterable[int] = 3,
     formulations: _Formulation | Iterable[_Formulation] | Mapping[str, _Formulation] | None = None,
     backends: _Backend | Iterable[_Backend] | Mapping[str, _Backend] | None = None,
+    scaling: str | Iterable[str] | None = None,
+    timeout: float | None = TIMEOUT,
+    isolate: bool = True,
     seed: int = 0,
     return_runs: bool = False,
     progress: Callable[[int, int], None] | None = None,
@@ -40,20 +45,25 @@ def compare(
         formulations: Names or objects, or a mapping from labels to them. The default is all
             that are installed, except "power", "max-min" and the three "least-" designs.
         backends: Likewise. The default is all that are installed.
+        scaling: "scaled", "plain" or both. By default a backend keeps its own, which is "scaled".
+        timeout: The seconds that one solve may take, or None for no limit.
+        isolate: Whether each backend runs in a process of its own, where a hang or an abort costs
+            one solve. Turn it off to debug a plug-in, or to see what it records.
         seed: Chooses the random problems.
         return_runs: Whether to return a second table, with a row for each solve.
         progress: Called with the number of solves done and their total.
         **options: Such as ``bits``, for those formulations that have them.
 
     Returns:
-        A DataFrame with a row for each ``formulation`` and ``backend``. Of its ``problems``, so
-        many were ``claimed`` by the backend, so many ``certified``, and so many were
-        ``false_successes``; ``infeasible`` ones count in nothing else.
+        A DataFrame with a row for each ``formulation``, ``backend`` and ``scaling``. Of its
+        ``problems``, so many were ``claimed`` by the backend, so many ``certified``, and so
+        many were ``false_successes``; ``infeasible`` ones count in nothing else.
         Then come ``max_gap``, ``max_violation``, ``median_iterations``,
         ``median_seconds``, and that time's parts, ``median_setup_seconds`` and
         ``median_solve_seconds``. A solve that is not certified counts as taking for ever.
         ``note`` gives the first failure, or why a row has no problems, such as a solver that is
-        not installed.
+        not installed. ``median_rounds`` counts a solve's calls of the numerical solver, and
+        ``inner_failures`` all the calls that it did not report as solved.
 
     >>> table = compare(4, formulations="original", backends=["newton", "slsqp"])
     >>> table.certified.tolist()
@@ -62,46 +72,58 @@ def compare(
     import pandas as pd
 
     progress = checks.progress(progress)
-    methods, solvers = entrants.formulations(formulations, options), entrants.backends(backends)
+    limit = math.inf if timeout is None else checks.number("timeout", timeout, 1e-6, math.inf)
+    methods = entrants.formulations(formulations, options)
+    solvers = entrants.backends(backends, scaling)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
-    pairs = [(f, b, entrants.obstacle(f, b)) for f, b in itertools.product(methods, solvers)]
-    total = len(draws) * sum(not obstacle for _, _, obstacle in pairs)
-    runs: list[dict[str, Any]] = []
-    summary = []
-    for formulation, backend, obstacle in pairs:
-        first = len(runs)
-        for run in run_pair(formulation, backend, [] if obstacle else draws):
-            runs.append(run)
-            progress(len(runs), total)
-        labels = {"formulation": formulation.label, "backend": backend.label}
-        summary.append(labels | _summary(runs[first:], obstacle))
-    table = pd.DataFrame(summary)
-    return (table, pd.DataFrame(runs, columns=COLUMNS)) if return_runs else table
+    obstacles = {
+        (f.label, b.label, b.scaling): entrants.obstacle(f, b) for f in methods for b in solvers
+    }
+    total = len(draws) * sum(not obstacle for obstacle in obstacles.values())
+    runs, done = collections.defaultdict(list), 0
+    for backend in solvers:
+        able = [f for f in methods if not obstacles[f.label, backend.label, backend.scaling]]
+        with contextlib.closing(run_backend(backend, able, draws, limit, isolate)) as rows:
+            for run in rows:
+                runs[run["formulation"], run["backend"], run["scaling"]].append(run)
+                progress(done := done + 1, total)
+    table = pd.DataFrame([_summary(*key, runs[key], why) for key, why in obstacles.items()])
+    if not return_runs:
+        return table
+    return table, pd.DataFrame([run for key in obstacles for run in runs[key]], columns=COLUMNS)
 
 
-def _summary(runs: Sequence[Mapping[str, Any]], obstacle: str) -> dict[str, Any]:
+def _summary(
+    formulation: str, backend: str, scaling: str, runs: Sequence[Mapping[str, Any]], obstacle: str
+) -> dict[str, Any]:
     problems, runs = len(runs), [run for run in runs if run["status"] != "infeasible"]
 
     def over(reduce: Callable[[list[float]], Any], values: Iterable[float]) -> float:
-        return float(reduce(list(values))) if runs else math.nan
+        return float(reduce(listed)) if (listed := list(values)) else math.nan
 
     def median_time(name: str) -> float:
         return over(np.median, (run[name] if run["certified"] else math.inf for run in runs))
 
     failures = [run for run in runs if not run["certified"]]
+    counted = [run for run in runs if run["rounds"] or run["certified"]]  # not cut short
     return {
+        "formulation": formulation,
+        "backend": backend,
         "problems": problems,
         "claimed": sum(run["claimed"] for run in runs),
         "certified": len(runs) - len(failures),
         "false_successes": sum(run["claimed"] for run in failures),
         "max_gap": over(np.max, (run["gap"] for run in runs)),
         "max_violation": over(np.max, (run["violation"] for run in runs)),
-        "median_iterations": over(np.median, (run["iterations"] for run in runs)),
+        "median_iterations": over(np.median, (run["iterations"] for run in counted)),
         "median_seconds": median_time("seconds"),
         "median_setup_seconds": median_time("setup_seconds"),
         "median_solve_seconds": median_time("solve_seconds"),
         "infeasible": problems - len(runs),
         "note": _complaint(failures[0]) if failures else obstacle,
+        "scaling": scaling,
+        "median_rounds": over(np.median, (run["rounds"] for run in counted)),
+        "inner_failures": sum(run["inner_failures"] for run in runs),
     }
 
 

@@ -23,6 +23,17 @@ class RelayProgram(Program):
     powers: Floats | None
     blocklength: int | Ints | None = None
 
+    def _as_printed(self) -> tuple[Floats, Floats, float]:
+        """The paper states the sum of errors in x, the margin on S→k, with the costs sqrt(V)."""
+        if self.tail != "q" or self.blocklength is None:
+            return super()._as_printed()
+        own = self.bounds[:-1]  # u = −x, so that every programme is a maximum
+        return (
+            self.center[own],
+            self.scale[own],
+            (self.variables + 1) * float(self.blocklength) ** 0.5,
+        )
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Network:

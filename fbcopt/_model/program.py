@@ -118,6 +118,10 @@ class Program:
         """The largest point with z >= margin, which is one number or one for each link."""
         return np.minimum.reduceat(self.center - margin * self.scale, self.bounds[:-1], axis=-1)
 
+    def _as_printed(self) -> tuple[Floats, Floats, float]:
+        """One draw's origin and unit in r = origin + unit·u, and the factor on its objective."""
+        return np.zeros(self.variables), np.ones(self.variables), 1.0
+
     def dual_terms(self, multiplier: Floats, *, log: bool = False) -> Floats:
         """For a batch: upper bounds on max over r_k of weight_k·r_k − multiplier·loss_k(r_k).
 
@@ -147,6 +151,8 @@ class Answer:
         claimed: Whether the backend believes that the point is optimal.
         multiplier: The derivative of the optimal value in the budget or level, if known.
         seconds: The time inside the numerical solver, if that is less than the whole call.
+        rounds: How many times that solver was called in all, if not once for each draw.
+        inner_failures: How many of those calls failed, if not one for each unclaimed draw.
     """
 
     point: Floats
@@ -156,6 +162,19 @@ class Answer:
     multiplier: float | Floats = np.nan
     message: str | np.ndarray[Any, Any] = ""
     seconds: float | None = None
+    rounds: int | None = None
+    inner_failures: int | None = None
+
+    def _effort(self) -> tuple[int, int]:
+        """The rounds and the inner failures, with their defaults."""
+        if self.rounds is not None and self.inner_failures is not None:
+            return self.rounds, self.inner_failures
+        draws = np.size(self.point) // np.shape(self.point)[-1]
+        claimed = np.count_nonzero(self.claimed) * (1 if np.ndim(self.claimed) else draws)
+        return (
+            draws if self.rounds is None else self.rounds,
+            int(draws - claimed) if self.inner_failures is None else self.inner_failures,
+        )
 
 
 @functools.lru_cache(maxsize=16)

@@ -50,6 +50,8 @@ class Solution:
         message: The backend's own words.
         seconds: The time of the whole call.
         setup_seconds: The part of it that was spent outside the numerical solver.
+        rounds: How many times that solver was called, in the whole call.
+        inner_failures: How many of those calls it did not report as solved.
         details: The formulation's own results, by name.
     """
 
@@ -63,6 +65,8 @@ class Solution:
     message: Any
     seconds: float
     setup_seconds: float
+    rounds: int = 0
+    inner_failures: int = 0
     details: Mapping[str, Any]
     # These three always have an axis of draws, and are in forwarding order.
     _order: Ints

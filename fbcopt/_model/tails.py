@@ -38,6 +38,17 @@ def logarithm(z: Floats, tail: Tail) -> tuple[Floats, Floats, Floats]:
     return log_q + np.log(ratio), slope_over_q / ratio, z + slope_over_q * q
 
 
+def derivatives(z: Floats, tail: Tail) -> tuple[Floats, Floats]:
+    """−T'(z) and T''(z), for z of either sign."""
+    from scipy import special
+
+    if tail == "q":
+        density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return density, z * density
+    slope = math.sqrt(2 / math.pi) / special.erfcx(-z / math.sqrt(2))
+    return slope, slope * (z + slope)
+
+
 def margin(log_q: float) -> float:
     """The z at which log Q(z) is this, or 0 where that z is negative."""
     from scipy import special

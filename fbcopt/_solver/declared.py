@@ -12,7 +12,7 @@ from fbcopt._model.certificate import Certificate
 from fbcopt._model.formulation import Design, Formulation
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer
-from fbcopt.backends._conic import Conic
+from fbcopt.backends._cvxpy import ThroughCvxpy
 from fbcopt.dcp._declare import Links, model_of
 from fbcopt.dcp._noted import noting
 from fbcopt.dcp._reading import budget_price, chosen, loss_of_other_links
@@ -39,7 +39,7 @@ class _Draw(NamedTuple):
     other_loss: float | None
 
 
-def solve_declared(formulation: Formulation, network: Network, backend: Conic) -> Declared:
+def solve_declared(formulation: Formulation, network: Network, backend: ThroughCvxpy) -> Declared:
     """Declare and solve each draw in turn."""
     draws = [_solve_one(formulation, network[i : i + 1], backend) for i in range(network.draws)]
 
@@ -58,6 +58,8 @@ def solve_declared(formulation: Formulation, network: Network, backend: Conic) -
         multiplier=multiplier,
         message=np.where(messages == "", status, messages),
         seconds=float(each("seconds").sum()),
+        rounds=int(each("rounds").sum()),
+        inner_failures=int(each("inner_failures").sum()),
     )
     details = {"rounds": each("rounds", int), "bound": each("bound")}
     gap = np.where(status == "local", np.inf, each("gap"))  # its bound is not a global one
@@ -71,7 +73,7 @@ def solve_declared(formulation: Formulation, network: Network, backend: Conic) -
     return Declared(design, status, [draw.other_loss for draw in draws])
 
 
-def _solve_one(formulation: Formulation, network: Network, backend: Conic) -> _Draw:
+def _solve_one(formulation: Formulation, network: Network, backend: ThroughCvxpy) -> _Draw:
     links = Links(network)
     with noting() as noted:
         model = model_of(formulation, links)

@@ -9,7 +9,7 @@ from fbcopt._base import checks
 from fbcopt._base.errors import InputError
 from fbcopt._model.formulation import Formulation, declares, designs
 from fbcopt.backends._backend import Backend
-from fbcopt.backends._conic import Conic
+from fbcopt.backends._cvxpy import PREFIX, Cvxpy, ThroughCvxpy
 
 _Plugin = TypeVar("_Plugin", Formulation, Backend)
 
@@ -17,7 +17,7 @@ _Plugin = TypeVar("_Plugin", Formulation, Backend)
 _FIRST = (
     *("original", "linearized", "swapped", "approximate", "power"),
     *("max-min", "least-energy", "least-error", "least-blocklength"),
-    *("newton", "slsqp", "trust-constr", "ecos", "scs", "clarabel"),
+    *("newton", "slsqp", "trust-constr", "ecos", "scs", "clarabel", "highs", "ipopt"),
 )
 
 
@@ -27,7 +27,10 @@ def available_formulations() -> list[str]:
 
 
 def available_backends() -> list[str]:
-    """The names that `solve` accepts as its backend. One whose solver is missing says so."""
+    """The names that `solve` accepts as its backend. One whose solver is missing says so.
+
+    It also accepts "cvxpy:NAME", for any solver that CVXPY has here.
+    """
     return list(_entry_points("backend"))
 
 
@@ -56,12 +59,18 @@ def get_backend(backend: str | Backend | None, formulation: Formulation | None =
     needs_cvxpy = formulation is not None and not designs(formulation)
     if backend is None:
         backend = "clarabel" if needs_cvxpy else "newton"
+    if isinstance(backend, str) and backend.lower().startswith(PREFIX):
+        backend = Cvxpy(backend[len(PREFIX) :].strip().upper())
     found: Backend = _resolve("backend", Backend, backend)  # type: ignore[type-abstract]
-    if formulation is not None and needs_cvxpy and not isinstance(found, Conic):
-        raise InputError(
-            f"formulation {formulation.name!r} is declared in CVXPY alone, so it needs the backend "
-            f"clarabel, ecos or scs, not {found.name!r}"
-        )
+    if formulation is not None and needs_cvxpy:
+        declared = f"formulation {formulation.name!r} is declared in CVXPY alone, so it"
+        if not isinstance(found, ThroughCvxpy):
+            raise InputError(
+                f"{declared} needs the backend clarabel, ecos, scs, highs or cvxpy:NAME, "
+                f"not {found.name!r}"
+            )
+        if found.scaling == "plain":
+            raise InputError(f"{declared} has no plain form: its atoms are always scaled")
     if reason := found.missing():
         raise InputError(f"backend {found.name!r} cannot run: {reason}")
     return found

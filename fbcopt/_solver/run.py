@@ -17,7 +17,7 @@ from fbcopt._model.program import Answer, Program, row_sums
 from fbcopt._model.solution import Solution, pick, repeated
 from fbcopt._solver.keeper import Keeper
 from fbcopt.backends._backend import Backend
-from fbcopt.backends._conic import Conic
+from fbcopt.backends._cvxpy import ThroughCvxpy
 
 
 class Run:
@@ -40,6 +40,7 @@ class Run:
         self.notes: list[tuple[slice | Ints, Any, dict[str, Any]]] = []
         self.solver_seconds: list[float] = []
         self.batch_seconds: list[float] = []
+        self.efforts: list[tuple[int, int]] = [(0, 0)]
 
     def add(self, batch: Batch) -> None:
         """Solve and certify one batch."""
@@ -82,10 +83,11 @@ class Run:
             return self.formulation.design(network, self._ask_backend), ()
         from fbcopt._solver.declared import solve_declared
 
-        assert isinstance(self.backend, Conic)
+        assert isinstance(self.backend, ThroughCvxpy)
         found = solve_declared(self.formulation, network, self.backend)
         self._column("status", object)[rows] = found.status
         self.solver_seconds.append(found.design.answer.seconds or 0.0)
+        self.efforts.append(found.design.answer._effort())
         return found.design, found.other_loss
 
     def _column(self, name: str, kind: type) -> Any:
@@ -115,6 +117,7 @@ class Run:
             name: each(_gather(draws, [(rows, found[name]) for rows, _, found in self.notes]))
             for name in self.notes[0][2]
         }
+        rounds, inner_failures = map(sum, zip(*self.efforts, strict=True))
         return Solution(
             problem=self.problem,
             formulation=self.formulation.name,
@@ -126,6 +129,8 @@ class Run:
             message=self._messages(),
             seconds=seconds,
             setup_seconds=seconds * max(1 - sum(self.solver_seconds) / sum(self.batch_seconds), 0),
+            rounds=rounds,
+            inner_failures=inner_failures,
             details=details,
             _order=self.order,
             _point=self.point,
@@ -143,6 +148,7 @@ class Run:
         answer = self.backend.solve_batch(program)
         elapsed = time.perf_counter() - began
         self.solver_seconds.append(elapsed if answer.seconds is None else answer.seconds)
+        self.efforts.append(answer._effort())
         return answer
 
     def _messages(self) -> Any:

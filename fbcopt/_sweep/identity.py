@@ -18,6 +18,8 @@ def describe(plugin: Any, skip: str = "") -> dict[str, Any]:
     names = [name for name in inspect.signature(type(plugin)).parameters if name != skip]
     values = {name: _plain(getattr(plugin, name, None)) for name in names}
     # An option that is not set leaves no trace, so a release may add one.
+    if getattr(plugin, "_has_scaling", False) and values.get("scaling") == "scaled":
+        del values["scaling"]
     return {**{name: v for name, v in values.items() if v is not None}, "name": plugin.name}
 
 

@@ -7,10 +7,13 @@
 """
 
 from fbcopt.backends._clarabel import Clarabel
+from fbcopt.backends._cvxpy import Cvxpy
 from fbcopt.backends._ecos import Ecos
+from fbcopt.backends._highs import Highs
+from fbcopt.backends._ipopt import Ipopt
 from fbcopt.backends._newton import Newton
 from fbcopt.backends._scs import Scs
 from fbcopt.backends._slsqp import Slsqp
 from fbcopt.backends._trust_constr import TrustConstr
 
-__all__ = ["Clarabel", "Ecos", "Newton", "Scs", "Slsqp", "TrustConstr"]
+__all__ = ["Clarabel", "Cvxpy", "Ecos", "Highs", "Ipopt", "Newton", "Scs", "Slsqp", "TrustConstr"]

@@ -1,15 +1,21 @@
 """What a backend is."""
 
 import abc
+import dataclasses
 import time
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from fbcopt._base.errors import InputError, is_panic
 from fbcopt._model.program import Answer, Program
 
 
 class Backend(abc.ABC):
     """Solves a `Program`. A subclass needs only `solve`, for one draw."""
+
+    _libraries: ClassVar[tuple[str, ...]] = ()  # what its first solve would import
+    _has_scaling: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
@@ -30,6 +36,17 @@ class Backend(abc.ABC):
         """Why this backend cannot run here and what to install, or None if it can."""
         return None
 
+    def with_settings(self, **settings: Any) -> Self:
+        """A copy with other values in its dataclass fields, as ``--backend-option`` makes."""
+        template: Any = self
+        fields = dataclasses.fields(template) if dataclasses.is_dataclass(template) else ()
+        valid = [field.name for field in fields if field.init]
+        for name in settings:
+            if name not in valid:
+                takes = f"its options are {', '.join(valid)}" if valid else "it takes none"
+                raise InputError(f"backend {self.name!r} has no option {name!r}; {takes}")
+        return dataclasses.replace(template, **settings) if settings else self
+
     @abc.abstractmethod
     def solve(self, program: Program) -> Answer:
         """Solve one draw."""
@@ -43,11 +60,14 @@ class Backend(abc.ABC):
                 answer = self.solve(program[draw])
                 if np.shape(answer.point) != (program.variables,):
                     raise ValueError(f"the point has shape {np.shape(answer.point)}")
-            except Exception as error:
+            except BaseException as error:
+                if not (isinstance(error, Exception) or is_panic(error)):
+                    raise
                 nothing = np.full(program.variables, np.nan)
                 answer = Answer(nothing, claimed=False, message=f"{type(error).__name__}: {error}")
             answers.append(answer)
             seconds += time.perf_counter() - began if answer.seconds is None else answer.seconds
+        efforts = [answer._effort() for answer in answers]
         return Answer(
             np.array([answer.point for answer in answers], dtype=np.float64),
             claimed=np.array([answer.claimed for answer in answers], dtype=np.bool_),
@@ -55,4 +75,6 @@ class Backend(abc.ABC):
             multiplier=np.array([answer.multiplier for answer in answers], dtype=np.float64),
             message=np.array([str(answer.message) for answer in answers], dtype=object),
             seconds=seconds,
+            rounds=sum(rounds for rounds, _ in efforts),
+            inner_failures=sum(failures for _, failures in efforts),
         )

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from fbcopt.backends._conic import Conic
+from fbcopt.backends._cvxpy import ThroughCvxpy
 
 
-class Clarabel(Conic):
+class Clarabel(ThroughCvxpy):
     """Clarabel through CVXPY. ``options`` go to `cvxpy.Problem.solve`."""
 
+    _own_solver = "CLARABEL"
     _package = "clarabel"
     _defaults: ClassVar[Mapping[str, Any]] = {
         "tol_gap_abs": 1e-9,

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from fbcopt.backends._conic import Conic
+from fbcopt.backends._cvxpy import ThroughCvxpy
 
 
-class Ecos(Conic):
+class Ecos(ThroughCvxpy):
     """ECOS through CVXPY. ``options`` go to `cvxpy.Problem.solve`."""
 
+    _own_solver = "ECOS"
     _package = "ecos"
     _defaults: ClassVar[Mapping[str, Any]] = {
         "abstol": 1e-9,

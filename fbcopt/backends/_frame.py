@@ -1,6 +1,6 @@
-"""A programme rescaled around a point, which is the only form that general solvers can handle.
+"""A programme rescaled around a point, so that a general solver's tolerances mean something.
 
-Unscaled, the loss spans hundreds of decades and the solvers report success while missing the
+Unscaled, the loss spans hundreds of decades, and a solver can report success while missing the
 budget. In a frame, each variable is a step u from the point, in units that change the log of
 its dominant link's tail by about 1, and the loss is measured in logs against the budget.
 """
@@ -20,12 +20,15 @@ _STEEP = 300.0  # links this much steeper than the unit become bounds
 class Frame:
     """One draw's programme in the steps u:  lower <= u <= upper,  and
 
-    with a budget:  maximise  weights·u  subject to  log_loss(u) <= 0;
-    with a level:   minimise  log_loss(u)  subject to  weights·u = 0.
+    with a budget:  maximise  weights·u  subject to  loss(u) <= 0;
+    with a level:   minimise  loss(u)    subject to  weights·u = 0.
 
     A nearly dead link is a wall beside its variable's other links, and no one unit suits both.
     A coarse frame then keeps the variable from nearing the wall, and a fine one works at it.
     """
+
+    scaled = True
+    level, budget = 0.0, 1.0  # the right-hand sides of weights·u and of the sum of `terms`
 
     def __init__(
         self, program: Program, point: Floats, reach: float, *, fine: bool = False
@@ -54,7 +57,7 @@ class Frame:
         least = np.where(steep, np.minimum(z, far), tails.margin(log_size + 1))
         self._ceiling = np.maximum(program.backed_off(least), point)
         self.upper = np.minimum((self._ceiling - point) / self.unit, reach)
-        self.lower = np.full(program.variables, -reach)
+        self.lower, self.start = np.full(program.variables, -reach), np.zeros(program.variables)
 
         stride = self.unit[owner] / scale
         kept = ~steep & (z - stride * self.upper[owner] < far)
@@ -73,29 +76,42 @@ class Frame:
     def gain(self, step: Floats) -> float:
         """How much a step improves the frame's objective."""
         if self.at_level:
-            return self.log_loss(np.zeros_like(step))[0] - self.log_loss(step)[0]
+            return self.loss(self.start)[0] - self.loss(step)[0]
         return float(self.weights @ step)
 
     def improves(self, step: Floats) -> bool:
         """Whether a step is feasible and no worse than standing still."""
         if not np.isfinite(step).all():
             return False
-        miss = abs(self.weights @ step) if self.at_level else self.log_loss(step)[0]
+        miss = abs(self.weights @ step) if self.at_level else self.loss(step)[0]
         return bool(miss < 1e-8 and self.gain(step) > -1e-8)
 
     def multiplier(self, dual: float, step: Floats) -> float:
         """The programme's multiplier, from that of the frame's constraint."""
         if self.at_level:
-            return abs(dual) * math.exp(self._log_size + self.log_loss(step)[0]) / self._worth
+            return abs(dual) * math.exp(self._log_size + self.loss(step)[0]) / self._worth
         return abs(dual) * self._worth / math.exp(self._log_size)
+
+    def terms(self, step: Floats) -> Floats:
+        """Each link's scaled tail. ``step`` may have leading axes."""
+        z = self._z - self._stride * step[..., self.owner]
+        return np.exp(tails.logarithm(z, self.program.tail)[0] - self._log_size)
 
     def tangents(self) -> tuple[Floats, Floats]:
         """α and β such that each link's scaled tail is at most exp(α·u + β), and equal at u = 0."""
         log_tail, hazard, _ = tails.logarithm(self._z, self.program.tail)
         return hazard * self._stride, log_tail - self._log_size
 
-    def log_loss(self, step: Floats) -> tuple[float, Floats, Floats]:
-        """The log of the scaled loss, its gradient g, and d where its Hessian is diag(d) − g·gᵀ."""
+    def loss(self, step: Floats) -> tuple[float, Floats]:
+        """The log of the scaled loss, and its gradient."""
+        return self._log_loss(step)[:2]
+
+    def hessian(self, step: Floats) -> Floats:
+        """That of `loss`."""
+        _, gradient, diagonal = self._log_loss(step)
+        return np.diag(diagonal) - np.outer(gradient, gradient)
+
+    def _log_loss(self, step: Floats) -> tuple[float, Floats, Floats]:
         z = self._z - self._stride * step[self.owner]
         log_tail, hazard, bend = tails.logarithm(np.maximum(z, -30.0), self.program.tail)
         total = _log_sum(log_tail)

@@ -1,78 +1,96 @@
-"""What the general solvers share: they solve frame after frame until the point stops improving."""
+"""What the general solvers share: their settings."""
 
 import abc
 import dataclasses
+import warnings
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
 from fbcopt._model.program import Answer, Program
+from fbcopt.backends import _rounds
 from fbcopt.backends._backend import Backend
 from fbcopt.backends._frame import Frame
-from fbcopt.backends._start import feasible_start
+from fbcopt.backends._plain import Plain
 
-# In a frame's units, where 1 is about a tenth of a bit or less.
-_NO_PROGRESS = 1e-9
-_MAX_STUMBLES = 6
+SCALINGS = ("scaled", "plain")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class General(Backend):
-    """A general-purpose solver, applied to rescaled programmes.
+    """A general-purpose solver.
 
     Attributes:
-        options: The solver's own options, which override this backend's defaults.
-        max_rounds: The most times that the programme is rescaled and solved.
+        options: The solver's own options. They override this backend's defaults, or the solver's
+            stock settings if the scaling is "plain".
+        max_rounds: The most times that the solver is called for one programme.
+        scaling: "scaled" rescales the programme in each round, and retries a call that fails.
+            "plain" hands it over as the paper prints it.
     """
 
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     max_rounds: int = 200
+    scaling: str = "scaled"
 
-    _defaults: ClassVar[Mapping[str, Any]]
-    _reach: ClassVar[float]  # the longest step of one round
+    _has_scaling: ClassVar[bool] = True
+    _defaults: ClassVar[Mapping[str, Any]] = {}
+    _reach: ClassVar[float] = 10.0  # the longest step of one round
 
     def __post_init__(self) -> None:
-        checks.whole("max_rounds", self.max_rounds, 1, 10**6)
+        max_rounds = checks.whole("max_rounds", self.max_rounds, 1, 10**6)
+        checks.choice("scaling", self.scaling, SCALINGS)
         if not isinstance(self.options, Mapping):
             raise InputError(f"options must be a dictionary; got {self.options!r}")
-        checks.keep(self, options={**self._defaults, **self.options})
+        defaults = self._tight() if self.scaling == "scaled" else {}
+        given = dict(self.options)
+        checks.keep(self, options={**defaults, **given}, max_rounds=max_rounds, _given=given)
 
     @property
     def max_variables(self) -> int:
         return 200
 
-    @abc.abstractmethod
-    def _solve_frame(self, frame: Frame) -> Answer:
-        """The solver's answer, with the step as its point and the frame's own multiplier."""
+    def with_settings(self, **settings: Any) -> Self:
+        """A copy. A name that is not a field is one of the solver's ``options``, and must exist."""
+        fields = {name: settings.pop(name) for name in ("max_rounds", "scaling") & settings.keys()}
+        given = settings.pop("options", {})
+        if not isinstance(given, Mapping):
+            raise InputError(f"options must be a dictionary; got {given!r}")
+        added = {**given, **settings}
+        changed = dataclasses.replace(self, options=vars(self)["_given"] | added, **fields)
+        if added and not changed.missing() and (reason := changed._refusal()):
+            shown = ", ".join(f"{name}={value!r}" for name, value in added.items())
+            raise InputError(f"backend {self.name!r} does not take {shown}: {reason}")
+        return changed
 
     def solve(self, program: Program) -> Answer:
-        point, reach = feasible_start(program), self._reach
-        result = Answer(np.full(program.variables, np.nan), claimed=False)
-        iterations, seconds, quiet, stumbles = 0, 0.0, 0, 0
-        for round_ in range(int(self.max_rounds)):
-            frame = Frame(program, point, reach, fine=round_ % 2 == 1)
-            last = self._solve_frame(frame)
-            iterations += int(last.iterations)
-            seconds += last.seconds or 0.0
-            step = np.clip(last.point, frame.lower, frame.upper)
-            if last.claimed or frame.improves(step):
-                # Noise in a coarse frame would otherwise undo the work of a fine one.
-                if frame.gain(step) > 0 or not frame.feasible:
-                    point = frame.point(step)
-                multiplier = frame.multiplier(float(last.multiplier), step)
-                result = Answer(point, claimed=False, multiplier=multiplier)
-            if not last.claimed:
-                # A shorter reach leaves out the links that made the frame hard.
-                reach, stumbles, message = reach / 3, stumbles + 1, last.message
-                if stumbles == _MAX_STUMBLES:
-                    break
-                continue
-            reach, message = min(2 * reach, self._reach), "round limit reached"
-            quiet = quiet + 1 if frame.gain(step) < _NO_PROGRESS else 0
-            if quiet >= (2 if frame.two_scales else 1):
-                result, message = dataclasses.replace(result, claimed=True), last.message
-                break
-        return dataclasses.replace(result, iterations=iterations, message=message, seconds=seconds)
+        if self.scaling == "scaled":
+            return _rounds.scaled(program, self._solve_frame, self.max_rounds, self._reach)
+        with np.errstate(all="ignore"):
+            return self._solve_plain(program)
+
+    def _solve_plain(self, program: Program) -> Answer:
+        return _rounds.plain_once(program, self._solve_frame)
+
+    @abc.abstractmethod
+    def _solve_frame(self, frame: Frame | Plain) -> Answer:
+        """The solver's answer, in the frame's variables and with the frame's own multiplier."""
+
+    def _tight(self) -> Mapping[str, Any]:
+        """The options that leave room for a certificate of 1e-6."""
+        return self._defaults
+
+    def _refusal(self) -> str:
+        """What the solver has against the options, from one call on a programme of one link."""
+        one = np.ones(1)
+        program = Program(weights=one, owner=[0], center=one, scale=one, tail="q", budget=0.1)  # type: ignore[arg-type]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", "Unknown solver options")  # SciPy would go on
+            try:
+                self._solve_frame(Frame(program, -one, self._reach))
+            except Exception as error:
+                return str(error)
+        return ""

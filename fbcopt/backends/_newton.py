@@ -53,12 +53,15 @@ class Newton(Backend):
             steps,
         )
         converged = steps > 0
+        failures = draws - int(np.count_nonzero(converged))
         return Answer(
             rates.T,
             claimed=converged,
             iterations=np.abs(steps),
             multiplier=multiplier,
-            message="converged"
-            if np.count_nonzero(converged) == draws
-            else np.where(converged, "converged", "step limit reached").astype(object),
+            message=np.where(converged, "converged", "step limit reached").astype(object)
+            if failures
+            else "converged",
+            rounds=draws,
+            inner_failures=failures,
         )

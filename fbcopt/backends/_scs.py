@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from fbcopt.backends._conic import Conic
+from fbcopt.backends._cvxpy import ThroughCvxpy
 
 
-class Scs(Conic):
+class Scs(ThroughCvxpy):
     """SCS through CVXPY. ``options`` go to `cvxpy.Problem.solve`."""
 
+    _own_solver = "SCS"
     _package = "scs"
     # A first-order method converges far sooner when primal and dual are scaled alike.
     _outside = 0.5

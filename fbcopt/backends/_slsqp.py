@@ -10,6 +10,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._model.program import Answer
 from fbcopt.backends._frame import Frame
 from fbcopt.backends._general import General
+from fbcopt.backends._plain import Plain
 
 
 class Slsqp(General):
@@ -17,24 +18,29 @@ class Slsqp(General):
 
     # ftol is also SLSQP's bound on the violation of the constraint.
     _defaults: ClassVar[Mapping[str, Any]] = {"ftol": 1e-10, "maxiter": 1000}
-    _reach = 10.0
+    _libraries = ("scipy.optimize",)
 
-    def _solve_frame(self, frame: Frame) -> Answer:
+    def _solve_frame(self, frame: Frame | Plain) -> Answer:
         from scipy import optimize
 
-        # SLSQP's first Hessian is the identity, and the true one is near the diagonal of the
-        # variables' shares of the loss, which end up in proportion to their weights.
-        shares = frame.log_loss(np.zeros_like(frame.weights))[1]
-        stretch = np.maximum(frame.weights, shares).clip(1e-12, 1) ** -0.5
+        stretch = np.ones(frame.weights.size)
+        if frame.scaled:
+            # SLSQP's first Hessian is the identity, and the true one is near the diagonal of the
+            # variables' shares of the loss, which end up in proportion to their weights.
+            stretch = np.maximum(frame.weights, frame.loss(frame.start)[1]).clip(1e-12, 1) ** -0.5
         weights = frame.weights * stretch
 
         def loss(v: Floats) -> tuple[float, Floats]:
-            value, gradient, _ = frame.log_loss(v * stretch)
+            value, gradient = frame.loss(v * stretch)
             return value, gradient * stretch
 
         if frame.at_level:
             objective = {"fun": loss, "jac": True}
-            constraint = {"type": "eq", "fun": lambda v: weights @ v, "jac": lambda v: weights}
+            constraint = {
+                "type": "eq",
+                "fun": lambda v: weights @ v - frame.level,
+                "jac": lambda v: weights,
+            }
         else:
             objective = {"fun": lambda v: -weights @ v, "jac": lambda v: -weights}
             constraint = {
@@ -44,7 +50,7 @@ class Slsqp(General):
             }
         began = time.perf_counter()
         result = optimize.minimize(
-            x0=np.zeros(weights.size),
+            x0=frame.start / stretch,
             method="SLSQP",
             bounds=optimize.Bounds(frame.lower / stretch, frame.upper / stretch),
             constraints=constraint,

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fbcopt._base.arrays import Floats
 from fbcopt._model.program import Answer
 from fbcopt.backends._frame import Frame
 from fbcopt.backends._general import General
+from fbcopt.backends._plain import Plain
 
 
 class TrustConstr(General):
@@ -23,25 +23,21 @@ class TrustConstr(General):
         "initial_barrier_tolerance": 1e-10,
         "maxiter": 1000,
     }
-    _reach = 10.0
+    _libraries = ("scipy.optimize",)
 
     @property
     def name(self) -> str:
         return "trust-constr"
 
-    def _solve_frame(self, frame: Frame) -> Answer:
+    def _solve_frame(self, frame: Frame | Plain) -> Answer:
         from scipy import optimize
 
         weights = frame.weights
 
-        def hessian(step: Floats) -> Floats:
-            _, gradient, diagonal = frame.log_loss(step)
-            return np.diag(diagonal) - np.outer(gradient, gradient)
-
         objective: dict[str, Any]
         if frame.at_level:
-            objective = {"fun": lambda u: frame.log_loss(u)[:2], "jac": True, "hess": hessian}
-            constraint = optimize.LinearConstraint(weights[None], 0, 0)
+            objective = {"fun": frame.loss, "jac": True, "hess": frame.hessian}
+            constraint = optimize.LinearConstraint(weights[None], frame.level, frame.level)
         else:
             objective = {
                 "fun": lambda u: -weights @ u,
@@ -49,16 +45,16 @@ class TrustConstr(General):
                 "hess": lambda u: np.zeros((u.size, u.size)),
             }
             constraint = optimize.NonlinearConstraint(
-                lambda u: frame.log_loss(u)[0],
+                lambda u: frame.loss(u)[0],
                 -np.inf,
                 0,
-                jac=lambda u: frame.log_loss(u)[1][None],
-                hess=lambda u, dual: dual[0] * hessian(u),
+                jac=lambda u: frame.loss(u)[1][None],
+                hess=lambda u, dual: dual[0] * frame.hessian(u),
             )
         box = optimize.LinearConstraint(np.eye(weights.size), frame.lower, frame.upper)
         began = time.perf_counter()
         result = optimize.minimize(
-            x0=np.zeros(weights.size),
+            x0=frame.start,
             method="trust-constr",
             constraints=[constraint, box],
             options=dict(self.options),

@@ -43,6 +43,7 @@ class Result:
         message: Why the status is not "optimal".
         stationarity: The largest entry of the last relaxation's scaled KKT gradient.
         iterations, seconds: The solver's own count and time, over all rounds.
+        inner_failures: How many of the solver's calls ended in doubt or in an error.
     """
 
     status: str
@@ -55,6 +56,7 @@ class Result:
     stationarity: float = dataclasses.field(repr=False)
     iterations: int = dataclasses.field(repr=False)
     seconds: float = dataclasses.field(repr=False)
+    inner_failures: int = dataclasses.field(repr=False)
 
 
 def solve(model: Any, solver: Any = "CLARABEL", *, max_rounds: int = 100, **options: Any) -> Result:
@@ -104,6 +106,7 @@ def solve(model: Any, solver: Any = "CLARABEL", *, max_rounds: int = 100, **opti
         stationarity=attempt.residual,
         iterations=runner.iterations,
         seconds=runner.seconds,
+        inner_failures=runner.rounds - runner.solved,
     )
 
 

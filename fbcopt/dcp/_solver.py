@@ -10,7 +10,7 @@ import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, Ints
-from fbcopt._base.errors import InputError
+from fbcopt._base.errors import InputError, is_panic
 from fbcopt.dcp._relaxation import Relaxation
 
 # Stock tolerances leave no room for a gap of 1e-6. The user's options override these.
@@ -64,8 +64,9 @@ class Solver:
         elif not isinstance(name, cp.reductions.solvers.solver.Solver):
             checks.choice("solver", name, _installed())
         self.name, self._given = name, options
-        self._options = {**_TIGHT.get(name, {}), **options}
-        self.rounds, self.iterations, self.seconds = 0, 0, 0.0
+        own = {} if options.get("solver_path") else {"solver": name, **_TIGHT.get(name, {})}
+        self._options = own | options
+        self.rounds, self.solved, self.iterations, self.seconds = 0, 0, 0, 0.0
 
     def solve(self, relaxation: Relaxation, reach: Floats | None = None) -> Outcome:
         """Solve a relaxation, with no step beyond ``reach`` if that is given."""
@@ -136,7 +137,7 @@ class Solver:
             # The exact functions judge the answer, so the solver's own doubts add nothing.
             warnings.simplefilter("ignore", UserWarning)
             try:
-                problem.solve(solver=self.name, **self._options)
+                problem.solve(**self._options)
             except cp.SolverError as error:
                 self._check_that_it_can(problem)
                 return str(error).partition(" Try another")[0]
@@ -147,9 +148,10 @@ class Solver:
                     f"{self.name} refused the options {self._given}: {error}"
                 ) from None
             except BaseException as error:
-                if type(error).__name__ != "PanicException":  # Clarabel's, which is no Exception
+                if not is_panic(error):
                     raise
                 return f"the solver panicked: {error}"
+        self.solved += problem.status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
         self.iterations += max(int(problem.solver_stats.num_iters or 0), 0)
         self.seconds += problem.solver_stats.solve_time or 0.0
         return str(problem.status)
@@ -165,7 +167,7 @@ class Solver:
             if not problem.is_mixed_integer():
                 needs, advice = "cones", 'solver="CLARABEL"'
             elif linear and problem.objective.expr.is_affine():
-                needs, advice = "integer variables", 'dcp.solve(model, solver="HIGHS")'
+                needs, advice = "integer variables", 'solver="HIGHS", or the backend highs'
             else:
                 needs, advice = "integer variables with cones", "a solver such as SCIP or MOSEK"
             raise InputError(

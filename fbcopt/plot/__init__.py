@@ -3,7 +3,19 @@
 Save one with ``ax.figure.savefig("name.pdf")``.
 """
 
-from fbcopt.plot._comparison import accuracy_against_time, performance_profile
+from fbcopt.plot._comparison import (
+    accuracy_against_time,
+    performance_profile,
+    success_against_error,
+    time_against_size,
+)
 from fbcopt.plot._sweeps import budget_scan, throughput
 
-__all__ = ["accuracy_against_time", "budget_scan", "performance_profile", "throughput"]
+__all__ = [
+    "accuracy_against_time",
+    "budget_scan",
+    "performance_profile",
+    "success_against_error",
+    "throughput",
+    "time_against_size",
+]

@@ -1,5 +1,6 @@
 """Plots of the solves that `fbcopt.compare` returns with ``return_runs=True``."""
 
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _CERTIFIED = 1e-6
 _FLOOR, _CEILING = 1e-16, 1.0
+_BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
 def performance_profile(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
@@ -20,36 +22,32 @@ def performance_profile(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes
 
     A problem counts once for each formulation, and a solve that is not certified never counts.
     """
-    _check(runs)
-    ax = style.axes(ax)
+    runs, ax = _checked(runs), style.axes(ax)
     seconds = runs.seconds.where(runs.certified)
     ratios = seconds / seconds.groupby([runs.formulation, runs.problem]).transform("min")
     end = 2 * np.fmax(ratios.max(), 5)
-    for index, (backend, own) in enumerate(ratios.groupby(runs.backend, sort=False)):
-        reached = np.sort(own.dropna().to_numpy())
+    for index, (own, look) in enumerate(_curves(runs)):
+        reached = np.sort(ratios[own.index].dropna().to_numpy())
         factors = np.union1d(reached, np.geomspace(1, end, 100))
         share = np.searchsorted(reached, factors, side="right") / len(own)
         # Markers are spaced along the axis, and staggered so that curves which meet stay visible.
         marked = np.searchsorted(factors, np.geomspace(1, end, 100)[2 * index % 14 :: 14])
-        look: dict[str, Any] = {**style.line(index), "markevery": marked.tolist()}
-        ax.step(factors, share, where="post", label=style.literal(backend), **look)
+        ax.step(factors, share, where="post", markevery=marked.tolist(), **look)
     ax.set(xscale="log", xlim=(0.9, end), ylim=(-0.02, 1.02))
     ax.set(xlabel="τ, time relative to the fastest backend", ylabel="Share certified within τ")
-    style.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    style.legend(ax, **_BESIDE)
     return ax
 
 
 def accuracy_against_time(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     """Each solve's larger of gap and violation against its time. Failures lie on the top edge."""
-    _check(runs)
-    ax = style.axes(ax)
-    milliseconds = 1e3 * (runs.setup_seconds + runs.solve_seconds)
-    residual = np.fmax(runs.gap, runs.violation).clip(_FLOOR, _CEILING)
-    for index, (backend, own) in enumerate(residual.groupby(runs.backend.to_numpy(), sort=False)):
-        look = style.line(index)
+    runs, ax = _checked(runs), style.axes(ax)
+    for own, look in _curves(runs):
         look.update(linestyle="", markerfacecolor="none", markersize=3, markeredgewidth=0.6)
-        times = milliseconds[runs.backend == backend]
-        ax.plot(times.to_numpy(), own.to_numpy(), label=style.literal(backend), **look)
+        residual = np.fmax(own.gap, own.violation).clip(_FLOOR, _CEILING)
+        ax.plot(
+            1e3 * (own.setup_seconds + own.solve_seconds).to_numpy(), residual.to_numpy(), **look
+        )
     ax.axhline(_CERTIFIED, color="0.3", linewidth=0.8, linestyle="--", label="certified below")
     ax.set(xscale="log", yscale="log", ylim=(_FLOOR / 3, _CEILING * 3))
     ax.set(xlabel="Time of one solve (ms)", ylabel="Larger of gap and violation")
@@ -57,37 +55,96 @@ def accuracy_against_time(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Ax
     labels = ["≤$10^{-16}$", *(f"$10^{{{power}}}$" for power in powers[1:-1]), "≥1, or\nfailed"]
     ax.set_yticks([10.0**power for power in powers], labels)
     ax.tick_params(axis="y", which="minor", left=False)
-    style.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, markerscale=1.5)
+    style.legend(ax, markerscale=1.5, **_BESIDE)
     return ax
 
 
-def accuracy_panels(runs: "pd.DataFrame") -> "Axes":
-    """A figure for a file, with `accuracy_against_time` for each formulation. Its first axes."""
-    panels = list(runs.groupby("formulation", sort=False))
-    columns = min(len(panels), 2)
-    rows = -(-len(panels) // columns)
-    first = style.file_axes((3.4 + 2.2 * columns, 0.8 + 2.3 * rows))
-    figure = first.figure
+def time_against_size(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
+    """The median time at each relay count. A solve that is not certified takes for ever."""
+    runs, ax = _checked(runs), style.axes(ax)
+    for own, look in _curves(runs):
+        median = own.seconds.where(own.certified, np.inf).groupby(own.relays).median()
+        ax.plot(median.index.to_numpy(), 1e3 * median.replace(np.inf, np.nan).to_numpy(), **look)
+    sizes = np.unique(runs.relays)
+    drawn = np.isfinite([y for line in ax.lines for y in np.ravel(line.get_ydata())])
+    if not drawn.all():
+        remark = "no point where half or more are uncertified"
+        ax.annotate(remark, (0.98, 0.02), xycoords="axes fraction", ha="right", size=6, color="0.4")
+    if not drawn.any():
+        ax.update_datalim([(sizes[0], 1), (sizes[-1], 10)])  # A log axis needs some extent.
+    ax.set(xscale="log", yscale="log", xlabel="Relays", ylabel="Median time (ms)")
+    # Labels that would collide on the log axis are left out.
+    places = np.log(sizes / sizes[0]) / max(np.log(sizes[-1] / sizes[0]), 1e-9)
+    ticks = sizes[np.unique((places * 10).round(), return_index=True)[1]]
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.set_xticks([], minor=True)
+    style.legend(ax, **_BESIDE)
+    return ax
+
+
+def success_against_error(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
+    """The share of solves that are certified, at each error target."""
+    runs, ax = _checked(runs), style.axes(ax)
+    for own, look in _curves(runs):
+        share = own.certified.groupby(own.error).mean()
+        ax.plot(share.index.to_numpy(), share.to_numpy(), **look)
+    ax.set(xscale="log", ylim=(-0.05, 1.05), xlabel="Error target", ylabel="Share certified")
+    style.legend(ax, **_BESIDE)
+    return ax
+
+
+def panels(runs: "pd.DataFrame", draw: Callable[..., "Axes"]) -> "Axes":
+    """A figure for a file, with a plot for each formulation and scaling. Its first axes."""
+    runs = _checked(runs)
+    runs.attrs["backends"] = list(runs.backend.unique())
+    parts = list(runs.groupby(["formulation", "scaling"], sort=False))
+    columns = min(len(parts), 2)
+    rows = -(-len(parts) // columns)
+    first = style.file_axes((2.8 + 2.4 * columns, 0.8 + 2.0 * rows))
+    figure: Any = first.figure
     grid = figure.add_gridspec(rows, columns)
     first.set_subplotspec(grid[0])
-    for place, (formulation, own) in enumerate(panels):
+    entries: dict[Any, Any] = {}
+    for place, ((formulation, scaling), own) in enumerate(parts):
         shared = {"sharex": first, "sharey": first}
         ax = style.styled(figure.add_subplot(grid[place], **shared)) if place else first
-        accuracy_against_time(own, ax)
-        style.title(ax, style.literal(formulation))
-        if place + columns < len(panels):
+        own.attrs = runs.attrs
+        draw(own, ax)
+        style.title(ax, f"{style.literal(formulation)}, {scaling}")
+        if place + columns < len(parts):
             ax.set_xlabel("")
         if place % columns:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
-        if place != columns - 1 and (legend := ax.get_legend()):
+        entries |= {line.get_label(): line for line in ax.lines}
+        if legend := ax.get_legend():
             legend.remove()
+    size = float(first.xaxis.label.get_fontsize()) - 1
+    figure.legend(
+        entries.values(), entries, loc="outside right center", fontsize=size, frameon=False
+    )
     return first
 
 
-def _check(runs: object) -> None:
+def _curves(runs: "pd.DataFrame") -> Iterator[tuple["pd.DataFrame", dict[str, Any]]]:
+    """Each backend's solves, and its look. It keeps its colour where both scalings are drawn."""
+    backends = runs.attrs.get("backends", list(runs.backend.unique()))
+    both = runs.scaling.nunique() > 1
+    for (backend, scaling), own in runs.groupby(["backend", "scaling"], sort=False):
+        look = style.line(backends.index(backend)) | {"label": style.literal(backend)}
+        if both:
+            look["label"] += f", {scaling}"
+            look["linestyle"] = ":" if scaling == "plain" else "-"
+            look["alpha"] = 0.55 if scaling == "plain" else 1.0
+        yield own, look
+
+
+def _checked(runs: Any) -> "pd.DataFrame":
+    """The solves that had an answer to find. A table with no ``scaling`` is all scaled."""
     if not {"problem", "gap", "seconds"} <= set(getattr(runs, "columns", ())):
         raise InputError(
             "runs must be the second table of fbcopt.compare(..., return_runs=True), "
             "which has a row for each solve"
         )
+    kept = runs.assign(scaling=runs.get("scaling", "scaled")).reset_index(drop=True)
+    return kept[kept.status != "infeasible"] if "status" in kept else kept

@@ -1,0 +1,94 @@
+"""Fits a table to the terminal. Lines break between words, so never inside a number."""
+
+import sys
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+_USUAL_WIDTH = 80
+# A column of prose is wrapped no narrower than this, and a longer word in it is cut at `_LONGEST`.
+_NARROWEST, _LONGEST = 16, 40
+
+
+class Column(NamedTuple):
+    """A heading, which may have several lines, and its cells. Words go left and numbers right."""
+
+    heading: str
+    cells: Sequence[str]
+    words: bool
+
+    @property
+    def width(self) -> int:
+        return max(map(_length, [*self.heading.split("\n"), *self.cells]))
+
+    @property
+    def least(self) -> int:
+        longest = max(map(_length, " ".join([self.heading, *self.cells]).split()), default=0)
+        if self.words:
+            return min(self.width, max(_NARROWEST, min(longest, _LONGEST)))
+        return longest if any(" " in cell for cell in self.cells) else self.width
+
+
+def lines(columns: Sequence[Column]) -> Iterator[str]:
+    """The table. Columns that do not fit follow in further blocks, each with the first again."""
+    import shutil
+
+    # A pipe or a file has no edge.
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    widths, gaps = [column.width for column in columns], len(columns) - 1
+    snug = _USUAL_WIDTH if room == sys.maxsize else room
+    if sum(widths) + gaps <= snug < sum(widths) + 2 * gaps:
+        yield from _block(columns, room, " ")
+        return
+    blocks = [[columns[0]]]
+    for column in columns[1:]:
+        needed = sum(one.least + 2 for one in blocks[-1]) + column.least
+        if needed > room and len(blocks[-1]) > 1:
+            blocks.append([columns[0]])
+        blocks[-1].append(column)
+    for number, block in enumerate(blocks):
+        yield from [""] * bool(number)
+        yield from _block(block, room, "  ")
+
+
+def _block(columns: Sequence[Column], room: int, gap: str) -> Iterator[str]:
+    widths, least = [column.width for column in columns], [column.least for column in columns]
+    for _ in range(sum(widths) + len(gap) * (len(columns) - 1) - room):
+        if wider := [index for index, width in enumerate(widths) if width > least[index]]:
+            widths[max(wider, key=widths.__getitem__)] -= 1
+
+    def row(texts: Sequence[str], *, at_foot: bool = False) -> list[str]:
+        turn = -1 if at_foot else 1
+        wrapped = [_wrap(text, width)[::turn] for text, width in zip(texts, widths, strict=True)]
+        return [
+            gap.join(map(_pad, parts, widths, columns)).rstrip()
+            for parts in zip_longest(*wrapped, fillvalue="")
+        ][::turn]
+
+    yield from row([column.heading for column in columns], at_foot=True)
+    rule = "─" if (sys.stdout.encoding or "utf").lower().startswith("utf") else "-"
+    yield rule * (sum(widths) + len(gap) * (len(columns) - 1))
+    for texts in zip(*(column.cells for column in columns), strict=True):
+        yield from row(texts)
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    return [
+        part
+        for line in text.split("\n")
+        for part in (
+            [line] if _length(line) <= width else textwrap.wrap(line, width, break_on_hyphens=False)
+        )
+    ]
+
+
+def _pad(text: str, width: int, column: Column) -> str:
+    space = " " * (width - _length(text))
+    return text + space if column.words else space + text
+
+
+def _length(text: str) -> int:
+    from rich.cells import cell_len
+
+    return cell_len(text)

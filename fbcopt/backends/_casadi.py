@@ -1,0 +1,119 @@
+"""A frame as a CasADi problem for IPOPT.
+
+CasADi has erf but not erfc, so its own tails would be 0 beyond z = 8.3. IPOPT therefore calls
+back into the frame, for the same functions as SciPy's solvers get.
+"""
+
+import functools
+import re
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import casadi
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._model.program import Answer
+from fbcopt.backends._frame import Frame
+from fbcopt.backends._plain import Plain
+
+# The cached solvers are shared by all threads, and IPOPT's linear solver is not re-entrant.
+_LOCK = threading.Lock()
+
+
+def solve(frame: Frame | Plain, options: Mapping[str, Any]) -> Answer:
+    """One call of IPOPT."""
+    with _LOCK:
+        return _model(frame.weights.size, frame.at_level, tuple(options.items())).solve(frame)
+
+
+class _Callback(casadi.Callback):
+    """A NumPy function of the variables, whose value is a matrix of this shape."""
+
+    def __init__(self, function: Callable[[Floats], Any], size: int, *shape: int) -> None:
+        super().__init__()
+        self._function, self._size, self._shape = function, size, shape
+        self.error: BaseException | None = None
+        self.construct("frame", {})
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity.dense(self._size)
+
+    def get_sparsity_out(self, index: int) -> Any:
+        return casadi.Sparsity.dense(*self._shape)
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        try:
+            np.frombuffer(results[0])[:] = np.ravel(self._function(np.frombuffer(arguments[0])))
+        except BaseException as error:  # CasADi would swallow it, Ctrl-C included.
+            self.error = error
+        return 0
+
+
+class _Model:
+    """A solver for every frame of one size and kind. The weights are its parameters."""
+
+    def __init__(self, size: int, at_level: bool, options: dict[str, Any]) -> None:
+        self._frame: Frame | Plain
+        self._callbacks = loss, gradient, hessian = (
+            _Callback(lambda u: self._frame.loss(u)[0], size, 1),
+            _Callback(lambda u: self._frame.loss(u)[1], size, size),
+            _Callback(lambda u: self._frame.hessian(u), size, size, size),
+        )
+        u, weights = casadi.MX.sym("u", size), casadi.MX.sym("weights", size)
+        duals = casadi.MX.sym("objective"), casadi.MX.sym("constraint")
+        worth = casadi.dot(weights, u)
+        if at_level:
+            f, g = (loss(u), gradient(u)), (worth, weights.T)
+        else:
+            f, g = (-worth, -weights), (loss(u), gradient(u).T)
+        curvature = casadi.triu(duals[0 if at_level else 1] * hessian(u))
+        settings: Any = {
+            "grad_f": casadi.Function("grad_f", [u, weights], list(f)),
+            "jac_g": casadi.Function("jac_g", [u, weights], list(g)),
+            "hess_lag": casadi.Function("hess_lag", [u, weights, *duals], [curvature]),
+            "no_nlp_grad": True,
+            "calc_lam_p": False,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "ipopt": options,
+        }
+        problem: Any = {"x": u, "p": weights, "f": f[0], "g": g[0]}
+        try:
+            self._solver = casadi.nlpsol("rates", "ipopt", problem, settings)
+        except RuntimeError as error:
+            # CasADi puts the places in its own source before the cause.
+            raise ValueError(re.split(r"\.[ch]pp:\d+: ", str(error))[-1].strip()) from None
+
+    def solve(self, frame: Frame | Plain) -> Answer:
+        self._frame = frame
+        least, most = (frame.level, frame.level) if frame.at_level else (-np.inf, 0.0)
+        began = time.perf_counter()
+        found = self._solver(
+            x0=frame.start, p=frame.weights, lbx=frame.lower, ubx=frame.upper, lbg=least, ubg=most
+        )
+        seconds, stats = time.perf_counter() - began, self._solver.stats()
+        for callback in self._callbacks:
+            if (error := callback.error) is not None:
+                callback.error = None
+                raise error
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+            raise KeyboardInterrupt
+        return Answer(
+            found["x"].full().ravel(),
+            claimed=stats["success"],
+            iterations=stats["iter_count"],
+            multiplier=float(found["lam_g"]),
+            message=stats["return_status"],
+            seconds=seconds,
+        )
+
+
+@functools.lru_cache(maxsize=32)
+def _model(size: int, at_level: bool, options: tuple[tuple[str, Any], ...]) -> _Model:
+    return _Model(size, at_level, dict(options))
