@@ -1,6 +1,8 @@
 """Backends that misbehave in the ways that a comparison must survive."""
 
+import os
 import sys
+import time
 import warnings
 
 from fbcopt.backends import Newton
@@ -22,6 +24,24 @@ class Crasher(Backend):
 class Quitter(Backend):
     def solve(self, program):
         sys.exit("goodbye")
+
+
+class Hanger(Backend):
+    """Right on one relay. On more, it never returns."""
+
+    def solve(self, program):
+        if program.variables > 1:
+            self.misbehave()
+        return Newton().solve(program)
+
+    def misbehave(self):
+        time.sleep(1e6)
+
+
+class Aborter(Hanger):
+    def misbehave(self):
+        os.write(2, b"the heap is corrupt\n")
+        os.abort()
 
 
 class Absent(Crasher):

@@ -119,11 +119,11 @@ class _Output:
         for name, file in self._files.items():
             if (text := file.read()) and (stream := getattr(sys, name)) is not None:
                 stream.write(text)
-        self._last = text
+        self._last = text or self._last
 
     def last_words(self) -> str:
         lines = self._last.strip().splitlines()
-        return f": {lines[-1].strip():.200}" if lines else ""
+        return f", after it wrote: {lines[-1].strip():.200}" if lines else ""
 
 
 def _serve(work: Work, sender: Any, folder: Path, parent: int) -> None:

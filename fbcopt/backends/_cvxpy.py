@@ -1,6 +1,7 @@
 """The solvers behind CVXPY. Those with exponential cones get `_cones`, and the rest `_chords`."""
 
 import dataclasses
+import functools
 import importlib.util
 import threading
 import warnings
@@ -39,7 +40,7 @@ class ThroughCvxpy(General):
     @property
     def name(self) -> str:
         # Results name the solver that ran, also where an option has replaced this class's.
-        if self._solvers == [self._own_solver]:
+        if self._own_solver and self._solvers == [self._own_solver]:
             return super().name
         return PREFIX + "+".join(self._solvers)
 
@@ -81,7 +82,7 @@ class ThroughCvxpy(General):
     def _default_solver(self) -> Any:
         return self._own_solver
 
-    @property
+    @functools.cached_property
     def _solvers(self) -> list[str]:
         """Its name, or the names along a ``solver_path``."""
         chosen = self._chosen
@@ -94,8 +95,8 @@ class ThroughCvxpy(General):
     @property
     def _kind(self) -> type["ThroughCvxpy"]:
         """The class that holds the settings of the chosen solver."""
-        solvers, kinds = self._solvers, (type(self), *ThroughCvxpy.__subclasses__())
-        return next((kind for kind in kinds if [kind._own_solver] == solvers), ThroughCvxpy)
+        kinds = (kind for kind in (type(self), *ThroughCvxpy.__subclasses__()) if kind._own_solver)
+        return next((kind for kind in kinds if [kind._own_solver] == self._solvers), ThroughCvxpy)
 
     def _tight(self) -> Mapping[str, Any]:
         return self._kind._defaults

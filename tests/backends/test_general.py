@@ -3,11 +3,12 @@ import importlib.util
 
 import numpy as np
 import pytest
-from cases import EXAMPLE, EXAMPLE_RATES
+from cases import BACKENDS, EXAMPLE, EXAMPLE_RATES
 
 import fbcopt
 from fbcopt import backends
 from fbcopt.backends._frame import Frame
+from fbcopt.backends._plain import Plain
 from fbcopt.backends._start import feasible_start
 
 AWKWARD = fbcopt.Problem([1.0, 1.01, 1.02], [1.0, 0.01, 3.0], snr_db=5, error=0.05)
@@ -21,6 +22,8 @@ AWKWARD = fbcopt.Problem([1.0, 1.01, 1.02], [1.0, 0.01, 3.0], snr_db=5, error=0.
         backends.Scs(options={"max_iters": 2}),
         backends.Clarabel(options={"max_iter": 1}),
         backends.Clarabel(max_rounds=1),
+        backends.Clarabel(options={"max_step_fraction": 1.5}),  # It panics.
+        backends.Highs(options={"simplex_iteration_limit": 1}),
         backends.Clarabel(options={"no_such_option": 1}),
     ],
     ids=lambda backend: backend.name,
@@ -34,19 +37,26 @@ def test_a_starved_solver_is_not_rescued(backend):
     assert fbcopt.solve(AWKWARD, backend=backend.name).status == "optimal"
 
 
+@pytest.mark.parametrize("scaling", ["scaled", "plain"])
 @pytest.mark.parametrize("formulation", ["original", "linearized"])
-def test_derivatives_match_differences_and_tangents_lie_above(formulation):
+def test_derivatives_match_differences_and_tangents_lie_above(formulation, scaling):
     program = fbcopt.solve(AWKWARD, formulation).program
-    frame, step = Frame(program, program.start, 3.0), np.array([0.3, -0.5, 0.1])
-    value, gradient, diagonal = frame.log_loss(step)
-    assert np.exp(value) == pytest.approx(program.loss(frame.point(step)) / program.budget)
+    scaled = scaling == "scaled"
+    frame = Frame(program, program.start, 3.0) if scaled else Plain(program, program.start)
+    step = frame.start + np.array([0.3, -0.5, 0.1]) * (1 if scaled else 0.01)
+    value, gradient = frame.loss(step)
+    loss = program.loss(frame.point(step))
+    assert value == pytest.approx(
+        np.log(loss / program.budget) if scaled else loss - program.budget
+    )
     for k, nudge in enumerate(1e-6 * np.eye(3)):
-        after, before = frame.log_loss(step + nudge), frame.log_loss(step - nudge)
+        after, before = frame.loss(step + nudge), frame.loss(step - nudge)
         assert (after[0] - before[0]) / 2e-6 == pytest.approx(gradient[k], rel=1e-6)
-        hessian = np.diag(diagonal) - np.outer(gradient, gradient)
-        assert (after[1] - before[1]) / 2e-6 == pytest.approx(hessian[k], abs=1e-7)
+        row = frame.hessian(step)[k]
+        assert (after[1] - before[1]) / 2e-6 == pytest.approx(row, abs=1e-7, rel=1e-8)
     alpha, beta = frame.tangents()
-    assert np.exp(alpha * step[frame.owner] + beta).sum() > np.exp(value)
+    assert frame.terms(step).sum() / frame.budget == pytest.approx(loss / program.budget)
+    assert np.exp(alpha * step[frame.owner] + beta).sum() > frame.terms(step).sum()
 
 
 def test_the_start_is_feasible_but_is_not_the_answer():
@@ -69,3 +79,48 @@ def test_a_missing_solver_gets_its_install_command(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda n: None if n == "ecos" else real(n))
     with pytest.raises(fbcopt.InputError, match="pip install ecos"):
         fbcopt.solve(EXAMPLE, backend="ecos")
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({"warm_start": True}, "clarabel"),
+        ({"solver": "CLARABEL", "ignore_dpp": True}, "clarabel"),
+        ({"solver": "scs"}, "cvxpy:SCS"),
+        ({"solver_path": [("SCS", {"eps": 1e-9}), "CLARABEL"]}, "cvxpy:SCS+CLARABEL"),
+    ],
+)
+def test_cvxpys_own_options_work_and_the_solver_that_ran_is_named(options, name):
+    solution = fbcopt.solve(EXAMPLE, backend=backends.Clarabel(options=options))
+    assert (solution.status, solution.backend) == ("optimal", name)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "scipy", "OSQP"])
+def test_any_installed_solver_of_cvxpy_is_a_backend(solver):
+    solution = fbcopt.solve(EXAMPLE, backend=f"cvxpy:{solver}")
+    assert (solution.status, solution.backend) == ("optimal", f"cvxpy:{solver.upper()}")
+    assert solution.rates == pytest.approx(EXAMPLE_RATES, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["cvxpy:", "cvxpy:NO_SUCH"])
+def test_another_gets_the_list_of_those(name):
+    with pytest.raises(fbcopt.InputError, match=r"CVXPY has no solver .* it has .*CLARABEL"):
+        fbcopt.solve(EXAMPLE, backend=name)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_an_option_that_the_solver_lacks_is_refused(backend):
+    with pytest.raises(fbcopt.InputError, match="no_such"):
+        fbcopt.extend.get_backend(backend).with_settings(no_such=1)
+
+
+def test_ctrl_c_passes_through_ipopt(monkeypatch):
+    pytest.importorskip("casadi")
+
+    def interrupt(self, step):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Frame, "hessian", interrupt)
+        fbcopt.solve(EXAMPLE, backend="ipopt")
+    assert fbcopt.solve(EXAMPLE, backend="ipopt").status == "optimal"

@@ -96,7 +96,7 @@ def test_each_size_is_warmed_up_once_and_left_out_of_the_rows():
             sizes.append(program.variables)
             return Newton().solve(program)
 
-    compare(Counting(), 4, relays=[1, 2], progress=lambda *step: steps.append(step))
+    compare(Counting(), 4, relays=[1, 2], isolate=False, progress=lambda *step: steps.append(step))
     assert sizes == [1, 1, 2, 2, 1, 2]
     assert steps == [(done, 4) for done in (1, 2, 3, 4)]
 
@@ -109,11 +109,32 @@ def test_settings_of_one_backend_get_rows_of_their_own():
     assert list(compare({"hasty": hasty}, EXAMPLE).backend) == ["hasty"]
 
 
+def test_each_scaling_has_its_rows_and_its_effort():
+    table, runs = compare(
+        ["newton", "slsqp", "cvxpy:clarabel"],
+        dataclasses.replace(EXAMPLE, error=1e-7),  # near the stock tolerances
+        scaling=["scaled", "plain"],
+        return_runs=True,
+    )
+    assert list(table.scaling) == list(runs.scaling) == ["scaled"] * 3 + ["plain"] * 3
+    assert list(table.certified) == [1, 1, 1, 1, 0, 0]
+    assert list(table.median_rounds > 1) == [False, True, True, False, False, True]
+    assert list(compare(Slsqp(scaling="plain"), EXAMPLE).scaling) == ["plain"]
+
+
+def test_a_users_options_outlive_a_change_of_scaling():
+    tight = Slsqp(options={"ftol": 1e-10})  # the same as the default when scaled
+    assert list(compare([Slsqp(), tight], EXAMPLE, scaling="plain").certified) == [0, 1]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"backends": ["newton", "clarabell"]}, "did you mean 'clarabel'"),
         ({"backends": [42]}, "unknown backend 42"),
+        ({"scaling": "plane"}, "did you mean 'plain'"),
+        ({"scaling": []}, "scaling must name"),
+        ({"timeout": 0}, "timeout must be a number"),
         ({"backends": []}, "at least one of newton"),
         ({"formulations": Liar()}, "unknown formulation"),
     ],

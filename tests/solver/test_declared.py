@@ -6,7 +6,7 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytest
-from cases import BACKENDS, EXAMPLE, end_to_end, link_errors, rayleigh, reference
+from cases import BACKENDS, EXAMPLE, end_to_end, link_error, link_errors, rayleigh, reference
 from scipy import stats
 
 import fbcopt
@@ -14,7 +14,7 @@ from fbcopt import dcp
 from fbcopt.extend import Formulation
 from fbcopt_formulations.original import Original
 
-CONIC = [name for name in ("clarabel", "ecos") if name in BACKENDS]
+CONIC = [name for name in ("clarabel", "ecos", "highs") if name in BACKENDS]
 
 
 def reliable(z, links):
@@ -202,6 +202,26 @@ def test_selection_comparison_and_a_stored_sweep(tmp_path):
     assert fbcopt.sweep(**settings).throughput.tolist() == means.tolist()
 
 
+def test_integer_variables_run_on_highs():
+    class Whole(Formulation):
+        def declare(self, links):
+            bits = cp.Variable(links.relays, integer=True)
+            rates = cp.Variable(links.relays, name="rates")
+            limits = [reliable(links.margins(rates), links), 300 * rates == bits]
+            return cp.Problem(cp.Maximize(cp.sum(rates)), limits)
+
+    problem = fbcopt.Problem([0.8], [1.1], snr_db=20)
+    most = max(
+        bits
+        for bits in range(1800, 1900)
+        if end_to_end({gain: link_error(problem, gain, bits / 300) for gain in (0.8, 1.1)}) <= 1e-3
+    )
+    solution = fbcopt.solve(problem, Whole(), "highs")
+    assert (solution.status, solution.payload_bits.tolist()) == ("optimal", [most])
+    with pytest.raises(fbcopt.InputError, match="the backend highs"):
+        fbcopt.solve(problem, Whole())
+
+
 class Unnamed(Formulation):
     def declare(self, links):
         return cp.Problem(cp.Maximize(x := cp.Variable()), [x <= 1])
@@ -215,7 +235,8 @@ class NoModel(Formulation):
 @pytest.mark.parametrize(
     ("formulation", "backend", "message"),
     [
-        (Proportional(), "newton", "needs the backend clarabel, ecos or scs, not 'newton'"),
+        (Proportional(), "newton", "needs the backend clarabel, .* not 'newton'"),
+        (Proportional(), fbcopt.backends.Scs(scaling="plain"), "has no plain form"),
         (Unnamed(), None, 'name="rates"'),
         (NoModel(), None, "must return a cvxpy.Problem; got None"),
         (Formulation(), None, "needs a declare or a design"),
