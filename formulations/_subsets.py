@@ -34,7 +34,7 @@ def rate_bound(
     first_center, first_scale = network.normal_approximation(network.source_relay)
     last_center, last_scale = network.normal_approximation(network.relay_destination)
 
-    def value(draw: Ints, relay: Ints, decoders: Bools) -> Floats:
+    def message(draw: Ints, relay: Ints, decoders: Bools) -> Program:
         # A relay that does not decode is a link too strong to matter.
         heard = np.flatnonzero(decoders.any(axis=0))
         others = np.where(decoders[:, heard], first_center[:, heard][draw], 1e6)
@@ -42,7 +42,7 @@ def rate_bound(
         scale = np.column_stack(
             (first_scale[draw, relay], last_scale[draw, relay], first_scale[:, heard][draw])
         )
-        message = Program(
+        return Program(
             weights=np.ones((draw.size, 1)),
             owner=np.zeros(center.shape[1], np.int64),
             center=center,
@@ -50,15 +50,21 @@ def rate_bound(
             tail=tail,
             budget=budget,
         )
-        worth = message.dual_terms(price[draw])[:, 0] + network.offset
-        # A silent message is worth 0, and one whose own links overspend at rate 0 must be silent.
-        hopeless = message.loss(np.zeros((draw.size, 1))) >= budget
-        return np.where(hopeless, 0.0, np.maximum(worth, 0.0))
+
+    def audible(one: Program) -> Bools:
+        """A message whose own links overspend at rate 0 must be silent."""
+        return one.loss(np.zeros(one.weights.shape)) < budget
+
+    def value(draw: Ints, relay: Ints, decoders: Bools) -> Floats:
+        one = message(draw, relay, decoders)
+        worth = one.dual_terms(price[draw])[:, 0] + network.offset
+        return np.where(audible(one), np.maximum(worth, 0.0), 0.0)  # a silent one is worth 0
 
     # Where no relay can be heard even alone, no subset has any throughput.
     draws, relays = np.indices(first_center.shape).reshape(2, -1)
-    alone = value(draws, relays, np.zeros((draws.size, 0), np.bool_)).reshape(first_center.shape)
-    return SubsetBound(np.where(alone.any(axis=1), price * budget, -np.inf), value)
+    alone = audible(message(draws, relays, np.zeros((draws.size, 0), np.bool_)))
+    heard = alone.reshape(first_center.shape).any(axis=1)
+    return SubsetBound(np.where(heard, price * budget, -np.inf), value)
 
 
 def bounds_apply(formulation: Formulation, best: fbcopt.Solution) -> bool:

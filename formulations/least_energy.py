@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import fbcopt
-from fbcopt.extend import Answer, Design, Floats, Formulation, Network, Program, Solver, row_sums
+from fbcopt.extend import (
+    Answer,
+    Bools,
+    Design,
+    Floats,
+    Formulation,
+    Network,
+    Program,
+    Solver,
+    row_sums,
+)
 
 from . import _options
 from ._floors import certify_above, solve_above
@@ -59,7 +69,7 @@ class LeastEnergy(Formulation):
     def design(self, network: Network, solve: Solver) -> Design:
         senders = Senders(network, payloads(network, self.bits, network.blocklength))
         outcome, powers = Outcome(network, solve), np.zeros(senders.sent.shape)
-        possible = senders.log_loss(self._highest(senders)) <= senders.log_budget + SLACK
+        possible = self._possible(senders)
         outcome.settle_unsent(senders.idle)
         if (rows := np.flatnonzero(possible & ~senders.idle)).size:
             powers[rows], steps = self._descend(part := senders[rows], solve)
@@ -76,6 +86,17 @@ class LeastEnergy(Formulation):
             outcome.refuse(rows, senders[rows].reasons(cause, share[rows]))
         program = network.program("log", log_budget(network.error), powers)
         return outcome.design(program, row_sums(powers), details={"payload_share": share})
+
+    def _possible(self, senders: Senders) -> Bools:
+        """Whether the highest powers meet the target. They do if they give each link its share."""
+        from scipy.special import ndtri
+
+        network, highest = senders.network, self._highest(senders)
+        ample = senders.powers_for(-ndtri(network.error / network.message.size))
+        possible: Bools = (ample * 1.01 <= highest).all(axis=1)
+        if (rows := np.flatnonzero(~possible)).size:
+            possible[rows] = senders[rows].log_loss(highest[rows]) <= senders.log_budget + SLACK
+        return possible
 
     def _descend(self, senders: Senders, solve: Solver) -> tuple[Floats, Answer]:
         """Newton's method: move to the optimum of the tangents until they are the margins."""

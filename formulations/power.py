@@ -16,6 +16,7 @@ from fbcopt.extend import (
 
 from ._power.bound import PRICES, relay_worth
 from ._power.limits import Limited
+from ._power.quick import settle
 from ._power.search import Search
 from ._subsets import bounds_apply
 from .original import log_budget
@@ -27,7 +28,7 @@ class Power(Limited):
 
     The constraints are the error target and Σ(p + q) <= 2N, the paper's energy. This is not
     convex, so a local ascent on the powers runs for each on/off pattern of the messages that
-    a bound cannot rule out. The backend solves the rates at every step.
+    a bound cannot rule out. The backend solves the rates at the powers that it tries.
 
     Its details are ``kkt_residual`` (the most throughput that one power's logarithm could
     still gain per unit), ``source_price`` and ``relay_price`` (throughput per unit of energy),
@@ -35,17 +36,20 @@ class Power(Limited):
     """
 
     def design(self, network: Network, solve: Solver) -> Design:
-        search = Search(network, self._limits(network.relays), solve)
+        limits = self._limits(network.relays)
+        found, settled = settle(network, limits, solve)
+        if (rows := np.flatnonzero(~settled)).size:
+            found.take(rows, Search(network[rows], limits, solve))
         slots = network.relays + 1
         details = {
-            "kkt_residual": search.residual / slots,
-            "source_price": search.prices["source"] / slots,
-            "relay_price": search.prices["relay"] / slots,
-            "patterns_tried": search.tried,
-            "patterns_exhausted": search.exhausted,
+            "kkt_residual": found.residual / slots,
+            "source_price": found.prices["source"] / slots,
+            "relay_price": found.prices["relay"] / slots,
+            "patterns_tried": found.tried,
+            "patterns_exhausted": found.exhausted,
         }
-        program = network.program("log", log_budget(network.error), search.powers)
-        return Design(program, search.tally.answer(), details=details)
+        program = network.program("log", log_budget(network.error), found.powers)
+        return Design(program, found.tally.answer(), details=details)
 
     def upper_bound(self, network: Network) -> Floats:
         # The bound holds at any prices. The search only finds good ones, so the quickest

@@ -23,10 +23,11 @@ def compiled(function: _Function) -> _Function:
     # Numba misses a change to a callee in another file. It names its cache files after
     # __qualname__, so a digest of the neighbouring sources there retires stale ones.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    options = {"forceinline": True, **_OPTIONS}  # into other kernels, which saves a fifth
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable
-        dispatcher = numba.njit(**_OPTIONS)(function)
+        dispatcher = numba.njit(**options)(function)
     _entry_points.append(dispatcher)
     return cast(_Function, dispatcher)
 

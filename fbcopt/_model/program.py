@@ -192,8 +192,18 @@ def _bounds(owner_bytes: bytes, variables: int) -> Ints:
 
 def row_sums(values: Floats) -> Floats:
     """Sum over the last axis in a fixed order, so that a draw's bits do not depend on its batch."""
-    total: Floats = np.add.accumulate(values, axis=-1)[..., -1]
+    total: Floats
+    if getattr(values, "dtype", None) == np.float64 and _tall(values.shape):
+        total = values[:, 0] + values[:, 1]  # the same order, and quicker for many short rows
+        for column in values.T[2:]:
+            total += column
+        return total
+    total = np.add.accumulate(values, axis=-1)[..., -1]
     return total
+
+
+def _tall(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and 2 <= shape[1] < shape[0] / 100
 
 
 def lanes(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:

@@ -20,7 +20,7 @@ class Best:
     def __init__(self, problem: fbcopt.Problem, solve: Callable[..., fbcopt.Solution]) -> None:
         self.problem, self._solve = problem, solve
         self.throughput = np.full(problem.draws, -np.inf)
-        self.order = np.full((problem.draws, problem.relays), -1, np.int64)
+        self.order = np.full((problem.relays, problem.draws), -1, np.int64).T
         self.order[:, 0] = 0
         self.solved = np.zeros(problem.draws, np.int64)
         # What the candidates that were skipped, or not certified, might have reached.
@@ -43,6 +43,18 @@ class Best:
             top = ranked[places(rows[ranked]) == 0]
             top = top[found[top] > self.throughput[rows[top]]]
             self.throughput[rows[top]], self.order[rows[top]] = found[top], orders[part][top]
+
+    def offer_to_all(self, orders: Ints) -> None:
+        """Solve one candidate for each draw. All have one size, and no padding."""
+        solution = self._solve(self.problem, order=orders)
+        certified = solution.certificate.optimal
+        if not certified.all():
+            self.unsettled[~certified & (solution.status != "infeasible")] = np.inf
+        self.solved += 1
+        better = certified & (solution.throughput > self.throughput)
+        np.copyto(self.throughput, solution.throughput, where=better)
+        np.copyto(self.order, -1, where=better[:, None])
+        np.copyto(self.order[:, : orders.shape[1]], orders, where=better[:, None])
 
     def skip(self, draws: Ints, bounds: Floats) -> None:
         """Record candidates that were left unsettled."""

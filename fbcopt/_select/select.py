@@ -13,9 +13,11 @@ import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt._select.best import Best, in_order, places
+from fbcopt._select.few import DRAWS_AT_ONCE, FEW_RELAYS, try_every_subset
 from fbcopt._select.prune import shortlist
 from fbcopt._select.reorder import swap_neighbours, try_every_order
-from fbcopt.extend import Backend, Formulation, Network, SubsetBound, get_formulation
+from fbcopt.backends import Newton
+from fbcopt.extend import Backend, Formulation, Network, SubsetBound, get_backend, get_formulation
 
 # Draws are searched in groups whose size, times N², is about this.
 _WORK_AT_ONCE = 2**17
@@ -64,12 +66,17 @@ def select_relays(
     solve = functools.partial(fbcopt.solve, formulation=formulation, backend=backend, warn=False)
 
     first, second = np.atleast_2d(problem.source_relay, problem.relay_destination)
-    size, found = max(_WORK_AT_ONCE // problem.relays**2, 1), []
+    native = isinstance(get_backend(backend, formulation), Newton)
+    few = native and problem.relays <= FEW_RELAYS and not reorder and limit >= 2**FEW_RELAYS
+    size, found = DRAWS_AT_ONCE if few else max(_WORK_AT_ONCE // problem.relays**2, 1), []
     for rows in (slice(row, row + size) for row in range(0, problem.draws, size)):
         part = dataclasses.replace(
             problem, source_relay=first[rows], relay_destination=second[rows]
         )
-        best = _search(part, formulation, solve, limit, bool(reorder))
+        if few:
+            best = try_every_subset(part, solve)
+        else:
+            best = _search(part, formulation, solve, limit, bool(reorder))
         gap = np.maximum(best.unsettled - np.maximum(best.throughput, 0), 0)
         found.append((best.order, gap, best.solved))
     order, gap, solved = (np.concatenate(parts) for parts in zip(*found, strict=True))

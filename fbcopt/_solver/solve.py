@@ -89,14 +89,16 @@ def _checked_order(order: ArrayLike, problem: Problem) -> Ints:
     )
     try:
         given = np.asarray(order)
-        padded = np.full((problem.draws, problem.relays), -1, np.int64)
+        # The draws are last in memory, which makes a check across a few relays quick.
+        padded = np.full((problem.relays, problem.draws), -1, np.int64).T
         padded[:, : given.shape[-1]] = given.astype(np.int64, casting="same_kind")
     except (TypeError, ValueError, IndexError):
         raise InputError(f"{rule}; got {order!r:.60}") from None
-    ranked = np.sort(padded, axis=1)
-    bad = (ranked[:, 0] < -1) | (ranked[:, -1] >= problem.relays) | (padded[:, 0] < 0)
+    listed = padded[:, : max(given.shape[-1], 1)]
+    bad = ((listed < -1) | (listed >= problem.relays)).any(axis=1) | (listed[:, 0] < 0)
+    bad |= ((listed[:, :-1] < 0) & (listed[:, 1:] >= 0)).any(axis=1)
+    ranked = np.sort(listed, axis=1) if listed.shape[1] > 2 else listed
     bad |= ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] >= 0)).any(axis=1)
-    bad |= ((padded[:, :-1] < 0) & (padded[:, 1:] >= 0)).any(axis=1)
     if bad.any():
         raise InputError(f"{rule}; got {padded[bad.argmax(), : given.shape[-1]].tolist()}")
     return padded

@@ -17,7 +17,7 @@ from fbcopt.extend import Convention, Floats, Ints, Network
 
 from ..original import log_budget
 from .limits import Limits
-from .shapes import SHAPES
+from .shapes import SHAPES, Setting
 from .worth import worth
 
 # A record for each draw: ν_S, ν_R and λ.
@@ -60,19 +60,25 @@ def _worth(
     bounds: Ints,
     tolerance: float,
 ) -> Floats:
-    form, blocklength = network.convention, network.blocklength
-    settings = (
-        form.bits,
-        float(form.scale(1e300, blocklength)),
-        _least_snr(blocklength, network.error, form),
-        limits.peak,
-        tolerance,
-        SHAPES[form.dispersion],
-    )
     gains, shares, table = map(
         np.ascontiguousarray, (gains, shares, structured_to_unstructured(prices))
     )
-    return worth(gains, shares, bounds, table, np.array(settings)) + float(network.offset)
+    return worth(gains, shares, bounds, table, tolerance, setting(network, limits))
+
+
+def setting(network: Network, limits: Limits) -> Setting:
+    """What the kernels take."""
+    form, blocklength = network.convention, network.blocklength
+    return Setting(
+        bits=form.bits,
+        scale=float(form.scale(1e300, blocklength)),
+        shape=SHAPES[form.dispersion],
+        offset=float(network.offset),
+        budget=log_budget(network.error),
+        least_snr=_least_snr(blocklength, network.error, form),
+        energy=float(sum(limits.energies)),
+        peak=float(limits.peak),
+    )
 
 
 @functools.lru_cache

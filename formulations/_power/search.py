@@ -13,33 +13,51 @@ from .limits import Limits, hop_costs
 from .patterns import BestOfEachSize, EveryPattern, neighbours
 
 # Up to this many relays, every pattern is tried or ruled out.
-_EXACT_RELAYS = 10
+EXACT_RELAYS = 10
 # Beyond that, a neighbouring pattern is tried if its bound is above the best by this share.
 _WORTHWHILE = 2e-4
 
 
-class Search:
-    """The best powers found for each draw. Rates are summed, not divided by the slots.
+def sum_of_rates(network: Network, point: Floats) -> Floats:
+    """Σ R, in which a silent message counts as 0."""
+    return row_sums(np.where(point <= 0, 0.0, point + network.offset))
 
-    Each pattern that is tried gives prices, and those bound every other pattern. With
-    ``tight``, the bounds are also made good enough to report.
+
+class Found:
+    """The best powers found for each draw, with their rates and prices. Rates are summed."""
+
+    def __init__(self, network: Network, limits: Limits, solve: Solver) -> None:
+        draws = network.draws
+        self.tally = Tally(solve, draws, network.relays)
+        self.powers, self.prices = limits.equal(network), np.zeros(draws, bound.PRICES)
+        self.residual, self.tried = np.zeros(draws), np.zeros(draws, np.int64)
+        self.exhausted = np.full(draws, network.relays <= EXACT_RELAYS)
+
+    def take(self, rows: Ints, other: "Found") -> None:
+        """Give these draws the results of a search of their own."""
+        self.tally.add(rows, other.tally.answer())
+        for name in ("powers", "prices", "residual", "tried", "exhausted"):
+            getattr(self, name)[rows] = getattr(other, name)
+
+
+class Search(Found):
+    """Each pattern that is tried gives prices, and those bound every other pattern.
+
+    With ``tight``, the bounds are also made good enough to report.
     """
 
     def __init__(
         self, network: Network, limits: Limits, solve: Solver, *, tight: bool = False
     ) -> None:
+        super().__init__(network, limits, solve)
         draws, relays = network.draws, network.relays
         self._network, self._limits, self._tight = network, limits, tight
-        self.tally = Tally(solve, draws, relays)
-        self.powers, self.prices = limits.equal(network), np.zeros(draws, bound.PRICES)
-        self.residual, self.tried = np.zeros(draws), np.zeros(draws, np.int64)
         self._value, self._solve = np.full(draws, -np.inf), solve
         self._shares = np.zeros((draws, network.message.size))
 
         cost = np.add(*hop_costs(network))
-        family = EveryPattern if relays <= _EXACT_RELAYS else BestOfEachSize
+        family = EveryPattern if relays <= EXACT_RELAYS else BestOfEachSize
         self._family = family(np.argsort(cost, axis=1, kind="stable"))
-        self.exhausted = np.full(draws, family is EveryPattern)
 
         rows = np.arange(draws)
         self._adopt(rows, Ascent(network, limits, solve, self.powers.copy()))
@@ -115,8 +133,7 @@ class Search:
 
     def _adopt(self, rows: Ints, ascent: Ascent) -> Bools:
         """Keep the ascent's points where they beat the best so far. Returns where they did."""
-        point, offset = ascent.tally.point, self._network.offset
-        value = row_sums(np.where(point <= 0, 0.0, point + offset))
+        value = sum_of_rates(self._network, ascent.tally.point)
         better: Bools = value > self._value[rows]
         self.tally.iterations[rows] += ascent.tally.iterations
         self.tally.keep(rows, ascent.tally.answer(), better | np.isnan(self.tally.point[rows, 0]))

@@ -1,11 +1,32 @@
 """How a link's scale s grows with its SNR ρ under each dispersion: the compiled twins."""
 
 import math
+from typing import NamedTuple
 
 from fbcopt.extend import compiled
 
 _AWGN, _IID, _UNIT = range(3)
 SHAPES = {"awgn": _AWGN, "half": _AWGN, "iid": _IID, "unit": _UNIT}
+
+
+class Setting(NamedTuple):
+    """What the kernels need to know of all draws alike.
+
+    Attributes:
+        bits: h·log2(e).
+        scale: s at infinite SNR.
+        least_snr: Below it, no message is heard.
+        energy: The sum of the energies, if there are two.
+    """
+
+    bits: float
+    scale: float
+    shape: int
+    offset: float
+    budget: float
+    least_snr: float
+    energy: float
+    peak: float
 
 
 @compiled

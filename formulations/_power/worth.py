@@ -9,15 +9,26 @@ and each is maximised globally by branch and bound.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fbcopt.extend import Floats, Ints, compiled
 
-from .shapes import share_of_limit
+from .shapes import Setting, share_of_limit
 
 _SQRT_2PI = math.sqrt(2 * math.pi)
 _DEPTH = 60
+_ROUGH = 1e-3  # a tolerance above this leaves room for `rough_kappa`
+STACK = (_DEPTH + 2, 4)  # the shape of the scratch array
+
+
+@compiled
+def rough_kappa(slope: float) -> float:
+    """A quick lower bound on `kappa`, from Birnbaum's on Q(z)/φ(z) at the z where φ = slope."""
+    density = min(slope, 1 / _SQRT_2PI)
+    z = math.sqrt(max(-2 * math.log(density * _SQRT_2PI + 1e-300), 0.0))
+    return density * (z + 2 / (z + math.sqrt(z * z + 4))) if slope > 1e-280 else 0.0
 
 
 @compiled
@@ -40,91 +51,132 @@ def kappa(slope: float) -> float:
     return slope * z - math.log1p(-error) + min(tangent * (low - z), tangent * (high - z))
 
 
+class Terms(NamedTuple):
+    """The prices ν_S, ν_R and λ, and how far in bits a hop's bound may be above its maximum."""
+
+    source: float
+    relay: float
+    error: float
+    tolerance: float
+
+
+_Links = tuple[int, int]  # the first, and one past the last
+_Point = tuple[float, float, float, float]
+
+
 @compiled
 def _hop_at(
-    gains: Floats, shares: Floats, power: float, price: float, constants: Floats
-) -> tuple[float, float, float, float]:
-    """The power, the concave part Σ y·C − ν·P, its slope, and the rising part Σ λ·κ."""
-    error_price, bits, scale_limit = constants[0], constants[1], constants[2]
-    concave, slope, rising = -price * power, -price, 0.0
-    for j in range(gains.size):
+    gains: Floats,
+    shares: Floats,
+    links: _Links,
+    power: float,
+    price: float,
+    terms: Terms,
+    setting: Setting,
+) -> _Point:
+    """The power, the first part Σ y·C − ν·P, its slope, and the second part Σ λ·κ."""
+    error_price = max(terms.error, 1e-30)
+    first, slope, second = -price * power, -price, 0.0
+    for j in range(links[0], links[1]):
         if shares[j] > 0:
             snr = gains[j] * power
-            u = snr / (1 + snr)
-            concave += shares[j] * bits * math.log1p(snr)
-            slope += shares[j] * bits * u / power
-            scale = scale_limit * share_of_limit(snr, constants[6])
-            rising += error_price * kappa(shares[j] * scale / error_price)
-    return power, concave, slope, rising
+            first += shares[j] * setting.bits * math.log(1 + snr)
+            slope += shares[j] * setting.bits * gains[j] / (1 + snr)
+            scale = setting.scale * share_of_limit(snr, setting.shape)
+            h = shares[j] * scale / error_price
+            second += error_price * (rough_kappa(h) if terms.tolerance > _ROUGH else kappa(h))
+    return power, first, slope, second
 
 
 @compiled
-def _hop_worth(gains: Floats, shares: Floats, price: float, constants: Floats) -> float:
+def _top(left: _Point, right: _Point) -> float:
+    """A bound between two powers. Both parts are concave: below tangents, and above the chord."""
+    width, ends = right[0] - left[0], (left[1] - left[3], right[1] - right[3])
+    chord = (right[3] - left[3]) / width
+    rise, fall = left[2] - chord, chord - right[2]
+    if not (width > 0 and rise > 0 and fall > 0):
+        return max(ends)
+    # The tangents cross at these distances from the two ends. The shorter has less rounding.
+    back = min(max((ends[0] - ends[1] + rise * width) / (rise + fall), 0.0), width)
+    forth = min(max((ends[1] - ends[0] + fall * width) / (rise + fall), 0.0), width)
+    return max(max(ends), ends[0] + rise * forth if forth < back else ends[1] + fall * back)
+
+
+@compiled
+def _hop_worth(
+    gains: Floats,
+    shares: Floats,
+    links: _Links,
+    price: float,
+    terms: Terms,
+    setting: Setting,
+    stack: Floats,
+) -> float:
     """An upper bound on one hop's function, over the powers at which its message can be heard."""
-    least_snr, peak, tolerance = constants[3], constants[4], constants[5]
-    weakest = math.inf
-    for gain in gains:
-        weakest = min(weakest, gain)
-    if weakest * peak <= least_snr:
+    weakest, share = math.inf, 0.0
+    for j in range(links[0], links[1]):
+        weakest, share = min(weakest, gains[j]), share + shares[j]
+    if weakest * setting.peak <= setting.least_snr:
         return -math.inf
-    left = _hop_at(gains, shares, max(least_snr / weakest, 5e-324), price, constants)
-    pending = [_hop_at(gains, shares, peak, price, constants)]  # right ends, nearest last
-    best = max(left[1] - left[3], pending[0][1] - pending[0][3])
-    # Start near the maximiser, so that most intervals fall at once.
-    likely = constants[1] * shares.sum() / (price + 1e-300) - 1 / weakest
-    if left[0] < likely < peak:
-        pending.append(_hop_at(gains, shares, likely, price, constants))
-        best = max(best, pending[1][1] - pending[1][3])
-    bound = -math.inf
-    while pending:
-        right = pending[-1]
-        width = right[0] - left[0]
-        top = min(left[1] + max(left[2], 0) * width, right[1] + max(-right[2], 0) * width)
-        if top - left[3] <= best + tolerance or len(pending) > _DEPTH:
-            bound = max(bound, top - left[3])
-            left = pending.pop()
-        else:
-            middle = _hop_at(
-                gains, shares, math.sqrt(left[0]) * math.sqrt(right[0]), price, constants
+    left = _hop_at(
+        gains, shares, links, max(setting.least_snr / weakest, 5e-324), price, terms, setting
+    )
+    right = _hop_at(gains, shares, links, setting.peak, price, terms, setting)
+    best, bound, depth = max(left[1] - left[3], right[1] - right[3]), -math.inf, 0
+    # Split near the maximiser first, so that most intervals fall at once.
+    likely = setting.bits * share / (price + 1e-300) - 1 / weakest
+    while True:
+        top = _top(left, right)
+        if top > best + terms.tolerance and depth < _DEPTH:
+            for i in range(4):
+                stack[depth, i] = right[i]
+            middle = (
+                likely if left[0] < likely < right[0] else math.sqrt(left[0]) * math.sqrt(right[0])
             )
-            best = max(best, middle[1] - middle[3])
-            pending.append(middle)
-    return bound
+            right = _hop_at(gains, shares, links, middle, price, terms, setting)
+            best, depth = max(best, right[1] - right[3]), depth + 1
+            continue
+        bound, left = max(bound, top), right
+        if depth == 0:
+            return bound
+        depth -= 1
+        right = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
 
 
 @compiled
-def _message_worth(gains: Floats, shares: Floats, prices: Floats, constants: Floats) -> float:
-    last = gains.size - 1
-    source = _hop_worth(gains[:last], shares[:last], prices[0], constants)
-    return source + _hop_worth(gains[last:], shares[last:], prices[1], constants)
+def message_worth(
+    gains: Floats, shares: Floats, links: _Links, terms: Terms, setting: Setting, stack: Floats
+) -> float:
+    """One message's bound. If its shares are all 0, it takes the ones that balance its hops."""
+    first, last, given = links[0], links[1] - 1, False
+    weakest, result = first, math.inf
+    for j in range(links[0], links[1]):
+        given |= shares[j] > 0
+        weakest = j if j < last and gains[j] < gains[weakest] else weakest
+    # Where energy is so cheap that the peak may bind, the weaker hop may decide alone.
+    cheap = not given and (terms.source + terms.relay) * setting.peak < setting.bits
+    for turn in range(2 if cheap else 1):
+        if not given:
+            source = (terms.source + 1e-30) / (gains[weakest] + 1e-100)
+            relay = (terms.relay + 1e-30) / (gains[last] + 1e-100)
+            if turn:
+                source, relay = (1.0, 0.0) if gains[weakest] < gains[last] else (0.0, 1.0)
+            shares[weakest], shares[last] = source / (source + relay), relay / (source + relay)
+        both = _hop_worth(gains, shares, (first, last), terms.source, terms, setting, stack)
+        both += _hop_worth(gains, shares, (last, last + 1), terms.relay, terms, setting, stack)
+        result = min(result, both + setting.offset)
+    return result
 
 
 @compiled
-def worth(gains: Floats, shares: Floats, bounds: Ints, prices: Floats, settings: Floats) -> Floats:
-    """(draws, N) bounds. A message whose shares are all 0 gets the ones that balance its hops.
-
-    `prices` holds ν_S, ν_R and λ for each draw. `settings` holds h·log2(e), the scale at infinite
-    SNR, the least SNR at which a message is heard, the peak power, the tolerance and the shape.
-    """
-    result = np.empty((gains.shape[0], bounds.size - 1))
-    constants = np.empty(7)
-    for i in range(6):
-        constants[i + 1] = settings[i]
+def worth(
+    gains: Floats, shares: Floats, bounds: Ints, prices: Floats, tolerance: float, setting: Setting
+) -> Floats:
+    """(draws, N) bounds. ``prices`` holds ν_S, ν_R and λ for each draw."""
+    result, stack = np.empty((gains.shape[0], bounds.size - 1)), np.empty(STACK)
     for d in range(gains.shape[0]):
-        constants[0] = max(prices[d, 2], 1e-30)
+        terms, own = Terms(prices[d, 0], prices[d, 1], prices[d, 2], tolerance), shares[d].copy()
         for k in range(bounds.size - 1):
-            links, given = gains[d, bounds[k] : bounds[k + 1]], shares[d, bounds[k] : bounds[k + 1]]
-            if given.sum() > 0:
-                result[d, k] = _message_worth(links, given, prices[d], constants)
-                continue
-            weakest, last, made = np.argmin(links[:-1]), links.size - 1, np.zeros(links.size)
-            source = (prices[d, 0] + 1e-30) / (links[weakest] + 1e-100)
-            relay = (prices[d, 1] + 1e-30) / (links[last] + 1e-100)
-            made[weakest], made[last] = source / (source + relay), relay / (source + relay)
-            result[d, k] = _message_worth(links, made, prices[d], constants)
-            if (prices[d, 0] + prices[d, 1]) * constants[4] < constants[1]:
-                # Energy is so cheap that the peak may bind, and then the weaker hop decides.
-                made[weakest] = 1.0 if links[weakest] < links[last] else 0.0
-                made[last] = 1 - made[weakest]
-                result[d, k] = min(result[d, k], _message_worth(links, made, prices[d], constants))
+            links = bounds[k], bounds[k + 1]
+            result[d, k] = message_worth(gains[d], own, links, terms, setting, stack)
     return result
