@@ -16,12 +16,14 @@ if _typing.TYPE_CHECKING:
     import fbcopt.extend as extend
     import fbcopt.fading as fading
     import fbcopt.plot as plot
+    import fbcopt.strategies as strategies
     from fbcopt._base.errors import AccuracyWarning, InputError, InputWarning
     from fbcopt._compare import compare
     from fbcopt._files import read_channels
     from fbcopt._model.certificate import Certificate
     from fbcopt._model.problem import Problem
     from fbcopt._model.solution import Solution
+    from fbcopt._prove import prove
     from fbcopt._select import select_relays
     from fbcopt._simulate import simulate
     from fbcopt._solver.registry import available_backends, available_formulations
@@ -49,10 +51,12 @@ __all__ = [
     "fading",
     "network_bounds",
     "plot",
+    "prove",
     "read_channels",
     "select_relays",
     "simulate",
     "solve",
+    "strategies",
     "sweep",
     "verify",
 ]
@@ -69,6 +73,7 @@ _HOMES = {
     "available_formulations": "_solver.registry",
     "compare": "_compare",
     "network_bounds": "bounds._network_bounds",
+    "prove": "_prove",
     "read_channels": "_files",
     "select_relays": "_select",
     "simulate": "_simulate",

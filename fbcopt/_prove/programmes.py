@@ -1,0 +1,149 @@
+"""Each convex formulation's programme, for one draw, and the enclosure of its objective."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from fbcopt import Solution
+from fbcopt._prove import duality
+from fbcopt._prove.balls import INFINITY, total
+from fbcopt._prove.links import Power, Rate, decodings, offset
+
+_HEARD = 1e-12  # by which a minimum rate clears the silent threshold
+_SHORTEST, _LONGEST = 10, 10**9
+
+
+def log_budget(solution: Solution) -> arb:
+    """−log(1 − ε_d)."""
+    return -arb(-solution.problem.error).log1p()
+
+
+def rates(solution: Solution, tail: str, least_snr: float = 0) -> list[Rate]:
+    """A variable for each message's rate."""
+    problem = solution.problem
+    log_term = offset(problem, problem.blocklength)
+    floors = [
+        (least - log_term).max(arb(_HEARD)) if least else -INFINITY
+        for least in _per_message(solution, "min_rate")
+    ]
+    answers = solution.raw_rates[solution.order].tolist()
+    messages = zip(decodings(solution, least_snr), answers, floors, strict=True)
+    return [Rate(problem, snrs, tail, rate, floor) for snrs, rate, floor in messages]
+
+
+def _original(solution: Solution) -> tuple[arb, arb]:
+    return _throughput(solution, "log", log_budget(solution))
+
+
+def _linearized(solution: Solution) -> tuple[arb, arb]:
+    return _throughput(solution, "q", arb(_option(solution, "budget") or solution.problem.error))
+
+
+def _approximate(solution: Solution) -> tuple[arb, arb]:
+    return _throughput(solution, "q", arb(solution.details["budget"]))
+
+
+def _throughput(solution: Solution, tail: str, budget: arb) -> tuple[arb, arb]:
+    relays = len(solution.order)
+    log_terms = relays * offset(solution.problem, solution.problem.blocklength)
+    low, high = duality.most(rates(solution, tail), budget)
+    return (low + log_terms) / (relays + 1), (high + log_terms) / (relays + 1)
+
+
+def _max_min(solution: Solution) -> tuple[arb, arb]:
+    problem = solution.problem
+    snrs = [snr for message in decodings(solution) for snr in message]
+    low, high = duality.most([Rate(problem, snrs, "log", solution.objective)], log_budget(solution))
+    log_term = offset(problem, problem.blocklength)
+    return low + log_term, high + log_term
+
+
+def _least_energy(solution: Solution) -> tuple[arb, arb]:
+    peak = _option(solution, "peak_power") or math.inf
+    source, relays = _senders(solution, solution.problem.blocklength, peak)
+    low, high = duality.most(source + relays, log_budget(solution))
+    return -high, -low
+
+
+def _least_error(solution: Solution) -> tuple[arb, arb]:
+    n = solution.problem.blocklength
+    return -(-_least_loss(solution, n)).expm1(), -(-_answers_loss(solution, n)).expm1()
+
+
+def _least_blocklength(solution: Solution) -> tuple[arb, arb]:
+    """At fixed powers every margin rises with n, so if one n is too short, so are all below it."""
+    n, budget = solution.blocklength, log_budget(solution)
+    longest = _LONGEST
+    if solution.problem.log_term:  # Beyond this, the smallest payload is silent.
+        smallest = min(filter(None, _per_message(solution, "bits")), default=math.inf)
+        longest = min(math.ceil(4 ** min(smallest, 20)) - 1, longest)
+    shorter = (n - step for step in _doubling(n - _SHORTEST))
+    longer = (n + step for step in (0, *_doubling(longest - n)))
+    too_short = next((m for m in shorter if _least_loss(solution, m) > budget), _SHORTEST - 1)
+    enough = next((m for m in longer if _answers_loss(solution, m) <= budget), math.inf)
+    return arb(too_short + 1), arb(enough)
+
+
+def _doubling(limit: int) -> Iterator[int]:
+    """1, 2, 4, ... up to the limit."""
+    return (2**power for power in range(max(limit, 0).bit_length()))
+
+
+def _least_loss(solution: Solution, n: int) -> arb:
+    return total(duality.least_loss(senders, energy) for senders, energy in _pools(solution, n))
+
+
+def _answers_loss(solution: Solution, n: int) -> arb:
+    """The loss at the solution's powers, scaled down if they exceed an energy."""
+    loss = arb(0)
+    for senders, energy in _pools(solution, n):
+        share = (-energy / total(sender.answer for sender in senders)).min(arb(1))
+        loss += total(sender.loss(share * sender.answer).value for sender in senders)
+    return loss
+
+
+def _pools(solution: Solution, n: int) -> list[tuple[list[Power], float]]:
+    """The senders that share an energy: all of them, or the source's and the relays' apart."""
+    count = len(solution.order)
+    budgets = [_option(solution, name) for name in ("source_budget", "relay_budget")]
+    energies = [budget or count for budget in budgets] if any(budgets) else [2 * count]
+    peak = min(_option(solution, "peak_power") or math.inf, max(energies))
+    source, relays = _senders(solution, n, peak)
+    groups = [source, relays] if any(budgets) else [source + relays]
+    return list(zip(groups, energies, strict=True)) if source else []
+
+
+def _senders(solution: Solution, n: int, peak: float) -> tuple[list[Power], list[Power]]:
+    """The source's power for each message that is sent, and the power of its relay."""
+    problem, source, relays = solution.problem, [], []
+    messages = zip(solution.order, decodings(solution), _per_message(solution, "bits"), strict=True)
+    for relay, snrs, bits in messages:
+        if bits:
+            source.append(Power(problem, snrs[:-1], bits, n, solution.source_power[relay], peak))
+            relays.append(Power(problem, snrs[-1:], bits, n, solution.relay_power[relay], peak))
+    return source, relays
+
+
+def _option(solution: Solution, name: str) -> Any:
+    return getattr(solution._formulation, name, None)
+
+
+def _per_message(solution: Solution, name: str) -> list[float]:
+    """An option that is one number or one for each relay, in forwarding order; 0 if not given."""
+    each = np.broadcast_to(_option(solution, name) or 0.0, solution.problem.relays)
+    return [float(each[relay]) for relay in solution.order]
+
+
+ENCLOSURES: dict[str, Callable[[Solution], tuple[arb, arb]]] = {
+    "original": _original,
+    "linearized": _linearized,
+    "swapped": _linearized,
+    "approximate": _approximate,
+    "max-min": _max_min,
+    "least-energy": _least_energy,
+    "least-error": _least_error,
+    "least-blocklength": _least_blocklength,
+}

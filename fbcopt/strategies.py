@@ -1,0 +1,118 @@
+"""Hypothesis strategies: for `fbcopt.verify` on your own claims, and for your own property tests.
+
+>>> from hypothesis import find, settings
+>>> find(problems(), lambda problem: problem.relays > 1, settings=settings(database=None))
+Problem([1.0, 1.0], [1.0, 1.0], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+
+from fbcopt import InputError, Problem
+from fbcopt._base import checks
+
+__all__ = ["problems"]
+
+# Into a choice among more than 100, Hypothesis mixes constants from whatever modules are loaded,
+# and a seed would no longer fix the examples.
+_RUNGS = 97
+
+
+def problems(
+    *,
+    relays: int | tuple[int, int] = (1, 5),
+    gains: float | tuple[float, float] = (1e-3, 10),
+    zeros: bool = True,
+    snr_db: float | tuple[float, float] = (-10, 60),
+    blocklength: int | tuple[int, int] = (10, 10**9),
+    error: float | tuple[float, float] = (1e-18, 0.45),
+    channel: str | Sequence[str] = ("complex", "real"),
+    dispersion: str | Sequence[str] = "awgn",
+    log_term: bool | Sequence[bool] = True,
+) -> st.SearchStrategy[Problem]:
+    """Single draws with short numbers, in which ties and the ends of the ranges are common.
+
+    They shrink towards few relays, gains of 1, 20 dB and the defaults of `Problem`.
+
+    Args:
+        relays, gains, snr_db, blocklength, error: One value, or ``(low, high)`` with both included.
+        zeros: Whether a gain may also be 0.
+        channel, dispersion, log_term: One value, or those to choose from, the simplest first.
+    """
+    ranges = {"snr_db": snr_db, "blocklength": blocklength, "error": error}
+    ends = {name: _ends(name, given) for name, given in ranges.items()}
+    options = {"channel": channel, "dispersion": dispersion, "log_term": log_term}
+    choices = {name: _choices(name, given) for name, given in options.items()}
+    counts = _ends("relays", relays, functools.partial(checks.whole, low=1, high=1000))
+    low, high = _ends("gains", gains, functools.partial(checks.number, low=1e-300, high=1e300))
+    Problem([high], [high], snr_db=ends["snr_db"][1])  # The received SNR has a limit too.
+
+    sizes = np.unique(np.linspace(*counts, _RUNGS).round()).astype(int).tolist()
+    gain = _numbers(low, high, 1, logarithmic=True)
+    settings = st.fixed_dictionaries(
+        {
+            "snr_db": _setting(*ends["snr_db"], 20, logarithmic=False),
+            "blocklength": _setting(*ends["blocklength"], 300, logarithmic=True).map(round),
+            "error": _setting(*ends["error"], 1e-3, logarithmic=True),
+            **{name: st.sampled_from(values) for name, values in choices.items()},
+        }
+    )
+
+    @st.composite
+    def problem(draw: st.DrawFn) -> Problem:
+        chosen: list[float] = []
+        for _ in range(2 * draw(st.sampled_from(sizes))):
+            kind = draw(st.sampled_from(["new"] * 7 + ["tied"] * 2 + ["dead"] * bool(zeros)))
+            # Every gain takes the same draws, so that shrinking one leaves the others alone.
+            new, back = draw(gain), draw(st.integers(1, 4))
+            tied = chosen[-back] if back <= len(chosen) else new
+            chosen.append({"new": new, "tied": tied, "dead": 0.0}[kind])
+        return Problem(chosen[::2], chosen[1::2], **draw(settings))
+
+    return problem()
+
+
+def _numbers(low: float, high: float, usual: float, logarithmic: bool) -> st.SearchStrategy[float]:
+    """Numbers of one to three digits, which shrink towards the usual one."""
+    usual = min(max(usual, low), high)
+    rungs = (np.geomspace if logarithmic else np.linspace)(low, high, _RUNGS)
+    distance = np.abs(np.log(rungs) - np.log(usual) if logarithmic else rungs - usual)
+
+    def shortened(value: float, digits: int) -> float:
+        return min(max(float(f"{value:.{digits}g}"), low), high)
+
+    ladder = [usual, *rungs[np.argsort(distance, kind="stable")].tolist()]
+    return st.builds(shortened, st.sampled_from(ladder), st.integers(1, 3))
+
+
+def _setting(low: float, high: float, usual: float, logarithmic: bool) -> st.SearchStrategy[float]:
+    corners = [min(max(usual, low), high), low, high]
+    return _numbers(low, high, usual, logarithmic) | st.sampled_from(corners)
+
+
+def _as_a_problem_has_it(name: str, value: Any) -> Any:
+    settings: dict[str, Any] = {"snr_db": 0, name: value}
+    return getattr(Problem([1], [1], **settings), name)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, tuple | list) else [given]
+
+
+def _ends(
+    name: str, given: Any, checked: Callable[[str, Any], Any] = _as_a_problem_has_it
+) -> tuple[Any, Any]:
+    values = [checked(name, value) for value in _listed(given)]
+    if len(values) not in (1, 2) or values[0] > values[-1]:
+        raise InputError(f"{name} must be one value, or (low, high); got {given!r:.60}")
+    return values[0], values[-1]
+
+
+def _choices(name: str, given: Any) -> list[Any]:
+    if not (values := [_as_a_problem_has_it(name, value) for value in _listed(given)]):
+        raise InputError(f"{name} must be one value, or some to choose from; got {given!r}")
+    return values
