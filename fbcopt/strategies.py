@@ -1,8 +1,10 @@
 """Hypothesis strategies: for `fbcopt.verify` on your own claims, and for your own property tests.
 
->>> from hypothesis import find, settings
->>> find(problems(), lambda problem: problem.relays > 1, settings=settings(database=None))
-Problem([1.0, 1.0], [1.0, 1.0], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
+>>> from hypothesis import given
+>>> @given(problems(relays=(2, 4), snr_db=0))
+... def test_the_ranges(problem):
+...     assert 2 <= problem.relays <= 4 and problem.snr_db == 0
+>>> test_the_ranges()
 """
 
 import functools
@@ -19,7 +21,7 @@ __all__ = ["problems"]
 
 # Into a choice among more than 100, Hypothesis mixes constants from whatever modules are loaded,
 # and a seed would no longer fix the examples.
-_RUNGS = 97
+_CHOICES = 100
 
 
 def problems(
@@ -51,13 +53,13 @@ def problems(
     low, high = _ends("gains", gains, functools.partial(checks.number, low=1e-300, high=1e300))
     Problem([high], [high], snr_db=ends["snr_db"][1])  # The received SNR has a limit too.
 
-    sizes = np.unique(np.linspace(*counts, _RUNGS).round()).astype(int).tolist()
-    gain = _numbers(low, high, 1, logarithmic=True)
+    sizes = np.unique(np.linspace(*counts, _CHOICES).round()).astype(int).tolist()
+    gain = _numbers(low, high, 1, corners=0)
     settings = st.fixed_dictionaries(
         {
-            "snr_db": _setting(*ends["snr_db"], 20, logarithmic=False),
-            "blocklength": _setting(*ends["blocklength"], 300, logarithmic=True).map(round),
-            "error": _setting(*ends["error"], 1e-3, logarithmic=True),
+            "snr_db": _numbers(*ends["snr_db"], 20, logarithmic=False),
+            "blocklength": _numbers(*ends["blocklength"], 300).map(round),
+            "error": _numbers(*ends["error"], 1e-3),
             **{name: st.sampled_from(values) for name, values in choices.items()},
         }
     )
@@ -76,22 +78,26 @@ def problems(
     return problem()
 
 
-def _numbers(low: float, high: float, usual: float, logarithmic: bool) -> st.SearchStrategy[float]:
-    """Numbers of one to three digits, which shrink towards the usual one."""
+def _numbers(
+    low: float, high: float, usual: float, *, logarithmic: bool = True, corners: int = 15
+) -> st.SearchStrategy[float]:
+    """Numbers of one to three digits, which shrink towards the usual one.
+
+    It and the two ends each take ``corners`` of the choices.
+    """
     usual = min(max(usual, low), high)
-    rungs = (np.geomspace if logarithmic else np.linspace)(low, high, _RUNGS)
+    rungs = (np.geomspace if logarithmic else np.linspace)(low, high, _CHOICES - 1 - 3 * corners)
     distance = np.abs(np.log(rungs) - np.log(usual) if logarithmic else rungs - usual)
+    ladder = [usual, *rungs[np.argsort(distance, kind="stable")], *[usual, low, high] * corners]
+    rung = st.sampled_from(ladder)
 
-    def shortened(value: float, digits: int) -> float:
-        return min(max(float(f"{value:.{digits}g}"), low), high)
+    @st.composite
+    def number(draw: st.DrawFn) -> float:
+        value, digits = draw(rung), draw(st.integers(1, 3))
+        rounded = value if value in (low, high) else float(f"{value:.{digits}g}")
+        return min(max(rounded, low), high)
 
-    ladder = [usual, *rungs[np.argsort(distance, kind="stable")].tolist()]
-    return st.builds(shortened, st.sampled_from(ladder), st.integers(1, 3))
-
-
-def _setting(low: float, high: float, usual: float, logarithmic: bool) -> st.SearchStrategy[float]:
-    corners = [min(max(usual, low), high), low, high]
-    return _numbers(low, high, usual, logarithmic) | st.sampled_from(corners)
+    return number()
 
 
 def _as_a_problem_has_it(name: str, value: Any) -> Any:

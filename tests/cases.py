@@ -6,7 +6,6 @@ from pathlib import Path
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import strategies as st
 
 import fbcopt
 
@@ -38,21 +37,8 @@ def rayleigh(draws, relays, seed=0, **settings):
     return fbcopt.Problem(*gains, **{"snr_db": 10, **settings})
 
 
-@st.composite
-def problems(draw, max_relays=5, decades=3, zeros=False):
-    """Ties are common, since gains are drawn from a short list."""
-    relays = draw(st.integers(1, max_relays))
-    gain = st.floats(-decades, 1).map(lambda exponent: 10**exponent)
-    pool = draw(st.lists(gain, min_size=relays + 1, max_size=2 * relays)) + [0.0] * zeros
-    hop = st.lists(st.sampled_from(pool), min_size=relays, max_size=relays)
-    return fbcopt.Problem(
-        draw(hop),
-        draw(hop),
-        snr_db=draw(st.sampled_from([20, -10, 0, 10, 40, 60])),
-        blocklength=draw(st.sampled_from([300, 10, 100, 10**4, 10**9])),
-        error=draw(st.sampled_from([1e-3, 1e-18, 1e-9, 0.05, 0.45])),
-        channel=draw(st.sampled_from(["complex", "real"])),
-    )
+def problems(max_relays=5, decades=3, zeros=False):
+    return fbcopt.strategies.problems(relays=(1, max_relays), gains=(10**-decades, 10), zeros=zeros)
 
 
 def exact_margin(snr, rate, n, channel="complex", dispersion="awgn", log_term=True):

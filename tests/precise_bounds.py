@@ -38,6 +38,21 @@ def cap(theta, d):
 
 
 @mp.workdps(30)
+def packing_bits(snr, d, error):
+    """The cone's cotangent, times sqrt(d), is a quantile of a noncentral t variable."""
+    cotangent = stats.nct.ppf(error, d, (d * snr) ** 0.5) / mp.sqrt(d)
+    return float(-mp.log(cap(mp.pi / 2 - mp.atan(cotangent), d + 1), 2))
+
+
+@mp.workdps(30)
+def ball_error(snr, d, codewords):
+    """E[min(1, codewords·(|w|²/(d·snr))^(d/2))], by its closed form."""
+    half = mp.mpf(d) / 2
+    edge = half * snr / mp.mpf(codewords) ** (1 / half)
+    return float((mp.gammainc(half, edge) + mp.gammainc(d, 0, edge) / edge**half) / mp.gamma(half))
+
+
+@mp.workdps(30)
 def random_code_error(snr, d, codewords, exact=False):
     """E[min(1, codewords·cap)], or with ``exact`` the chance that one of them is closer."""
     a = mp.sqrt(d * mp.mpf(snr))

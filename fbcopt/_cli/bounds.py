@@ -10,13 +10,17 @@ from fbcopt._cli.output import Format, cell, print_draws, print_table, progress_
 _MEANINGS = {
     "achievable": "some codes reach this, with whole-bit payloads",
     "normal": "the normal approximation",
-    "converse": "no codes exceed this under the protocol",
+    "converse": "no codes exceed this, with every codeword in power",
 }
 _VERDICTS = {
     "safe": "The normal approximation is safe here: some codes reach its throughput.",
     "unproven": "The normal approximation is unproven here: it lies between the bounds.",
-    "impossible": "The normal approximation is optimistic here: no codes reach its throughput.",
+    "impossible": "The normal approximation is optimistic here: it is above the converse.",
 }
+_ASSUMPTION = (
+    "The converse is for this protocol, with a limit on every codeword's power.\n"
+    "The paper limits only the mean power, under which codes can exceed it."
+)
 
 
 @with_groups
@@ -24,6 +28,8 @@ def command(
     given: ProblemOptions, design: DesignOptions, format: FormatOption = Format.TABLE
 ) -> None:
     """Bound the throughput that real codes can have, beside the normal approximation.
+
+    The converse assumes that every codeword, and not only their mean, is within the power.
 
     Example: fbcopt bounds --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20
     """
@@ -41,6 +47,8 @@ def command(
         _show_batch(table, draws, solution.problem.error)
     else:
         _show(table.iloc[0], solution, given.channels.names)
+    if format == Format.TABLE:
+        print(f"\n{_ASSUMPTION}")
     exit_unless_settled(solution)
 
 

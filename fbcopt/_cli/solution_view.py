@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,7 +48,9 @@ def error_of(solution: Solution) -> Any:
     return solution.throughput * np.nan if error is None else error
 
 
-def columns(solution: Solution, channels: "Channels", bound: Any, format: Format) -> dict[str, Any]:
+def columns(
+    solution: Solution, channels: "Channels", bound: Any, proof: Any, format: Format
+) -> dict[str, Any]:
     """A row a draw. JSON also gets the settings and, for one network, every link and trace."""
     problem = solution.problem
 
@@ -67,7 +70,9 @@ def columns(solution: Solution, channels: "Channels", bound: Any, format: Format
     result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in _CERTIFICATE}
     if bound is not None:
         result["upper_bound"] = each(bound)
-    if solution.objective_name != "throughput" or format == Format.JSON:
+    if proof is not None:
+        result["proof"] = {"low": each(proof[0]), "high": each(proof[1])}
+    if solution.objective_name != "throughput" or format == Format.JSON or proof is not None:
         result |= {name: each(getattr(solution, name)) for name in ("objective", "blocklength")}
     details = _scalar_details(solution)
     if format == Format.JSON:
@@ -170,8 +175,29 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
     }
 
 
+def _proved(solution: Solution, low: Any, high: Any) -> str:
+    if solution.problem.batched:
+        widths = (high - low)[~np.isnan(low)]
+        widest = _rounded(widths.max(), 2, ROUND_CEILING)
+        return f"the optimum to within {widest}, in {widths.size:,} of {low.size:,} draws"
+    # With a silent message, the programme's objective is not the throughput that is shown.
+    silent = solution.objective_name == "throughput" and solution.silent[solution.order].any()
+    name = "raw throughput" if silent else solution.objective_name
+    ends = _rounded(low, 15, ROUND_FLOOR), _rounded(high, 15, ROUND_CEILING)
+    return f"{ends[0]} <= optimal {name} <= {ends[1]}"
+
+
+def _rounded(value: float, digits: int, direction: str) -> str:
+    """Rounded in one direction, so that what is printed is still a bound."""
+    return f"{Context(digits, direction).create_decimal_from_float(float(value)):g}"
+
+
 def show(
-    solution: Solution, channels: "Channels", bound: Any, select: Callable[[], Solution | None]
+    solution: Solution,
+    channels: "Channels",
+    bound: Any,
+    proof: Any,
+    select: Callable[[], Solution | None],
 ) -> None:
     """Print the messages of one network, or the first draws of a batch, and a summary."""
     problem = solution.problem
@@ -195,6 +221,8 @@ def show(
         }
         shown = (f"{name} {value:.1e}" for name, value in worst.items() if not np.isnan(value))
         facts["certificate"] = "worst " * problem.batched + ", ".join(shown)
+    if proof is not None and not np.isnan(proof).all():
+        facts["proved"] = _proved(solution, *proof)
     if not problem.batched and answered:
         for name, value in _scalar_details(solution).items():
             if (name, value) not in (("shortfall", 0), ("payload_share", 1)):  # as they are if met

@@ -1,12 +1,13 @@
 """``fbcopt solve``."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 import fbcopt
 from fbcopt._base.wording import BOUNDED_DRAWS
 from fbcopt._cli.design import DesignOptions, exit_unless_settled, switch
 from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
-from fbcopt._cli.output import Format, say, write
+from fbcopt._cli.output import Format, progress_bar, say, write
 
 
 @with_groups
@@ -16,6 +17,9 @@ def command(
     format: FormatOption = Format.TABLE,
     upper_bound: Annotated[
         bool, switch("--upper-bound", f"power: bound more than {BOUNDED_DRAWS} draws too.")
+    ] = False,
+    prove: Annotated[
+        bool, switch("--prove", "Enclose the optimum in ball arithmetic. Needs python-flint.")
     ] = False,
 ) -> None:
     """Find the optimal rates, with a certificate of how good they are.
@@ -27,14 +31,23 @@ def command(
     solution = design.solve(given)
     wanted = upper_bound or solution.problem.draws <= BOUNDED_DRAWS
     bound = solution.upper_bound if wanted else None
+    proof = _proof(solution) if prove else None
     if format == Format.TABLE:
         solution_view.show(
-            solution, given.channels, bound, lambda: design.preview(solution.problem)
+            solution, given.channels, bound, proof, lambda: design.preview(solution.problem)
         )
     else:
-        write(solution_view.columns(solution, given.channels, bound, format), format)
+        write(solution_view.columns(solution, given.channels, bound, proof, format), format)
     _note_a_missed_target(solution)
     exit_unless_settled(solution)
+
+
+def _proof(solution: "fbcopt.Solution") -> tuple[Any, Any]:
+    """The enclosure, or NaN for a draw with no answer, whose status has been reported."""
+    if not solution.problem.batched and math.isnan(solution.objective):
+        return math.nan, math.nan
+    with progress_bar("Proving draws") as progress:
+        return fbcopt.prove(solution, progress=progress)
 
 
 def _note_a_missed_target(solution: "fbcopt.Solution") -> None:

@@ -19,14 +19,16 @@ def most(parts: Sequence[Part], budget: arb, *, refine: bool = False) -> tuple[a
     slope, losses = search.balance(parts, search.over_budget(budget))
     dual = budget / slope + _best_gains(parts, losses, slope)
     point = [loss.x for loss in losses] if refine else [part.answer for part in parts]
-    return _feasible_sum(parts, point, budget), dual.min(total(part.high for part in parts))
+    ceilings = total(part.high for part in parts)
+    return _feasible_sum(parts, point, budget), dual.upper().min(ceilings.upper())
 
 
 def least_loss(parts: Sequence[Part], energy: float) -> arb:
     """A lower bound on Σ loss over the powers that sum to at most the energy."""
     slope, losses = search.balance(parts, search.under_energy(energy))
     dual = -slope * (energy + _best_gains(parts, losses, slope))
-    return dual.max(total(part.loss(part.low).value for part in parts))
+    at_peak = total(part.loss(part.low).value for part in parts)
+    return dual.lower().max(at_peak.lower()).max(arb(0))
 
 
 def _best_gains(parts: Sequence[Part], losses: Sequence[Loss], slope: arb) -> arb:

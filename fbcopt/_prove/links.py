@@ -119,7 +119,7 @@ class Rate(Part):
         self, problem: Problem, snrs: Sequence[arb], tail: str, rate: float, low: arb = -INFINITY
     ) -> None:
         links = [_Link(problem, snr, problem.blocklength) for snr in snrs]
-        self._links = [(link.center, -1 / link.scale) for link in links if not link.scale == 0]
+        self._links = [(link.center, -1 / link.scale) for link in links if not link.scale.is_zero()]
         self.tail, self.low = tail, low
         self.high = functools.reduce(arb.min, (link.center for link in links))
         self.answer = (rate - offset(problem, problem.blocklength)).mid()

@@ -1,6 +1,5 @@
 """`prove`: what can be proved, and one draw after another."""
 
-import importlib.util
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +14,11 @@ NEEDS_FLINT = "needs python-flint, whose wheels hold LGPL libraries: pip install
 
 def has_flint() -> bool:
     """Whether ball arithmetic is installed."""
-    return importlib.util.find_spec("flint") is not None
+    try:
+        import flint  # noqa: F401
+    except ImportError:
+        return False
+    return True
 
 
 def prove(

@@ -1,4 +1,4 @@
-"""Checks the paper's theorem, lemmas and algorithms on solved problems."""
+"""Checks claims on solved problems: the paper's, fbcopt's on convexity, and the user's own."""
 
 from fbcopt._verify.verdicts import verify
 

@@ -2,97 +2,116 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from fbcopt import Solution
+import fbcopt
+from fbcopt._prove import has_flint
 from fbcopt._verify.events import failure_probability
 from fbcopt._verify.evidence import (
     TOLERANCE,
     Case,
     Check,
     Relation,
-    Uncertified,
+    Skipped,
+    certified,
     decoding_errors,
     program,
     tails,
 )
-from fbcopt.extend import capacity, get_formulation
+from fbcopt.extend import capacity, get_backend
 
 
-def theorem_1(case: Case) -> list[Check]:
-    """The protocol fails with probability 1 − Π(1 − ε), over all links.
+def theorem_1(case: Case) -> Iterator[Check]:
+    """At any rates, the protocol fails with probability 1 − Π(1 − ε), over all links.
 
     A silent message ends a chain of propagating errors, which leaves the formula an upper bound.
     """
-    solution = case.original
+    solution = case.answer("original")
     failure = failure_probability(decoding_errors(solution))
     size = max(solution.error, TOLERANCE * case.problem.error)
     relation: Relation = "at most" if solution.silent.any() else "equal to"
-    return [Check("enumerated failure probability", failure, relation, solution.error, size)]
+    yield Check("enumerated failure probability", failure, relation, solution.error, size)
 
 
-def lemma_1(case: Case) -> list[Check]:
+def lemma_1(case: Case) -> Iterator[Check]:
     """At the original optimum, ε_d <= Σ ε <= M(1 − (1 − ε_d)^(1/M)) <= ε_max.
 
-    So the linearized optima at ε_d and at ε_max bracket the original one. The linearized
-    problem is posed only for ε′ < ½, which ε_max can exceed once ε_d is above 3/8.
+    So the linearized optima at ε_d and at ε_max bracket the original one. In floats, that problem
+    is posed only for ε′ < ½, which ε_max can exceed once ε_d is above 3/8.
     """
-    least, most = case.problem.error, case.approximate.details["budget_max"]
+    least, most = case.problem.error, case.solved("approximate").details["budget_max"]
     tighter = -case.links * math.expm1(math.log1p(-least) / case.links)
-    total = tails(case.original).sum()
-    best = _objective(case.original)
-    checks = [
-        Check("sum of errors", total, "at least", least, least),
-        Check("sum of errors", total, "at most", tighter, least),
-        Check("the tighter bound", tighter, "at most", most, least),
-        Check("raw throughput", best, "at least", _objective(case.linearized), 1),
-    ]
+    if not most >= tighter * (1 - 1e-15):  # Two formulas need no tolerance but for rounding.
+        yield Check("eps_max", most, "at least", tighter, tighter - most)
+    best = case.optimum("original")
+    total = tails(best).sum()
+    yield Check("sum of errors", total, "at least", least, least)
+    yield Check("sum of errors", total, "at most", tighter, least)
+    safe = case.optimum("linearized")
+    yield Check("raw throughput", best.objective, "at least", safe.objective, 1)
     if most < 0.5:
-        converse = case.solve(case.problem, get_formulation("linearized", budget=most))
-        checks.append(Check("raw throughput", best, "at most", _objective(converse), 1))
-    return checks
+        bold = certified(fbcopt.solve(case.problem, "linearized", budget=most, warn=False))
+        yield Check("raw throughput", best.objective, "at most", bold.objective, 1)
+    if has_flint():
+        from fbcopt._verify import bracket
+
+        yield from bracket.lemma_1(case)
 
 
-def lemma_2(case: Case) -> list[Check]:
-    """The linearized optimum spends its whole budget: Σ Q(z) = ε′."""
+def lemma_2(case: Case) -> Iterator[Check]:
+    """The linearized optimum spends its whole budget: Σ Q(z) = ε′.
+
+    The dual bound that shows it to be the optimum does not assume that.
+    """
     budget = case.problem.error
-    return [Check("sum of errors", tails(case.linearized).sum(), "equal to", budget, budget)]
+    yield Check(
+        "sum of errors", tails(case.optimum("linearized")).sum(), "equal to", budget, budget
+    )
 
 
-def lemma_3(case: Case) -> list[Check]:
-    """Minimising Σ Q(z) at c·x = v0 gives the same point, with the multiplier 1/λ."""
-    direct, swapped, problem = case.linearized, case.swapped, case.problem
+def lemma_3(case: Case) -> Iterator[Check]:
+    """Minimising Σ Q(z) at c·x = v0 gives the same point, with the multiplier 1/λ.
+
+    That problem is solved at v0 itself, with no start, and with no need of Lemma 4's bracket.
+    """
+    direct, problem = case.optimum("linearized"), case.problem
+    posed = program(direct)
+    assert posed.start is not None
+    weights = case.weights / posed.scale[posed.bounds[:-1]]  # c·x is a constant less weights·r
+    level = float(weights @ posed.start)
+    swapped = dataclasses.replace(posed, weights=weights, budget=None, level=level, start=None)
+    answer = get_backend("newton").solve(swapped)
+    rates = np.abs(answer.point - posed.start).max()
+    # The direct optimum is at this level too, so a point that errs more is no minimiser.
+    allowed = posed.loss(posed.start) * (1 + TOLERANCE * (rates <= TOLERANCE))
+    at_level = abs(weights @ answer.point - level) <= TOLERANCE * case.level_size
+    if not (at_level and posed.loss(answer.point) <= allowed):
+        raise Skipped("the swapped problem was not solved at v0")
+    errors = np.abs(tails(direct, answer.point) - tails(direct)).max()
     # λ = −dv/dε′, and v = c·x is the throughput times −sqrt(n)(N+1), plus a constant.
     multiplier = direct.multiplier * math.sqrt(problem.blocklength) * (problem.relays + 1)
-    rates = np.abs(swapped.raw_rates - direct.raw_rates).max()
-    errors = np.abs(tails(swapped) - tails(direct)).max()
-    # Rates can be certified although the bisection stopped short of v0, and so of the premise.
-    if rates <= TOLERANCE and tails(swapped).sum() < problem.error * (1 - TOLERANCE):
-        raise Uncertified
-    return [
-        Check("difference in a rate", rates, "equal to", 0, 1),
-        Check("difference in a link's error", errors, "equal to", 0, problem.error),
-        Check(
-            "product of multipliers",
-            multiplier * swapped.details["level_multiplier"],
-            "equal to",
-            1,
-            1,
-        ),
-    ]
+    yield Check("difference in a rate", rates, "equal to", 0, 1)
+    yield Check("difference in a link's error", errors, "equal to", 0, problem.error)
+    yield Check("product of multipliers", multiplier * answer.multiplier, "equal to", 1, 1)
+    # The `swapped` formulation is a second witness, where its bisection has reached v0.
+    bisected = case.solved("swapped")
+    if bisected.status == "optimal" and tails(bisected).sum() >= problem.error * (1 - TOLERANCE):
+        rates = np.abs(bisected.raw_rates - direct.raw_rates).max()
+        product = multiplier * bisected.details["level_multiplier"]
+        yield Check("difference in a rate after the bisection", rates, "equal to", 0, 1)
+        yield Check("product of multipliers after the bisection", product, "equal to", 1, 1)
 
 
-def lemma_4(case: Case) -> list[Check]:
-    """v1 <= v0 <= v2."""
-    ends = case.swapped.details
-    return [
-        Check("v0", case.level, "at least", ends["v1"], case.level_size),
-        Check("v0", case.level, "at most", ends["v2"], case.level_size),
-    ]
+def lemma_4(case: Case) -> Iterator[Check]:
+    """v1 <= v0 <= v2. The ends are those that Algorithm 1 starts from, whatever it then finds."""
+    ends = case.solved("swapped").details
+    yield Check("v0", case.level, "at least", ends["v1"], case.level_size)
+    yield Check("v0", case.level, "at most", ends["v2"], case.level_size)
 
 
-def large_n_limit(case: Case) -> list[Check]:
+def large_n_limit(case: Case) -> Iterator[Check]:
     """As n grows, the throughput tends to Σ min(C_Sk, C_kD)/(N+1).
 
     An error of ε_d/M on every link is feasible, so no rate is further from its limit, on
@@ -104,33 +123,31 @@ def large_n_limit(case: Case) -> list[Check]:
     snr = problem.snr * np.array([problem.source_relay, problem.relay_destination])
     limit = capacity(snr.min(axis=0), problem.channel).sum() / slots
     back_off = -ndtri(problem.error / case.links) * problem.convention.variance(snr.max()) ** 0.5
-
-    def check(n: int) -> Check:
-        found = case.solve(dataclasses.replace(problem, blocklength=n), "original").throughput
+    for n in (10**3, 10**6, 10**9):
+        found = certified(fbcopt.solve(dataclasses.replace(problem, blocklength=n), warn=False))
         bound = (back_off / math.sqrt(n) + problem.convention.offset(n)) * problem.relays / slots
-        return Check(
-            f"distance to the limit at n = {n:.0e}", abs(found - limit), "at most", bound, bound
-        )
-
-    return [check(10**power) for power in (3, 6, 9)]
+        distance = abs(found.throughput - limit)
+        yield Check(f"distance at n = {n:.0e}", distance, "at most", bound, bound or 1)
 
 
-def algorithm_1_steps(case: Case) -> list[Check]:
+def algorithm_1_steps(case: Case) -> Iterator[Check]:
     """The corrected Algorithm 1 stays within TOL of v0 from step ceil(log2((v2 − v1)/TOL)) on."""
-    details, tolerance = case.swapped.details, TOLERANCE * case.level_size
+    details, tolerance = case.solved("swapped").details, TOLERANCE * case.level_size
+    if np.isnan(details["trace"]).any():
+        raise Skipped("the backend failed at one of the levels")
     bound = math.ceil(math.log2(max((details["v2"] - details["v1"]) / tolerance, 2)))
     near = np.abs(details["trace"][:, 2] - case.level) <= tolerance
     steps = np.flatnonzero(np.append(True, ~near))[-1] + 1 if near[-1] else math.inf
-    return [Check("steps to reach v0", steps, "at most", bound, bound)]
+    yield Check("count of steps to v0", steps, "at most", bound, bound)
 
 
-def swapped_convexity(case: Case) -> list[Check]:
+def swapped_convexity(case: Case) -> Iterator[Check]:
     """As printed: f(x) = Σ Q(a·x + b) is convex for all x > 0.
 
     Its Hessian is diagonal, with entries Σ a²·z·φ(z). Each is tried where the second hop has
     z = −1, the least of z·φ(z), or as near to that as x > 0 allows.
     """
-    posed = program(case.linearized)
+    posed = program(case.answer("linearized"))
     own, last = posed.bounds[:-1], posed.bounds[1:] - 1
     b = (posed.center[last] - posed.center[own]) / posed.scale[last]
     trial = np.where(b < 0, np.maximum(b / 2, -1), b + 1)
@@ -151,15 +168,17 @@ def swapped_convexity(case: Case) -> list[Check]:
         f"{terms[own[k] : hop].sum():.2g}. The command solves this problem without trouble, since "
         "it keeps to z > 0, where f is convex."
     )
-    return [Check(where, curvature[k], "at least", 0, size[k], explanation)]
+    yield Check(where, curvature[k], "at least", 0, size[k], explanation)
 
 
-def algorithm_1_update(case: Case) -> list[Check]:
+def algorithm_1_update(case: Case) -> Iterator[Check]:
     """As printed: if f < ε′ the midpoint becomes v1, otherwise v2, and the bracket keeps v0.
 
     Brackets are nested, so one that loses v0 in the first step never finds it.
     """
-    low, high, middle, loss = case.swapped.details["trace"][0]
+    low, high, middle, loss = case.solved("swapped").details["trace"][0]
+    if math.isnan(loss):
+        raise Skipped("the backend failed at the first level")
     below = loss < case.problem.error
     side: Relation = "at least" if below else "at most"
     start, end = (middle, high) if below else (low, middle)
@@ -171,16 +190,11 @@ def algorithm_1_update(case: Case) -> list[Check]:
         "details.trace is this step."
     )
     quantity = "v0 (against the moved end)"
-    return [Check(quantity, case.level, side, middle, case.level_size, explanation)]
+    yield Check(quantity, case.level, side, middle, case.level_size, explanation)
 
 
-def algorithm_2_target(case: Case) -> list[Check]:
-    """As printed: Algorithm 2's rates are reliable, so their error is at most ε_d."""
-    error, target = case.approximate.error, case.problem.error
+def algorithm_2_target(case: Case) -> Iterator[Check]:
+    """Algorithm 2's error is at most ε_d. The paper says so only of most cases."""
+    error, target = case.optimum("approximate").error, case.problem.error
     explanation = "The command prints this error beside its target."
-    return [Check("end-to-end error", error, "at most", target, target, explanation)]
-
-
-def _objective(solution: Solution) -> float:
-    """What the programmes maximise: the throughput before any message falls silent."""
-    return float(solution.raw_rates.sum() / (solution.problem.relays + 1))
+    yield Check("end-to-end error", error, "at most", target, target, explanation)

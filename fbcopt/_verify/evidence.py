@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,7 +9,7 @@ import numpy as np
 
 import fbcopt
 from fbcopt import Problem, Solution
-from fbcopt.extend import Floats, Formulation, Program
+from fbcopt.extend import Floats, Program
 
 # That of the certificate, which is all that a solution promises.
 TOLERANCE = 1e-6
@@ -40,40 +39,42 @@ class Check:
         return -math.inf if math.isnan(excess) else TOLERANCE - excess / float(self.size)
 
 
-class Uncertified(Exception):
-    """A solution is not accurate, so it is no evidence for or against a claim."""
+class Skipped(Exception):
+    """A claim cannot be evaluated on this problem, which is no evidence for or against it."""
 
 
-def certified(problem: Problem, formulation: str | Formulation) -> Solution:
-    """The optimum, or `Uncertified`."""
-    solution = fbcopt.solve(problem, formulation, warn=False)
+def certified(solution: Solution) -> Solution:
+    """An optimum, or `Skipped`."""
     if solution.status != "optimal":
-        raise Uncertified
+        raise Skipped(f"its {solution.formulation} solution is {solution.status}")
     return solution
 
 
-@dataclasses.dataclass(frozen=True)
 class Case:
-    """One draw, with the solutions that claims share. Each is found when first asked for."""
+    """One draw, with the solutions that claims share. Each is found when first asked for.
 
-    problem: Problem
-    solve: Callable[[Problem, str | Formulation], Solution] = certified
+    A claim asks for no more than it needs. A false claim can spoil the solver that is built on
+    it, and would hide its own counterexamples if it asked for that solver's optimum.
+    """
 
-    @cached_property
-    def original(self) -> Solution:
-        return self.solve(self.problem, "original")
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._solutions: dict[str, Solution] = {}
 
-    @cached_property
-    def linearized(self) -> Solution:
-        return self.solve(self.problem, "linearized")
+    def solved(self, formulation: str) -> Solution:
+        """The solution, whatever its status."""
+        if formulation not in self._solutions:
+            self._solutions[formulation] = fbcopt.solve(self.problem, formulation, warn=False)
+        return self._solutions[formulation]
 
-    @cached_property
-    def swapped(self) -> Solution:
-        return self.solve(self.problem, "swapped")
+    def answer(self, formulation: str) -> Solution:
+        """A solution that has rates, optimal or not."""
+        if (solution := self.solved(formulation)).status == "failed":
+            raise Skipped(f"its {formulation} solve failed")
+        return solution
 
-    @cached_property
-    def approximate(self) -> Solution:
-        return self.solve(self.problem, "approximate")
+    def optimum(self, formulation: str) -> Solution:
+        return certified(self.solved(formulation))
 
     @property
     def links(self) -> int:
@@ -83,13 +84,14 @@ class Case:
     @cached_property
     def weights(self) -> Floats:
         """The paper's c = sqrt(V) of each S→k link, in forwarding order."""
-        posed = program(self.linearized)
-        return posed.scale[posed.bounds[:-1]] * math.sqrt(self.problem.blocklength)
+        problem = self.problem
+        return problem.convention.scale(problem.snr * np.sort(problem.source_relay), 1)
 
     @cached_property
     def level(self) -> float:
         """v0 = c·x at the linearized optimum, which is found with no bisection."""
-        return float(self.weights @ self.linearized.x[self.linearized.order])
+        optimum = self.optimum("linearized")
+        return float(self.weights @ optimum.x[optimum.order])
 
     @property
     def level_size(self) -> float:
@@ -103,13 +105,13 @@ def program(solution: Solution) -> Program:
     return solution.program
 
 
-def tails(solution: Solution) -> Floats:
-    """Q(z) on every link at the raw rates, silent messages included."""
+def tails(solution: Solution, point: Floats | None = None) -> Floats:
+    """Q(z) on every link, silent messages included, at the raw rates or at another point."""
     from scipy.special import ndtr
 
     posed = program(solution)
     assert posed.start is not None
-    result: Floats = ndtr(-posed.margins(posed.start))
+    result: Floats = ndtr(-posed.margins(posed.start if point is None else point))
     return result
 
 

@@ -10,7 +10,9 @@ from fbcopt._base import checks
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._model.link import capacity, dispersion, rate_offset
+from fbcopt.bounds import _ball_codes as ball_codes
 from fbcopt.bounds import _meta_converse as meta_converse
+from fbcopt.bounds import _packing as cones
 from fbcopt.bounds import _random_codes as random_codes
 from fbcopt.bounds._numerics import in_chunks
 
@@ -36,11 +38,26 @@ def converse(
 ) -> Any:
     """The meta-converse, −log2 β: no code has more bits, for average or maximal error.
 
-    No codeword may exceed the power. One more real dimension pads them all to the same power,
-    so the bound is taken in n + 1 dimensions on the real channel and 2n + 1 on the complex one.
+    No codeword may exceed the power; a limit on the mean power alone allows more. One more real
+    dimension pads them all to the same power, so the bound is taken in n + 1 dimensions on the
+    real channel and 2n + 1 on the complex one.
     """
     snr, n, error = _checked(snr, blocklength, error, channel)
     nats = in_chunks(_converse, snr, REAL_DIMENSIONS[channel] * n + 1, np.log(error))
+    return _returned(nats / np.log(2))
+
+
+def packing(
+    snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex"
+) -> Any:
+    """Shannon's packing converse of 1959: no code has more bits, if no codeword exceeds the power.
+
+    M is at most one over the share of the sphere that is taken by the cone which the received word
+    leaves with this error. It is taken in one more dimension, as `converse` is, and is below that.
+    """
+    snr, n, error = _checked(snr, blocklength, error, channel)
+    dimensions = REAL_DIMENSIONS[channel] * n
+    nats = cones.log_size(dimensions, in_chunks(cones.cone, snr, dimensions, np.log(error)))
     return _returned(nats / np.log(2))
 
 
@@ -55,6 +72,17 @@ def shannon(
     """
     snr, n, error = _checked(snr, blocklength, error, channel)
     nats = in_chunks(_shannon, snr, REAL_DIMENSIONS[channel] * n, np.log(error))
+    return _returned(np.maximum(nats, 0) / np.log(2))
+
+
+def ball(snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex") -> Any:
+    """Codewords drawn in the ball of the power: some code has this many bits, for average error.
+
+    It is the log2 M at which E[min(1, M·(|w|²/(d·snr))^(d/2))] equals the error, for the noise w
+    in d real dimensions, and at least 0. At high SNR it is above `shannon`.
+    """
+    snr, n, error = _checked(snr, blocklength, error, channel)
+    nats = in_chunks(ball_codes.ball_rivals, snr, REAL_DIMENSIONS[channel] * n, np.log(error))
     return _returned(np.maximum(nats, 0) / np.log(2))
 
 

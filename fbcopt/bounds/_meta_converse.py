@@ -32,16 +32,11 @@ def threshold(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
 
     def excess(z: Floats, snr: Floats, d: Floats, deviation: Floats, goal: Floats) -> Floats:
         # The search must not pass d/2, the largest X. One deviation is beyond the median.
-        return log_miss(snr, d, np.minimum(z, 1) * deviation) - goal
+        return _log_tail(snr, d, np.minimum(z, 1) * deviation, pole=0.0, side=-1.0) - goal
 
     z = increasing_root(excess, quantile - 1, quantile, snr, dimensions, deviation, log_error)
     result: Floats = z * deviation
     return result
-
-
-def log_miss(snr: Floats, dimensions: Floats, t: Floats) -> Floats:
-    """log P(X < t): the least error of a code with more codewords than `log_size` at t."""
-    return _log_tail(np.maximum(snr, _LEAST_SNR), dimensions, t, pole=0.0, side=-1.0)
 
 
 def log_size(snr: Floats, dimensions: Floats, t: Floats) -> Floats:

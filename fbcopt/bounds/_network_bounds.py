@@ -33,7 +33,8 @@ def network_bounds(
 
         - ``achievable``: a throughput that some codes reach, for average error.
         - ``normal``: the throughput by the normal approximation, as `fbcopt.solve` gives it.
-        - ``converse``: a throughput that no codes exceed under this protocol.
+        - ``converse``: a throughput that no codes exceed under this protocol, if every codeword
+          is within its sender's power. The paper limits only the mean power, which allows more.
         - ``verdict``: on ``normal``. "safe" where it is at most ``achievable``, "impossible"
           where it is above ``converse``, and "unproven" between them.
         - ``payload_bits``: the payloads of ``achievable``, in the caller's relay order.

@@ -12,8 +12,9 @@ from scipy.optimize import minimize_scalar
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt._model.link import capacity
-from fbcopt.bounds import _meta_converse as meta_converse
+from fbcopt.bounds import _packing as packing
 from fbcopt.bounds import _random_codes as random_codes
+from fbcopt.bounds._ball_codes import log_ball_error
 from fbcopt.bounds._numerics import in_chunks
 
 _KNOTS = 512
@@ -28,7 +29,7 @@ def _slack(dimensions: int) -> float:
 
 
 def converse_bits(links: Sequence[Floats], dimensions: int, error: float) -> float:
-    """A number of bits, over all messages, that no codes exceed.
+    """A number of bits, over all messages, that no codes exceed with every codeword in power.
 
     ``links[k]`` holds the SNRs at which message k is decoded. A message that errs on its weakest
     link with a chance between two knots has at most the size of the upper knot and at least the
@@ -36,15 +37,13 @@ def converse_bits(links: Sequence[Floats], dimensions: int, error: float) -> flo
     """
     error *= 1 + _slack(dimensions)
     weakest = np.array([[snrs.min()] for snrs in links])
-    padded = np.array(dimensions + 1.0)
-    ends = meta_converse.threshold(
-        weakest, padded, np.log([error * _FREE_SHARE / len(links), error])
-    )
+    d = np.array(float(dimensions))
+    ends = in_chunks(packing.cone, weakest, d, np.log([error * _FREE_SHARE / len(links), error]))
     knots = np.linspace(ends[:, 0], ends[:, 1], _KNOTS, axis=1)
-    sizes = in_chunks(meta_converse.log_size, weakest, padded, knots)
+    sizes = packing.log_size(d, knots)
     # A code has a whole number of codewords, which leaves a dead link with just one.
     sizes = np.where(sizes < 10, np.log(np.floor(np.exp(np.minimum(sizes, 10)))), sizes)
-    misses = np.exp(in_chunks(meta_converse.log_miss, weakest, padded, knots[:, :-1]))
+    misses = np.exp(packing.log_misses(weakest, d, knots[:, :-1]))
     shares = np.pad(np.log1p(-misses) / math.log1p(-error), ((0, 0), (1, 0)))
 
     def dual(price: float) -> float:
@@ -60,7 +59,7 @@ def achievable_bits(links: Sequence[Floats], dimensions: int, error: float) -> t
     Bits go to the message whose loss they raise least: first in large steps, then in finer ones.
     """
     budget = -math.log1p(-error * (1 - _slack(dimensions)))
-    losses = _ConeLosses(links, dimensions)
+    losses = _Losses(links, dimensions)
     steps = np.arange(3 * _ZOOM + 1)
     bits, step = np.zeros(len(links), np.int64), 1
     # Below an error of ½, no message gets more than a few bits beyond its capacity.
@@ -79,8 +78,11 @@ def achievable_bits(links: Sequence[Floats], dimensions: int, error: float) -> t
         bits, step = np.maximum(bits + step * (taken - 1), 0), step // _ZOOM
 
 
-class _ConeLosses:
-    """Each message's loss, from the sum of the cone bounds of its links."""
+class _Losses:
+    """Each message's loss, from the sum of its links' bounds.
+
+    Its links share one codebook, which is drawn on the sphere or in the ball, whichever errs less.
+    """
 
     def __init__(self, links: Sequence[Floats], dimensions: int) -> None:
         self.dimensions = np.array(float(dimensions))
@@ -97,7 +99,10 @@ class _ConeLosses:
     def __call__(self, bits: Ints) -> Floats:
         """The losses of payloads that are given as a row a message."""
         rivals = random_codes.log_rivals(np.maximum(bits, 1.0))[self.message]
-        errors = np.exp(in_chunks(random_codes.log_cone_error, self.snr, self.dimensions, rivals))
-        union = np.zeros(bits.shape)
-        np.add.at(union, self.message, self.count[:, None] * errors)
-        return np.where(bits > 0, -np.log1p(-np.minimum(union, 0.99)), 0.0)
+        least = np.full(bits.shape, 0.99)
+        for log_error in (random_codes.log_cone_error, log_ball_error):
+            errors = np.exp(in_chunks(log_error, self.snr, self.dimensions, rivals))
+            union = np.zeros(bits.shape)
+            np.add.at(union, self.message, self.count[:, None] * errors)
+            least = np.minimum(least, union)
+        return np.where(bits > 0, -np.log1p(-least), 0.0)

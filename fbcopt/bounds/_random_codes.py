@@ -15,10 +15,7 @@ from scipy import special
 
 from fbcopt._base.arrays import Floats
 from fbcopt.bounds._numerics import increasing_root, log_integral
-from fbcopt.bounds._sphere import cap_closeness, log_cap, log_received_density, log_sine
-
-# No closeness beyond this has any weight at an SNR below 1e40.
-_REACH = 80.0
+from fbcopt.bounds._sphere import REACH, cap_closeness, log_cap, log_received_density, log_sine
 
 
 def log_rivals(bits: Floats) -> Floats:
@@ -71,13 +68,13 @@ class _Angles:
 
     def __init__(self, snr: Floats, d: Floats, rivals: Floats) -> None:
         self.snr, self.d, self.rivals = snr[..., None], d[..., None], rivals[..., None]
-        share = np.clip(-self.rivals, -_REACH * (self.d - 1), -1e-200)
-        edge = np.clip(cap_closeness(share, self.d), -_REACH, _REACH)
+        share = np.clip(-self.rivals, -REACH * (self.d - 1), -1e-200)
+        edge = np.clip(cap_closeness(share, self.d), -REACH, REACH)
         self.edge = edge + np.zeros_like(self.snr)
 
     def outside(self, log_factor: Callable[[Floats], Floats] = np.zeros_like) -> Floats:
         """log E[factor; the received word is outside the cone]."""
-        return self._mean(log_factor, log_factor, np.full_like(self.edge, -_REACH), self.edge)
+        return self._mean(log_factor, log_factor, np.full_like(self.edge, -REACH), self.edge)
 
     def inside(self, log_factor: Callable[[Floats], Floats]) -> Floats:
         """log E[factor; it is inside], for a factor that falls as the cap does."""
@@ -85,7 +82,7 @@ class _Angles:
         def outline(w: Floats) -> Floats:
             return (self.d - 1) * log_sine(np.maximum(w, 0))
 
-        return self._mean(log_factor, outline, self.edge, np.full_like(self.edge, _REACH))
+        return self._mean(log_factor, outline, self.edge, np.full_like(self.edge, REACH))
 
     def _mean(
         self,

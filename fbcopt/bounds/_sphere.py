@@ -9,6 +9,8 @@ from scipy import special
 
 from fbcopt._base.arrays import Floats
 
+# No closeness beyond this has any weight at an SNR below 1e40.
+REACH = 80.0
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(8)
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 

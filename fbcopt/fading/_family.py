@@ -21,15 +21,24 @@ def gather(
 ) -> list[Problem]:
     """Single draws: this many of the family, or every draw of the given problems."""
     seed = checks.whole("seed", seed, 0, 2**128)
-    if isinstance(problems, numbers.Number):
+    if is_count(problems):
         count = checks.whole("problems", problems, 1, 10**6)
         given = list(relays) if isinstance(relays, Iterable) else [relays]
         sizes = [checks.whole("relays", size, 1, 1000) for size in given]
         if not sizes:
             raise InputError("relays must hold at least one relay count")
         return [_member(seed, index, sizes, errors) for index in range(count)]
-    several = isinstance(problems, Iterable) and not isinstance(problems, Problem)
-    listed = list(problems) if several else [problems]  # type: ignore[arg-type]
+    return draws_of(problems)
+
+
+def is_count(problems: object) -> bool:
+    """Whether random problems are asked for."""
+    return isinstance(problems, numbers.Number)
+
+
+def draws_of(problems: object) -> list[Problem]:
+    """Every draw of a problem, or of a list of them."""
+    listed = list(problems) if isinstance(problems, Iterable) else [problems]
     own = [problem for problem in listed if isinstance(problem, Problem)]
     if not own or len(own) < len(listed):
         raise InputError(

@@ -12,7 +12,7 @@ with (Path(__file__).parents[1] / "data" / "awgn_bounds.csv").open() as file:
     TABLE = list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("name", bounds.__all__)
+@pytest.mark.parametrize("name", ["converse", "normal", "shannon"])
 def test_the_reference_table(name):
     rows = [row for row in TABLE if row["bound"] == name]
     *arguments, expected = (
@@ -51,16 +51,54 @@ def test_the_cone_bound_agrees_with_mpmath(snr_db, n, error, channel):
     assert reached == pytest.approx(error, rel=1e-8, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("n", "error", "snr_db", "ball", "packing"),
+    [
+        (300, 1e-3, 0, 0, 241.857),
+        (300, 1e-3, 20, 1917.019, 1928.850),
+        (300, 1e-3, 60, 5903.333, 5910.869),
+        (1000, 0.05, 50, 16534.233, 16542.538),
+    ],
+)
+def test_ball_and_packing_give_the_reference_figures(n, error, snr_db, ball, packing):
+    found = [bound(10 ** (snr_db / 10), n, error) for bound in (bounds.ball, bounds.packing)]
+    assert found == pytest.approx([ball, packing], abs=5e-4)
+
+
+@pytest.mark.parametrize(("snr_db", "n", "error", "channel"), OFF_THE_TABLE[:-1])
+def test_the_packing_converse_agrees_with_the_noncentral_t(snr_db, n, error, channel):
+    snr, dimensions = 10 ** (snr_db / 10), n * (2 if channel == "complex" else 1)
+    expected = precise_bounds.packing_bits(snr, dimensions, error)
+    assert bounds.packing(snr, n, error, channel) == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "n", "error", "channel"),
+    [*OFF_THE_TABLE[3:], (300, 10, 1e-18, "real"), (10, 10, 0.49, "real"), (9, 5000, 0.1, "real")],
+)
+def test_the_ball_bound_agrees_with_its_closed_form(snr_db, n, error, channel):
+    snr, dimensions = 10 ** (snr_db / 10), n * (2 if channel == "complex" else 1)
+    codewords = mp.mpf(2) ** bounds.ball(snr, n, error, channel)
+    reached = precise_bounds.ball_error(snr, dimensions, codewords)
+    assert reached == pytest.approx(error, rel=1e-8, abs=0)
+
+
+def test_the_best_bounds_stay_together_as_the_snr_grows():
+    snr = 10 ** np.array([6.0, 10, 20, 30])
+    assert np.ptp(bounds.packing(snr, 300, 1e-3) - bounds.ball(snr, 300, 1e-3)) < 1e-3
+
+
 @pytest.mark.parametrize("channel", ["real", "complex"])
 def test_the_bounds_are_finite_ordered_and_monotone(channel):
     snr = 10 ** (np.array([-100, -40, -20, -10, 0, 10, 20, 40, 60, 300]) / 10)
     grid = np.ix_(snr, [10, 20, 100, 1000, 10_000, 1e9], [1e-18, 1e-12, 1e-6, 1e-2, 0.49])
-    low, high = bounds.shannon(*grid, channel), bounds.converse(*grid, channel)
+    low = np.maximum(bounds.shannon(*grid, channel), bounds.ball(*grid, channel))
+    packing, high = bounds.packing(*grid, channel), bounds.converse(*grid, channel)
     assert low.shape == high.shape == (10, 6, 5)
-    assert np.all((low >= 0) & (low < high) & np.isfinite(high))
+    assert np.all((low >= 0) & (low < packing) & (packing < high + 1e-9) & np.isfinite(high))
     for axis in range(3):
         assert np.all(np.diff(low, axis=axis) >= 0)
-        assert np.all(np.diff(high, axis=axis) > 0)
+        assert np.all(np.diff(high, axis=axis) > 0) and np.all(np.diff(packing, axis=axis) > 0)
 
 
 def test_the_normal_approximation_is_off_by_a_bounded_number_of_bits():
@@ -72,7 +110,8 @@ def test_the_normal_approximation_is_off_by_a_bounded_number_of_bits():
 
 def test_on_a_dead_link_only_guessing_is_left():
     assert bounds.converse(0, 100, 0.25) == pytest.approx(np.log2(4 / 3))
-    assert bounds.shannon(0, 100, 0.25) == 0
+    assert bounds.packing(0, 100, 0.25) == pytest.approx(np.log2(4 / 3))
+    assert bounds.shannon(0, 100, 0.25) == bounds.ball(0, 100, 0.25) == 0
 
 
 @pytest.mark.parametrize("name", bounds.__all__)

@@ -13,10 +13,11 @@ def bounded(source_relay, relay_destination, **options):
     return fbcopt.network_bounds(fbcopt.Problem(source_relay, relay_destination, **options)).iloc[0]
 
 
-def test_the_worked_example_is_pinned_down():
-    row = bounded(*GAINS, snr_db=20)
-    assert 0 < row.converse - row.achievable < 0.03
-    assert row.normal == pytest.approx(4.669062052115)
+@pytest.mark.parametrize(("snr_db", "width"), [(20, 0.012), (60, 0.021)])
+def test_the_worked_example_is_pinned_down(snr_db, width):
+    row = bounded(*GAINS, snr_db=snr_db)
+    assert 0 < row.converse - row.achievable <= width
+    assert row.normal == fbcopt.solve(fbcopt.Problem(*GAINS, snr_db=snr_db)).throughput
     assert row.achievable == sum(row.payload_bits) / (4 * 300)
 
 
@@ -33,8 +34,11 @@ def test_the_bounds_lie_between_what_single_links_allow(gains, snr_db, n, error,
     relays, weakest = len(gains), np.min(gains, axis=1) * 10 ** (snr_db / 10)
     uses = n * (relays + 1)
     share = 0.999 * error / (relays * (relays + 3) / 2)
-    evenly = np.floor(bounds.shannon(weakest, n, share, channel)).sum() if share > 1e-18 else 0
-    alone = bounds.converse(weakest, n, error * 1.001, channel).sum()
+    evenly = 0
+    if share > 1e-18:
+        best = np.maximum(*(f(weakest, n, share, channel) for f in (bounds.shannon, bounds.ball)))
+        evenly = np.floor(best).sum()
+    alone = bounds.packing(weakest, n, error * 1.001, channel).sum()
     assert evenly / uses <= row.achievable <= row.converse <= alone / uses
     assert row.achievable_error <= error
 

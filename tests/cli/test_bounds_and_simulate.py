@@ -16,7 +16,7 @@ def test_bounds_prints_the_three_throughputs(cli):
     table = cli(f"bounds {EXAMPLE}")
     assert table.status == 0
     assert f"{row['converse']:.6f}" in table.out
-    assert "is safe" in table.out
+    assert "is safe" in table.out and "limit on every codeword's power" in table.out
 
 
 def test_simulate_passes_on_its_options(cli):
@@ -73,3 +73,4 @@ def test_bounds_summarise_a_long_batch(cli, tmp_path):
     normal = fbcopt.solve(fbcopt.Problem(1, 2, snr_db=10)).throughput / 23
     assert "\n  20 " in out and "\n  21 " not in out and "and 3 more" in out
     assert f"normal {normal:.6f}" in out and "23 safe" in out
+    assert "limit on every codeword's power" in out

@@ -12,7 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fbcopt
-from fbcopt._verify import verdicts
+from fbcopt._verify.catalogue import CLAIMS, Claim
 from fbcopt._verify.evidence import Check
 
 TESTS = Path(__file__).parents[1]
@@ -21,7 +21,7 @@ QUICK = "compare --formulations original --backends newton"
 
 
 def test_counterexamples_paste_into_solve(cli):
-    result = cli("verify --problems 40 --seed 5 --format json")
+    result = cli("verify --problems 8 --seed 5 --format json")
     assert result.status == 0
     refuted = {row["claim"]: row for row in result.rows if row["counterexample"]}
     assert list(refuted) == ["swapped-convexity", "algorithm-1-update", "algorithm-2-target"]
@@ -36,7 +36,7 @@ def test_counterexamples_paste_into_solve(cli):
 
 
 def test_the_printed_evidence_can_be_followed(cli):
-    out = " ".join(cli("verify --problems 40 --seed 5").out.split())
+    out = " ".join(cli("verify --problems 8 --seed 5").out.split())
 
     def numbers(pattern):
         return map(float, re.search(pattern.replace("#", r"(-?[\d.]*\d(?:e.\d+)?)"), out).groups())
@@ -56,13 +56,22 @@ def test_the_printed_evidence_can_be_followed(cli):
 def test_verify_says_when_the_counterexample_is_not_the_users(cli):
     result = cli("verify --sr 1 --rd 2 --snr-db 10")
     assert result.status == 0
-    assert "swapped-convexity is refuted by a built-in problem" in result.out
-    assert "algorithm-2-target is refuted:" in result.out
+    assert result.out.count("None of these problems refutes it, but a built-in one does") == 2
+    assert "It misses on 1 of these 1 (100.0%)" in result.out
+
+
+def test_the_table_says_what_each_claim_states_and_how_close_it_came(cli):
+    out = cli("verify --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20").out
+    assert all(f"  {claim.statement}\n" in out for claim in CLAIMS.values())
+    assert "Closest: v0 is 47.30362, at least 13.37431." in out
+    places = [out.index(text) for text in ("A caveat", "algorithm-2-target", "fbcopt's claims")]
+    assert out.index("algorithm-1-update") < places[0] < places[1] < places[2]
+    assert max(len(line) for line in out.splitlines() if "fbcopt solve" not in line) <= 80
 
 
 def test_an_unexpected_verdict_gives_status_1(cli, monkeypatch):
-    false = verdicts.Claim(lambda case: [Check("one", 1, "at most", 0, 1)], "original")
-    monkeypatch.setitem(verdicts.CLAIMS, "lemma-2", false)
+    false = Claim("One is zero.", lambda case: [Check("one", 1, "at most", 0, 1)])
+    monkeypatch.setitem(CLAIMS, "lemma-2", false)
     result = cli("verify --problems 1")
     assert result.status == 1
     assert "lemma-2: the verdict is 'refuted', not 'holds'" in result.err

@@ -1,10 +1,7 @@
 """The evidence for each region in which `dcp.solve` may say "optimal".
 
 The functions of one variable are derived in docs/atoms.md, and checked here by mpmath. The two
-of two variables reduce to inequalities that are proved here in ball arithmetic, box by box.
-
-Symbols: s = ρ/(1+ρ), c = 1/(1+ρ), L = ln(1+ρ), and G = v^(−1/2) for the dispersion v in nats.
-Then g1 = −ρG′/G and g2 = ρ²G″/G.
+of two variables are proved in ball arithmetic by `verify`, and held here to the atoms' domains.
 """
 
 import math
@@ -13,9 +10,10 @@ import mpmath as mp
 import numpy as np
 import pytest
 from cases import exact_margin
-from flint import arb
 
 from fbcopt._model.link import Convention
+from fbcopt._verify import convexity
+from fbcopt._verify.regions import joint_error_is_convex, joint_margin_is_concave, minors
 from fbcopt.dcp._curves.blocklength import (
     JointMargin,
     MarginOfBlocklength,
@@ -25,120 +23,24 @@ from fbcopt.dcp._curves.snr import RateOfSnr
 from fbcopt.dcp._curves.tails import JointError
 
 KINDS = ["awgn", "iid"]  # "half" is a multiple of "awgn", and "unit" is derived
-LOG_SNRS = (-22.0, 700.0)  # from below the least SNR with z >= 0 at n = 1e9, to overflow
-
-
-def ball(low, high):
-    return arb(low).union(arb(high))
-
-
-def holds(claim, box, depth=40):
-    """Whether claim(*sides) is true on a whole box. Otherwise it names the side to halve."""
-    if (side := claim(*box)) is True:
-        return True
-    if depth == 0:
-        return False
-    low, high = box[side]
-    halves = ((low, (low + high) / 2), ((low + high) / 2, high))
-    return all(holds(claim, (*box[:side], half, *box[side + 1 :]), depth - 1) for half in halves)
-
-
-def monotone(function, log_snrs):
-    return function(arb(log_snrs[0]).exp()).union(function(arb(log_snrs[1]).exp()))
-
-
-def shape(kind, c):
-    """g1, g2, v/s, and three quotients by s that would cancel at low SNR, in closed form.
-
-    They are (1 − 2·g1)/s, (¾ + g2 − 3·g1)/s and (g2 − 1.5·g1)/s.
-    """
-    if kind == "iid":
-        return c / 2, c * (4 - c) / 4, arb(2), arb(1), (3 + c) / 4, c / 4
-    share = c / (1 + c)
-    return (
-        c * share,
-        3 * share * share,
-        1 + c,
-        1 + share,
-        0.75 * (1 + share + 2 * share * share),
-        1.5 * share * share,
-    )
-
-
-def minors(kind, s, c, k, gap, y):
-    """The margin's negated Hessian in (n, E) is congruent to [[P, Q], [Q, R]].
-
-    With r the rate in nats less the log term, gap = (L − r)/s; y is that term's factor over n·s,
-    and L = s·(1 + s·k).
-    """
-    g1, g2, _, e, p, q = shape(kind, c)
-    return (
-        s * (s * k * e + 1 - gap * p) + y * (2 - 2 * g1),
-        s * (e / 2 - 1 + g1 * k + gap * q) + g1 * y,
-        s + 2 * g1 - gap * g2,
-    )
-
-
-def joint_margin_is_concave(kind, bits_per_square):
-    """For z from 0 to sqrt(B/bits_per_square), and B >= 1 + log2(n)/2.
-
-    The Hessian is affine in the gap, so the two ends of its range are enough.
-    """
-    limit = 1 / (arb(bits_per_square) * arb(2).log())
-
-    def claim(log_snrs, shares):
-        s, c = monotone(lambda x: x / (1 + x), log_snrs), monotone(lambda x: 1 / (1 + x), log_snrs)
-        k = monotone(lambda x: (x.log1p() * (1 + x) / x - 1) * (1 + x) / x, log_snrs)
-        ratio = 1 + s * k
-        # The payload's condition is y <= r/(s·2·ln 2), and y is this share of the most at gap 0.
-        ys = [arb(share) * ratio / (2 * arb(2).log()) for share in shares]
-        y = ys[0].union(ys[1])
-        # The factor is at most 1, so ln n <= −ln(y·s); and n is at most 1e9.
-        log_n = arb(21) if shares[0] == 0 else (-(ys[0] * s).log()).min(arb(21)).max(arb(0))
-        room, width = ratio + ys[1] * log_n, limit * shape(kind, c)[2]
-        # z's ceiling is gap² <= width·(room − gap).
-        most = ((width * width / 4 + width * room).sqrt() - width / 2).min(ratio * (1 - shares[0]))
-        for gap in (arb(0), most.upper()):
-            P, Q, R = minors(kind, s, c, k, gap, y)
-            if not (R > 0 and P * R - Q * Q > 0):
-                return int(shares[1] - shares[0] > (log_snrs[1] - log_snrs[0]) * s.mid() / 30)
-        return True
-
-    return holds(claim, (LOG_SNRS, (0.0, 1.0)), depth=70)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_joint_margin_is_concave_up_to_its_ceiling(kind):
     curve = JointMargin(np.array([[1.0]]), Convention(dispersion=kind))
-    assert joint_margin_is_concave(kind, 1 / curve.ceiling.item() ** 2)
+    assert curve.ceiling.item() == pytest.approx(convexity.CEILING_BITS**-0.5, rel=1e-15)
+    assert joint_margin_is_concave(kind, convexity.CEILING_BITS)
 
 
 def test_the_proof_fails_for_a_ceiling_that_is_too_high():
     assert not joint_margin_is_concave("awgn", 2.16)
 
 
-def joint_error_is_convex(kind, least_margin, least_snr):
-    """Q(z) is convex in (ρ, R) where m²·d·(s² − d·(g2 − 2·g1²)) >= v·g1², with d = L − r.
-
-    Here m² is n, or n/2 on the real channel, and z = m·d/√v. The left side is concave in d, and
-    both ends of its range do better with a larger m. "half" has a z that is √2 times as large
-    with a smaller v, which is a larger m.
-    """
-    m = arb(JointError.LEAST_BLOCKLENGTH / 2).sqrt()
-
-    def claim(log_snrs):
-        s, c = monotone(lambda x: x / (1 + x), log_snrs), monotone(lambda x: 1 / (1 + x), log_snrs)
-        g1, g2, ratio, *_ = shape(kind, c)
-        ends = (least_margin * (s * ratio).sqrt() / m, monotone(arb.log1p, log_snrs))
-        bend, needed = g2 - 2 * g1 * g1, s * ratio * g1 * g1
-        return all(m * m * d * (s * s - d * bend) > needed for d in ends) or 0
-
-    return holds(claim, ((math.log(least_snr), LOG_SNRS[1]),), depth=25)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_joint_error_is_convex_from_0_db(kind):
     least_snr = JointError(np.array([[10.0]])).domain()[0][0]
+    claimed = (10 ** (convexity.LEAST_ERROR_DB / 10), convexity.LEAST_MARGIN, 10)
+    assert (least_snr, JointError.LEAST_MARGIN, JointError.LEAST_BLOCKLENGTH) == claimed
     assert joint_error_is_convex(kind, JointError.LEAST_MARGIN, least_snr)
     assert not joint_error_is_convex(kind, JointError.LEAST_MARGIN, 0.3)
 
@@ -160,7 +62,7 @@ def test_the_proved_matrix_is_the_hessian(kind, n, energy, bits):
     s, log = snr / (1 + snr), math.log1p(snr)
     r = (bits * math.log(2) - math.log(n) / 2) / n
     found = minors(kind, s, 1 - s, (log / s - 1) / s, (log - r) / s, 0.5 / (n * s))
-    v = s * float(shape(kind, arb(1 - s))[2])
+    v = s * (2 if kind == "iid" else 2 - s)
     with mp.workdps(40):
         exact = hessian(lambda n, e: margin(form, e / n, bits / n, n), (mp.mpf(n), mp.mpf(energy)))
     scaled = [-float(entry) * s * math.sqrt(n / v) for entry in found]

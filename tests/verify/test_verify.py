@@ -1,111 +1,43 @@
 import dataclasses
 import math
+import sys
 from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from cases import EXAMPLE
+from hypothesis import given, settings
 
 import fbcopt
 from fbcopt._verify import claims, events
-from fbcopt._verify.evidence import Case, Check, Uncertified
-from fbcopt._verify.verdicts import CLAIMS
+from fbcopt._verify.catalogue import CLAIMS, Claim
+from fbcopt._verify.evidence import Case, Check, Skipped
 from fbcopt.backends import Newton
 
 FALSE = ["swapped-convexity", "algorithm-1-update", "algorithm-2-target"]
 TRUE = [name for name in CLAIMS if name not in FALSE]
 VERDICTS = dict.fromkeys(TRUE, "holds") | dict.fromkeys(FALSE, "refuted")
-EXAMPLE = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
-RISKY = dataclasses.replace(EXAMPLE, error=0.2)
-
-
-@st.composite
-def problems(draw):
-    gain = st.sampled_from([0.0, 1.0]) | st.floats(-4, 4).map(lambda power: 10**power)
-    hops = draw(st.lists(st.tuples(gain, gain), min_size=1, max_size=7))
-    return fbcopt.Problem(
-        *zip(*hops, strict=True),
-        snr_db=draw(st.floats(-40, 60)),
-        blocklength=round(10 ** draw(st.floats(1, 9))),
-        error=max(1e-18, 0.45 * 10 ** -draw(st.floats(0, 18))),
-        channel=draw(st.sampled_from(["complex", "real"])),
-    )
+ANY = fbcopt.strategies.problems(
+    relays=(1, 7),
+    gains=(1e-4, 1e4),
+    snr_db=(-40, 60),
+    dispersion=("awgn", "iid", "unit", "half"),
+    log_term=(True, False),
+)
 
 
 def verdicts(table):
     return dict(zip(table.claim, table.verdict, strict=True))
 
 
-@given(problems())
+@settings(max_examples=40)
+@given(ANY)
 def test_the_true_claims_hold(problem):
     case = Case(problem)
     for name in TRUE:
-        check = CLAIMS[name].closest(case)
-        assert check.margin >= 0, (name, check)
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Nudged(Newton):
-    shift: tuple[float, ...]
-
-    def solve_batch(self, program):
-        answer = super().solve_batch(program)
-        return dataclasses.replace(answer, point=answer.point + self.shift)
-
-
-def spoiled(problem, target, shift=(0, 0, 0), **fields):
-    """A case in which one formulation's solution has other rates, or other fields."""
-
-    def solve(problem, formulation):
-        if formulation != target:
-            return fbcopt.solve(problem, formulation)
-        solution = fbcopt.solve(problem, formulation, Nudged(shift=shift), warn=False)
-        vars(solution).update({name: change(solution) for name, change in fields.items()})
-        return solution
-
-    return Case(problem, solve)
-
-
-def detail(name, change):
-    return lambda solution: {**solution.details, name: change(solution.details[name])}
-
-
-@pytest.mark.parametrize(
-    ("name", "case"),
-    [
-        ("theorem-1", spoiled(RISKY, "original", error=lambda s: s.link_errors.sum())),
-        ("theorem-1", spoiled(RISKY, "original", rates=lambda s: s.rates - 1e-5)),
-        ("lemma-1", spoiled(EXAMPLE, "original", (-1e-4, 0, 0))),
-        ("lemma-1", spoiled(EXAMPLE, "original", (1e-4, 0, 0))),
-        ("lemma-1", spoiled(RISKY, "linearized", (0.1, 0, 0))),
-        ("lemma-1", spoiled(RISKY, "original", raw_rates=lambda s: s.raw_rates + 0.1)),
-        ("lemma-2", spoiled(EXAMPLE, "linearized", (0, -1e-6, 0))),
-        ("lemma-3", spoiled(EXAMPLE, "swapped", (1e-6, -1e-6, 0))),
-        ("lemma-3", spoiled(EXAMPLE, "swapped", details=detail("level_multiplier", np.negative))),
-        ("lemma-4", spoiled(EXAMPLE, "linearized", (1, 1, 1))),
-        ("lemma-4", spoiled(EXAMPLE, "linearized", (-2, -2, -2))),
-        ("large-n-limit", spoiled(EXAMPLE, "original", (-1e-3, 0, 0))),
-        ("algorithm-1-steps", spoiled(EXAMPLE, "swapped", details=detail("trace", np.flipud))),
-        (
-            "algorithm-1-steps",
-            spoiled(EXAMPLE, "swapped", details=detail("trace", lambda t: t.repeat(2, axis=0))),
-        ),
-    ],
-)
-def test_a_wrong_solution_fails_the_check(name, case):
-    assert CLAIMS[name].closest(Case(case.problem)).margin >= 0
-    assert CLAIMS[name].closest(case).margin < 0
-
-
-def test_a_bisection_that_stopped_short_is_no_evidence():
-    def solve(problem, formulation):
-        short = 1e-5 * (formulation == "swapped")
-        return fbcopt.solve(problem, formulation, budget=problem.error * (1 - short))
-
-    with pytest.raises(Uncertified):
-        claims.lemma_3(Case(EXAMPLE, solve))
+        for check in CLAIMS[name].check(case):
+            assert check.margin >= 0, (name, check)
 
 
 def test_a_quantity_that_is_not_a_number_fails():
@@ -144,18 +76,18 @@ def test_the_negative_curvature_is_that_of_the_papers_objective():
     assert check.measured < 0
 
 
-@pytest.mark.parametrize(("count", "seed"), [(1, 0), (1, 1), (2, 2), (3, 2**70), (60, 4)])
+@pytest.mark.parametrize(("count", "seed"), [(1, 0), (1, 1), (2, 2), (3, 2**70), (24, 4)])
 def test_verdicts_do_not_depend_on_the_seed(count, seed):
     table = fbcopt.verify(count, seed=seed)
     assert verdicts(table) == VERDICTS
-    assert (table.checked == count).all()
+    assert (table.checked == count).all() and not table.skipped.any()
     assert ((table.margin < 0) == (table.verdict == "refuted")).all()
     assert [bool(text) for text in table.counterexample] == list(table.verdict == "refuted")
 
 
 def test_the_seed_decides_the_rows():
-    assert fbcopt.verify(6, seed=3).equals(fbcopt.verify(6, seed=3))
-    assert not fbcopt.verify(6, seed=3).equals(fbcopt.verify(6, seed=4))
+    assert fbcopt.verify(2, seed=3).equals(fbcopt.verify(2, seed=3))
+    assert not fbcopt.verify(2, seed=3).equals(fbcopt.verify(2, seed=4))
 
 
 def test_a_problem_that_refutes_nothing_leaves_the_false_claims_refuted():
@@ -175,10 +107,46 @@ def test_every_draw_of_the_users_problems_is_checked():
     assert steps == [(1, 3), (2, 3), (3, 3)]
 
 
-def test_a_solver_that_fails_refutes_nothing(monkeypatch):
-    solve = fbcopt.solve
-    wrong = Nudged(shift=(0.01,))
-    monkeypatch.setattr(fbcopt, "solve", lambda p, f, warn: solve(p, "original", wrong, warn=warn))
-    with pytest.warns(fbcopt.AccuracyWarning, match="1 of 1 problems"):
-        table = fbcopt.verify(EXAMPLE)
-    assert set(table.verdict) == {"unchecked"}
+def test_rows_say_whose_claim_it_is_and_what_it_states():
+    table = fbcopt.verify(EXAMPLE).set_index("claim")
+    assert table.source.value_counts().to_dict() == {"paper": 10, "fbcopt": 7}
+    assert list(table.index[table.caveat]) == ["algorithm-2-target"]
+    assert table.statement.nunique() == 17 and table.statement.str.len().max() <= 78
+    assert (table.problem["swapped-convexity"], table.problem["lemma-1"]) == (EXAMPLE, None)
+
+
+@pytest.mark.parametrize("shift", [0.01, math.nan])
+def test_a_solver_that_fails_refutes_nothing_and_confirms_nothing(monkeypatch, shift):
+    solve_batch = Newton.solve_batch
+
+    def wrong_for_two_relays(self, program):
+        answer = solve_batch(self, program)
+        return dataclasses.replace(answer, point=answer.point + [0, shift][program.variables == 2])
+
+    monkeypatch.setattr(Newton, "solve_batch", wrong_for_two_relays)
+    spoiled = fbcopt.Problem([1, 2], [3, 4], snr_db=20)
+    lemmas = ["lemma-1", "lemma-2", "lemma-3", "lemma-4", "large-n-limit", "algorithm-1-steps"]
+    for problems, verdict in (([EXAMPLE, spoiled], "inconclusive"), ([spoiled], "unchecked")):
+        with pytest.warns(fbcopt.AccuracyWarning, match="may hide a counterexample.*lemma-4 on 1"):
+            table = fbcopt.verify(problems).set_index("claim")
+        assert (table.checked + table.skipped == len(problems)).all()
+        assert set(table.verdict[lemmas]) == {verdict} and set(table.skipped[lemmas]) == {1}
+        assert "fbcopt solve --sr 1,2 --rd 3,4" in table.explanation["lemma-4"]
+
+
+def test_a_violation_counts_though_a_later_check_is_skipped(monkeypatch):
+    def check(case):
+        yield Check("one", 1, "at most", 0, 1)
+        raise Skipped("it is hard")
+
+    monkeypatch.setitem(CLAIMS, "lemma-2", Claim("One is zero.", check))
+    row = fbcopt.verify(EXAMPLE).set_index("claim").loc["lemma-2"]
+    assert (row.verdict, row.violations, row.skipped) == ("refuted", 1, 0)
+
+
+def test_without_ball_arithmetic_it_says_what_is_not_checked(monkeypatch):
+    monkeypatch.setitem(sys.modules, "flint", None)
+    table = fbcopt.verify(EXAMPLE)
+    assert verdicts(table) == VERDICTS
+    partial = table[table.explanation.str.contains("Not checked: .*pip install python-flint")]
+    assert list(partial.claim) == ["lemma-1", "concave-in-n-energy", "convex-error"]

@@ -1,0 +1,37 @@
+"""Lemma 1 in ball arithmetic. Its bracket is about ε_d/2 of the budget wide, which floats lose."""
+
+from collections.abc import Iterator
+
+from flint import arb
+
+from fbcopt._prove import balls, duality, programmes
+from fbcopt._verify.evidence import TOLERANCE, Case, Check, Skipped
+
+# At a gain of exactly 0 the budget may be of no use, and the bracket then has no width.
+_LEAST_SNR = 1e-40
+
+
+def budget_max(error: arb, links: int) -> arb:
+    """The paper's ε_max."""
+    return (links - (links**2 - 2 * links * (links - 1) * error).sqrt()) / (links - 1)
+
+
+def lemma_1(case: Case) -> Iterator[Check]:
+    """The original optimum lies between the linearized optima at ε_d and at ε_max."""
+    start, error = case.answer("original"), arb(case.problem.error)
+
+    def optimum(tail: str, budget: arb) -> arb:
+        low, high = duality.most(programmes.rates(start, tail, _LEAST_SNR), budget, refine=True)
+        return low.union(high)
+
+    with balls.precise():
+        least, most = optimum("q", error), optimum("q", budget_max(error, case.links))
+        above = optimum("log", programmes.log_budget(start)) - least
+        # Against the bracket's usual width, should a wrong ε_max leave it none.
+        width = (most - least).max(abs(above) * TOLERANCE)
+        place = above / width
+    if not place.rad() < TOLERANCE * max(abs(place.mid()), 1) / 100:
+        raise Skipped("the enclosures of its optima are too wide")
+    quantity = "the optimum's place in the bracket"
+    yield Check(quantity, float(place), "at least", 0, 1)
+    yield Check(quantity, float(place), "at most", 1, 1)

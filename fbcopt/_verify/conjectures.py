@@ -1,0 +1,164 @@
+"""The user's own claims, searched and shrunk by Hypothesis."""
+
+import contextlib
+import inspect
+import random
+import tempfile
+import traceback
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import hypothesis
+import numpy as np
+from hypothesis import configuration, errors
+from hypothesis import strategies as st
+
+from fbcopt import AccuracyWarning, InputError, Problem, strategies
+from fbcopt._base import checks
+from fbcopt._verify.record import Record
+from fbcopt.fading import _family as family
+
+
+def examine(
+    claims: Any, problems: Any, strategy: Any, seed: int, progress: Callable[[int, int], None]
+) -> list[tuple[str, Record]]:
+    """Each claim's name and record, from a search of so many problems or from the given ones."""
+    conjectures = [_Conjecture(function) for function in _functions(claims)]
+    seed = checks.whole("seed", seed, 0, 2**128)
+    if family.is_count(problems):
+        strategy = strategies.problems() if strategy is None else strategy
+        if not isinstance(strategy, st.SearchStrategy):
+            raise InputError(
+                f"strategy must be one such as fbcopt.strategies.problems(); got {strategy!r:.60}"
+            )
+        searches = [(strategy, checks.whole("problems", problems, 1, 10**6))]
+    elif strategy is None:
+        searches = [(st.just(problem), 1) for problem in family.draws_of(problems)]
+    else:
+        raise InputError("a strategy makes random problems, so it cannot be used with your own")
+    each = sum(count for _, count in searches)
+    with _leaving_no_files():
+        for place, conjecture in enumerate(conjectures):
+
+            def tried(count: int, before: int = place * each) -> None:
+                progress(before + min(count, each), each * len(conjectures))
+
+            for source, count in searches:
+                conjecture.search(source, count, seed, tried)
+            tried(each)
+    return [(conjecture.name, conjecture.record) for conjecture in conjectures]
+
+
+def _functions(claims: Any) -> list[Any]:
+    functions = list(claims) if isinstance(claims, Iterable) else [claims]
+    if not functions or not all(map(callable, functions)):
+        raise InputError(f"claims must be one or more functions of a Problem; got {claims!r:.60}")
+    return functions
+
+
+@contextlib.contextmanager
+def _leaving_no_files() -> Iterator[None]:
+    """Even with no database, Hypothesis keeps caches in a folder .hypothesis."""
+    home = configuration.storage_directory(intent_to_write=False)
+    with tempfile.TemporaryDirectory() as folder:
+        configuration.set_hypothesis_home_dir(folder)
+        try:
+            yield
+        finally:
+            configuration.set_hypothesis_home_dir(Path(str(getattr(home, "path", home))))
+
+
+class _Enough(BaseException):
+    """Ends a search. Hypothesis would take an `Exception` for a failure."""
+
+
+class _Conjecture:
+    """One function of a problem, and its record."""
+
+    def __init__(self, function: Callable[[Problem], Any]) -> None:
+        self._function = function
+        named = getattr(function, "func", function)  # that of a functools.partial
+        self.name = getattr(function, "__name__", getattr(named, "__name__", type(named).__name__))
+        summary = inspect.cleandoc(named.__doc__ or "").partition("\n\n")[0]
+        self.record = Record(" ".join(summary.split()) or self.name, "user")
+
+    def search(self, strategy: Any, count: int, seed: int, tried: Callable[[int], None]) -> None:
+        """Try so many distinct problems, and shrink the first that fails."""
+        record = self.record
+        failures: dict[Problem, BaseException | None] = {}
+        shrinking = False
+
+        def fails(problem: Problem) -> bool:
+            nonlocal shrinking
+            if not isinstance(problem, Problem) or problem.batched:
+                raise InputError(f"the strategy must give single Problems; got {problem!r:.60}")
+            if problem not in failures:
+                failures[problem] = self._failure(problem)
+                tried(record.checked + record.skipped)
+                shrinking |= failures[problem] is not None
+                if len(failures) == count and not shrinking:
+                    raise _Enough
+            return failures[problem] is not None
+
+        settings = hypothesis.settings(
+            max_examples=10 * count,  # Hypothesis counts a repeated problem again.
+            database=None,
+            deadline=None,
+            derandomize=False,
+            phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        try:
+            smallest = hypothesis.find(
+                strategy, fails, settings=settings, random=random.Random(seed)
+            )
+        except (_Enough, errors.NoSuchExample, errors.Unsatisfiable):
+            return
+        failure = failures[smallest]
+        assert failure is not None
+        if not isinstance(failure, AssertionError):
+            raise InputError(
+                f"the claim {self.name!r} failed to run on {smallest!r}: {described(failure)}"
+            ) from failure
+        if record.counterexample is None:
+            record.counterexample, record.explanation = smallest, str(failure)
+
+    def _failure(self, problem: Problem) -> BaseException | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", AccuracyWarning)
+                _require(self._function(problem))
+        except errors.UnsatisfiedAssumption:  # The claim says nothing of this problem.
+            self.record.skipped += 1
+        except AccuracyWarning as warning:
+            self.record.skip(problem, str(warning))
+        except AssertionError as failure:
+            self.record.checked += 1
+            self.record.violations += 1
+            return failure
+        except (Exception, SystemExit) as failure:
+            return failure
+        else:
+            self.record.checked += 1
+        return None
+
+
+def _require(result: Any) -> None:
+    """Anything else that is true, such as a pair or a generator, would make a claim never fail."""
+    if result is None:
+        return
+    if np.asarray(result).dtype != np.bool_:
+        raise TypeError(f"a claim must return True, False or None, and not {result!r:.40}")
+    if not np.all(result):
+        raise AssertionError
+
+
+def described(error: BaseException) -> str:
+    """An error of the user's code in one line, with the place where that code met it."""
+    package = Path(__file__).parents[1]
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not Path(frame.filename).is_relative_to(package)]
+    where = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}"

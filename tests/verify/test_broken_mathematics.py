@@ -1,0 +1,132 @@
+"""For every claim, the mathematics behind it is broken, and `verify` changes its verdict."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+import pytest
+from cases import EXAMPLE
+from scipy.special import expit
+
+import fbcopt
+from fbcopt._model import network, tails
+from fbcopt._verify import bracket, convexity, verdicts
+from fbcopt._verify.catalogue import CLAIMS
+from fbcopt._verify.evidence import Case
+from fbcopt.extend import Convention, Network
+from fbcopt.fading._family import gather
+from fbcopt_formulations import _levels, approximate, linearized, original, swapped
+
+RISKY = dataclasses.replace(EXAMPLE, snr_db=0, error=0.2)
+FAINT = dataclasses.replace(EXAMPLE, snr_db=-3, blocklength=10)
+LONG = dataclasses.replace(EXAMPLE, snr_db=-10, blocklength=10**6)
+ALONE = fbcopt.Problem([0.8], [1.1], snr_db=20)
+
+
+def after(owner, name, change):
+    """A break that passes a function's result, and then its arguments, through ``change``."""
+    sound = getattr(owner, name)
+    return owner, name, lambda *given, **named: change(sound(*given, **named), *given)
+
+
+def lemma_4_scaled(first, second):
+    return after(swapped, "_lemma_4", lambda x, *_: (first * x[0], second * x[1]))
+
+
+def half_of_the_range(most, error, links):
+    return (most + error) / 2
+
+
+def algorithm_1_in_tenths(levels, lower, upper, budget, tolerance):
+    for _ in range(200):
+        v = lower + (upper - lower) / 10
+        f = levels.minimum(v, last=np.zeros(1, bool))
+        levels.record(lower, upper, v, f, done=np.zeros(1, bool))
+        lower, upper = np.where(f <= budget, lower, v), np.where(f <= budget, v, upper)
+
+
+def with_f_rising(trace, levels):
+    return np.concatenate((trace[..., :3], EXAMPLE.error**2 / trace[..., 3:].clip(1e-99)), axis=2)
+
+
+BREAKS = [
+    ("theorem-1", RISKY, (fbcopt.Solution, "error", property(lambda s: s.link_errors.sum()))),
+    ("lemma-1", EXAMPLE, after(approximate, "budget_range", lambda r, _: (r[0], sum(r) / 2))),
+    ("lemma-1", EXAMPLE, after(original, "log_budget", lambda budget, _: 1.001 * budget)),
+    ("lemma-1", EXAMPLE, after(original, "log_budget", lambda budget, _: 0.999 * budget)),
+    *(
+        ("lemma-1", dataclasses.replace(EXAMPLE, error=error), broken)
+        for error, broken in [
+            (1e-12, after(approximate, "budget_range", lambda r, _: (r[0], sum(r) / 2))),
+            (1e-9, after(bracket, "budget_max", half_of_the_range)),
+            (1e-18, after(bracket, "budget_max", half_of_the_range)),
+            (1e-18, (bracket, "budget_max", lambda error, links: error)),
+        ]
+    ),
+    (
+        "lemma-2",
+        EXAMPLE,
+        (linearized.Linearized, "_program", lambda _, net: net.program("q", 0.9999 * net.error)),
+    ),
+    ("lemma-3", RISKY, (Case, "weights", property(lambda case: np.ones(3)))),
+    ("lemma-3", EXAMPLE, (fbcopt.Solution, "multiplier", property(lambda s: 13.0))),
+    ("lemma-4", ALONE, lemma_4_scaled(1, 0.8)),
+    ("lemma-4", ALONE, lemma_4_scaled(1.01, 1.01)),
+    ("large-n-limit", EXAMPLE, after(network, "capacity", lambda c, *_: 0.9999 * c)),
+    ("algorithm-1-steps", EXAMPLE, (swapped, "_algorithm_1", algorithm_1_in_tenths)),
+    (
+        "swapped-convexity",
+        EXAMPLE,
+        after(Network, "normal_approximation", lambda link, *_: (0 * link[0] + 5, link[1])),
+    ),
+    ("algorithm-1-update", EXAMPLE, after(_levels.Levels, "trace", with_f_rising)),
+    ("algorithm-2-target", ALONE, after(approximate, "budget_range", lambda r, _: (r[0], r[0]))),
+    ("convex-tails", EXAMPLE, (tails, "value", lambda z, tail: expit(1 - z))),
+    ("affine-in-rate", EXAMPLE, after(Convention, "margin", lambda z, *_: z + 1e-3 * z**2)),
+    ("concave-in-snr", LONG, after(Convention, "variance", lambda v, _, snr: v / snr**2)),
+    ("concave-in-n", EXAMPLE, after(Convention, "scale", lambda s, _, snr, n: s / n**0.6)),
+    ("concave-in-n-energy", LONG, (convexity, "CEILING_BITS", 1.5)),
+    ("concave-rate", FAINT, (convexity, "LEAST_RATE_DB", -1.9)),
+    ("convex-error", FAINT, (convexity, "LEAST_ERROR_DB", -5)),
+]
+
+
+def row(monkeypatch, name, problems):
+    monkeypatch.setattr(verdicts, "CLAIMS", {name: CLAIMS[name]})
+    return fbcopt.verify(problems).iloc[0]
+
+
+def test_every_claim_has_a_break():
+    assert {name for name, *_ in BREAKS} == set(CLAIMS)
+
+
+@pytest.mark.parametrize(("name", "problem", "broken"), BREAKS, ids=[name for name, *_ in BREAKS])
+def test_the_verdict_changes(monkeypatch, name, problem, broken):
+    sound = row(monkeypatch, name, problem)
+    monkeypatch.setattr(*broken)
+    changed = row(monkeypatch, name, problem)
+    assert sound.verdict == sound.expected
+    assert {sound.verdict, changed.verdict} == {"holds", "refuted"}
+
+
+def test_a_bracket_that_spoils_the_solve_hides_no_counterexample(monkeypatch, cli):
+    problems = gather(30, seed=0, relays=verdicts.RELAYS, errors=verdicts.ERRORS)
+    levels = [fbcopt.solve(problem, "swapped").details for problem in problems]
+    false_on = sum(level["v0"] > 0.8 * level["v2"] for level in levels)
+    monkeypatch.setattr(*lemma_4_scaled(1, 0.8))
+    monkeypatch.setattr(verdicts, "CLAIMS", {name: CLAIMS[name] for name in ("lemma-3", "lemma-4")})
+    result = cli("verify --problems 30 --format json")
+    counts = [(r["verdict"], r["checked"], r["skipped"], r["violations"]) for r in result.rows]
+    assert counts == [("holds", 30, 0, 0), ("refuted", 30, 0, false_on)]
+    assert result.status == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "broken"),
+    [("concave-in-n-energy", ("CEILING_BITS", 2.16)), ("convex-error", ("LEAST_ERROR_DB", -5))],
+)
+def test_a_region_that_cannot_be_proved_does_not_hold(monkeypatch, name, broken):
+    monkeypatch.setattr(convexity, *broken)
+    with warnings.catch_warnings(action="ignore", category=fbcopt.AccuracyWarning):
+        found = row(monkeypatch, name, EXAMPLE)
+    assert found.verdict == "unchecked" and "ball arithmetic" in found.explanation
