@@ -15,18 +15,22 @@ from fbcopt import bounds
 ERRORS = {0.1: "0.1", 1e-3: "10^{-3}", 1e-9: "10^{-9}"}
 REGIONS = {
     "promises nothing (under 0 bits)": "#E6E6E6",
-    "safe (at most the cone bound)": "#9CCBEA",
+    "safe (some codes reach it)": "#9CCBEA",
     "unproven (between the bounds)": "#F7DC9A",
-    "optimistic (above the converse)": "#C4500A",
+    "optimistic (no code within the power limit on every codeword)": "#C4500A",
 }
 
 
+def achievable(*link):
+    return np.maximum(bounds.shannon(*link), bounds.ball(*link))
+
+
 def draw_excess(ax, snr_db, error):
-    """Both bounds less the approximation, at one blocklength."""
+    """The best bounds less the approximation, at one blocklength."""
     link = 10 ** (snr_db / 10), 100, error
     normal = bounds.normal(*link)
-    ax.plot(snr_db, bounds.converse(*link) - normal, "--", color="#C4500A", label="converse")
-    ax.plot(snr_db, bounds.shannon(*link) - normal, color="#0072B2", label="cone bound")
+    ax.plot(snr_db, bounds.packing(*link) - normal, "--", color="#C4500A", label="packing converse")
+    ax.plot(snr_db, achievable(*link) - normal, color="#0072B2", label="cone or ball codes")
     ax.axhline(0, color="black", linewidth=0.8)
     ax.grid(color="0.9")
 
@@ -34,14 +38,14 @@ def draw_excess(ax, snr_db, error):
 def draw_regions(ax, snr_db, blocklengths, error):
     link = 10 ** (snr_db / 10), blocklengths[:, None], error
     normal = bounds.normal(*link)
-    above = [normal > level for level in (0, bounds.shannon(*link), bounds.converse(*link))]
+    above = [normal > level for level in (0, achievable(*link), bounds.packing(*link))]
     colours = ListedColormap(list(REGIONS.values()))
     ax.pcolormesh(snr_db, blocklengths, np.sum(above, axis=0), cmap=colours, vmin=0, vmax=3)
     ax.set(xlabel="Received SNR (dB)", yscale="log", ylim=blocklengths[[0, -1]])
 
 
 def draw(points=160):
-    snr_db = np.linspace(-30, 50, points)
+    snr_db = np.linspace(-30, 60, points)
     blocklengths = np.unique(np.geomspace(20, 10_000, points // 2).round())
     figure = Figure(figsize=(9, 6), layout="constrained")
     top, bottom = figure.subplots(2, len(ERRORS), sharex=True, sharey="row")

@@ -10,7 +10,7 @@ from fbcopt._cli.output import Format, cell, print_draws, print_table, progress_
 _MEANINGS = {
     "achievable": "some codes reach this, with whole-bit payloads",
     "normal": "the normal approximation",
-    "converse": "no codes exceed this, with every codeword in power",
+    "converse": "no codes exceed this under a per-codeword power limit",
 }
 _VERDICTS = {
     "safe": "The normal approximation is safe here: some codes reach its throughput.",

@@ -47,7 +47,8 @@ def _best_gains(parts: Sequence[Part], losses: Sequence[Loss], slope: arb) -> ar
 
         crossing = (loss.x - loss.value / loss.slope).min(part.high)
         crossing = crossing.max(part.low) if part.low.is_finite() else crossing
-        return relaxed(crossing).max(relaxed(part.high))
+        # Arb knows a vanishing loss only roughly, and the crossing's ball can then be vast.
+        return relaxed(crossing).max(relaxed(part.high)).upper().min(part.high.upper())
 
     return total(map(gain, parts, losses))
 

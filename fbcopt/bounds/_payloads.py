@@ -29,7 +29,7 @@ def _slack(dimensions: int) -> float:
 
 
 def converse_bits(links: Sequence[Floats], dimensions: int, error: float) -> float:
-    """A number of bits, over all messages, that no codes exceed with every codeword in power.
+    """A total of bits that no codes exceed if no codeword exceeds the power.
 
     ``links[k]`` holds the SNRs at which message k is decoded. A message that errs on its weakest
     link with a chance between two knots has at most the size of the upper knot and at least the
