@@ -20,7 +20,7 @@ def timed(function, *arguments, **options):
 
 
 def measure(name, relays, draws):
-    """The widest enclosure, the slowest proof, and the time of all proofs over that of the solves."""
+    """The widest enclosure, the slowest proof, and the time of the proofs over the solves'."""
     rows = []
     for gains in np.random.default_rng(0).exponential(size=(draws, 2, relays)):
         problem = fbcopt.Problem(*gains, snr_db=20)

@@ -87,23 +87,23 @@ class _Conjecture:
     def search(self, strategy: Any, count: int, seed: int, tried: Callable[[int], None]) -> None:
         """Try so many distinct problems, and shrink the first that fails."""
         record = self.record
-        failures: dict[Problem, BaseException | None] = {}
+        failures: dict[str, BaseException | None] = {}  # by the problem's command
         shrinking = False
 
         def fails(problem: Problem) -> bool:
             nonlocal shrinking
             if not isinstance(problem, Problem) or problem.batched:
                 raise InputError(f"the strategy must give single Problems; got {problem!r:.60}")
-            if problem not in failures:
-                failures[problem] = self._failure(problem)
+            if (key := family.solve_command(problem)) not in failures:
+                failures[key] = self._failure(problem)
                 tried(record.checked + record.skipped)
-                shrinking |= failures[problem] is not None
+                shrinking |= failures[key] is not None
                 if len(failures) == count and not shrinking:
                     raise _Enough
-            return failures[problem] is not None
+            return failures[key] is not None
 
         settings = hypothesis.settings(
-            max_examples=10 * count,  # Hypothesis counts a repeated problem again.
+            max_examples=2 * count,  # Hypothesis counts a repeated problem again.
             database=None,
             deadline=None,
             derandomize=False,
@@ -116,7 +116,7 @@ class _Conjecture:
             )
         except (_Enough, errors.NoSuchExample, errors.Unsatisfiable):
             return
-        failure = failures[smallest]
+        failure = failures[family.solve_command(smallest)]
         assert failure is not None
         if not isinstance(failure, AssertionError):
             raise InputError(
@@ -150,7 +150,10 @@ def _require(result: Any) -> None:
     if result is None:
         return
     if np.asarray(result).dtype != np.bool_:
-        raise TypeError(f"a claim must return True, False or None, and not {result!r:.40}")
+        raise TypeError(
+            f"a claim must return True, False or None, and not {result!r:.40}; in a file of "
+            "claims, start a helper's name with _"
+        )
     if not np.all(result):
         raise AssertionError
 

@@ -80,10 +80,10 @@ def _member(seed: int, index: int, sizes: Sequence[int], errors: Sequence[float]
     )
 
 
-def solve_command(problem: Problem, formulation: str) -> str:
+def solve_command(problem: Problem, formulation: str = "original") -> str:
     """The command line that solves exactly this draw.
 
-    >>> solve_command(Problem([0.8, 1], [1.1, 0], snr_db=20, error=1e-9), "original")
+    >>> solve_command(Problem([0.8, 1], [1.1, 0], snr_db=20, error=1e-9))
     'fbcopt solve --sr 0.8,1 --rd 1.1,0 --snr-db 20 --error 1e-09'
     """
     flags = {
