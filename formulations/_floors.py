@@ -16,14 +16,18 @@ from ._tally import Tally
 
 def solve_above(program: Program, floor: Floats, solve: Solver) -> Answer:
     """The optimum with every variable at its floor or above. Some such point must be feasible."""
-    tally = Tally(solve, *floor.shape)
-    held, rows = np.zeros(floor.shape, np.bool_), np.arange(len(floor))
-    while rows.size:
+    answer = solve(program)
+    held = answer.point < floor
+    if not held.any():
+        return answer
+    tally, rows = Tally(solve, *floor.shape), np.arange(len(floor))
+    tally.add(rows, answer)
+    below = held
+    while (rows := rows[below.any(axis=1) & ~held[rows].all(axis=1)]).size:
         answer = tally.solve(rows, _rest(program[rows], floor[rows], held[rows]))
         tally.keep(rows, answer)
         below = (answer.point < floor[rows]) & ~held[rows]
         held[rows] |= below
-        rows = rows[below.any(axis=1) & ~held[rows].all(axis=1)]
     tally.point[held] = floor[held]
     return tally.answer()
 

@@ -14,7 +14,8 @@ class Tally:
         self.claimed = np.zeros(draws, np.bool_)
         self.iterations = np.zeros(draws, np.int64)
         self.multiplier = np.full(draws, np.nan)
-        self.message = np.full(draws, "no feasible point was found", dtype=object)
+        self.message = np.empty(draws, dtype=object)
+        self.message.fill("no feasible point was found")  # np.full would copy it for each draw
 
     def solve(self, draws: Ints, program: Program) -> Answer:
         """Solve a programme that has one row for each of these draws, and count the effort."""

@@ -100,26 +100,28 @@ class LeastEnergy(Formulation):
 
     def _descend(self, senders: Senders, solve: Solver) -> tuple[Floats, Answer]:
         """Newton's method: move to the optimum of the tangents until they are the margins."""
-        from scipy.special import ndtri
-
-        even = -ndtri(senders.network.error / senders.sent.shape[1])
         least, highest = senders.powers_for(0.0), self._highest(senders)
-        powers = np.minimum(senders.powers_for(even), highest)
+        powers = senders.likely_powers(highest).clip(least, highest)
         tally, rows = Tally(solve, *powers.shape), np.arange(len(powers))
+        now = powers
         for _ in range(_MAX_ROUNDS):
-            program, floor, shares = self._tangent(part := senders[rows], powers[rows])
+            program, floor, shares = self._tangent(senders, now)
             answer = solve_above(program, floor, solve)
             tally.add(rows, answer)
-            step = np.where(part.sent, np.nan_to_num(answer.point), 0.0)
-            moved = powers[rows] * np.maximum(1 - step / shares, 0.1)
-            powers[rows] = np.where(
-                step <= floor, highest[rows], moved.clip(least[rows], highest[rows])
-            )
-            excess = part.log_loss(powers[rows]) - part.log_budget
-            going = (np.abs(row_sums(step)) > 1e-8) | (excess > 1e-9)
-            rows = rows[going & ~np.isnan(answer.point).any(axis=1)]
-            if not rows.size:
+            step = np.where(senders.sent, np.nan_to_num(answer.point), 0.0)
+            moved = now * np.maximum(1 - step / shares, 0.1)
+            powers[rows] = now = np.where(step <= floor, highest, moved.clip(least, highest))
+            # The tangents are wrong by the square of the step, and so is the energy.
+            going = (np.abs(row_sums(step)) > 1e-8) & (row_sums(step * step / shares) > 1e-10)
+            if (near := np.flatnonzero(~going)).size:
+                going[near] = senders[near].log_loss(now[near]) - senders.log_budget > 1e-9
+            going &= ~np.isnan(row_sums(answer.point))
+            if not going.any():
                 break
+            if not going.all():
+                senders, rows, now, least, highest = (
+                    one[going] for one in (senders, rows, now, least, highest)
+                )
         return powers, tally.answer()
 
     def _tangent(self, senders: Senders, powers: Floats) -> tuple[Program, Floats, Floats]:

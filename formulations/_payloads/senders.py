@@ -52,6 +52,8 @@ class Senders:
     bits: Floats
 
     def __getitem__(self, draws: Ints | Bools) -> "Senders":
+        if draws.dtype != np.bool_ and np.array_equal(draws, np.arange(len(self.bits))):
+            return self  # with all that it has worked out
         return Senders(self.network[draws], self.bits[draws])
 
     def at_blocklength(self, blocklength: Ints) -> "Senders":
@@ -83,7 +85,31 @@ class Senders:
 
     def powers_for(self, margin: float) -> Floats:
         """The powers that give each sender's weakest link this margin; inf for a dead link."""
-        snr = self.network.convention.snr_for(margin, self._rates, self._blocklength)
+        return self._powers_at(self._snr_for(margin))
+
+    def likely_powers(self, highest: Floats) -> Floats:
+        """Near the least energy, where a sender's slope of loss is in proportion to its power."""
+        from scipy.special import ndtri
+
+        form, error = self.network.convention, self.network.error
+        z = even = -ndtri(error / self.sent.shape[1])
+        snr = self._snr_for(even)
+        slope = np.tile(snr * form.snr_slope(snr, even, self._blocklength), 2)
+        powers = first = np.minimum(self._powers_at(snr), highest)
+        with np.errstate(all="ignore"):
+            for _ in range(2):
+                errors = np.where(self.sent, powers / (slope * (z + 0.8 / (z + 1))), 0.0)
+                z = -ndtri(error * np.fmax(errors / row_sums(errors)[:, None], _LEAST_SHARE))
+                powers = first * np.exp(np.fmin(np.fmax((z - even) / slope, -1.0), 1.0))
+        return powers
+
+    def _snr_for(self, margin: float) -> Floats:
+        """(draws, N), or one row if all are alike, as they usually are."""
+        alike = self._blocklength.size == 1 and (self.bits == self.bits[:1]).all()
+        rates = self._rates[:1] if alike else self._rates
+        return self.network.convention.snr_for(margin, rates, self._blocklength)
+
+    def _powers_at(self, snr: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
             return np.where(self.sent, np.tile(snr, 2) / self.weakest, 0.0)
 
