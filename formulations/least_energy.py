@@ -93,7 +93,7 @@ class LeastEnergy(Formulation):
 
         network, highest = senders.network, self._highest(senders)
         ample = senders.powers_for(-ndtri(network.error / network.message.size))
-        possible: Bools = (ample * 1.01 <= highest).all(axis=1)
+        possible = np.asarray((ample * 1.01 <= highest).all(axis=1))
         if (rows := np.flatnonzero(~possible)).size:
             possible[rows] = senders[rows].log_loss(highest[rows]) <= senders.log_budget + SLACK
         return possible
@@ -119,9 +119,8 @@ class LeastEnergy(Formulation):
             if not going.any():
                 break
             if not going.all():
-                senders, rows, now, least, highest = (
-                    one[going] for one in (senders, rows, now, least, highest)
-                )
+                senders, rows, now = senders[going], rows[going], now[going]
+                least, highest = least[going], highest[going]
         return powers, tally.answer()
 
     def _tangent(self, senders: Senders, powers: Floats) -> tuple[Program, Floats, Floats]:

@@ -57,6 +57,16 @@ class Cell:
         fitting = int(_BLOCK_SECONDS / self.scheme.seconds(self.source.relays))
         return 1 << max(fitting.bit_length() - 1, 0)
 
+    @property
+    def stride(self) -> int:
+        """The draws of a whole block, which never spans two chunks."""
+        return min(self.block_draws, chunk_draws(self.source.relays))
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What tells it from the other rows, in a sweep of any size."""
+        return self.scheme.name, self.source.relays, *self.point.values()
+
     def block(self, row: int, start: int, stop: int) -> Block:
         point = {**self.point, "seed": (self.source.seed, start, 1)}
         seconds = (stop - start) * self.scheme.seconds(self.source.relays)

@@ -70,6 +70,28 @@ class Moments:
             self.infeasible + other.infeasible,
         )
 
+    def without(self, last: "Moments") -> "Moments":
+        """What there was before ``last`` was added, to within rounding. The extremes stay."""
+        counts = self.draws - last.draws, self.unsolved - last.unsolved
+        infeasible, solved = self.infeasible - last.infeasible, self.solved - last.solved
+        if solved <= 0:
+            return Moments(*counts, infeasible=infeasible)
+        steps = [
+            (new - now) * self.solved / solved
+            for now, new in zip(self.means, last.means, strict=True)
+        ]
+        weight = solved * last.solved / self.solved
+        return Moments(
+            *counts,
+            tuple(new - step for new, step in zip(last.means, steps, strict=True)),
+            tuple(
+                max(now - new - step * step * weight, 0.0)
+                for now, new, step in zip(self.squares, last.squares, steps, strict=True)
+            ),
+            self.extremes,
+            infeasible,
+        )
+
     def plain(self, *, ceiling: float | None = None, success: float = 0.0) -> tuple[float, float]:
         """X̄ and its standard error, allowing for an event too rare to have been sampled well.
 

@@ -23,6 +23,7 @@ from fbcopt.fading._closed_forms import ergodic_limit
 from fbcopt.fading._models import Rayleigh, get_fading
 from fbcopt.fading._topology import each, get_topology
 
+AXES = ("blocklength", "error", "snr_db")
 _DEFAULT_DRAWS = 100_000
 _CONVENTION = ("channel", "dispersion", "log_term")
 _MOST_ROWS = 100_000
@@ -104,6 +105,10 @@ class Plan:
             for scheme, source, point in itertools.product(self.schemes, self.sources, points)
         ]
 
+    @property
+    def draws(self) -> int:
+        return self.sources[0].draws
+
     def settings(self) -> dict[str, Any]:
         """All that the results depend on."""
         source = self.sources[0]
@@ -118,6 +123,19 @@ class Plan:
             "scheme": {one.name: one.describe() for one in self.schemes},
         }
 
+    def part(self, settings: dict[str, Any]) -> "Plan":
+        """The plan with only the schemes, relays, grid and draws of these settings."""
+        schemes = {one.name: one for one in self.schemes}
+        sources = {one.relays: one for one in self.sources}
+        smaller = Plan(
+            [schemes[name] for name in settings["schemes"]],
+            [dataclasses.replace(sources[n], draws=settings["draws"]) for n in settings["relays"]],
+            self.grid | {name: settings[name] for name in AXES},
+            self.control_variate,
+        )
+        return self if smaller.settings() == self.settings() else smaller
+
+    @functools.cached_property
     def probes(self) -> dict[str, Probe]:
         """The first answers of each scheme that holds a user's code."""
         return {one.name: probe(one, self.cells) for one in self.schemes if one.users_code()}

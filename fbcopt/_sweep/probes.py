@@ -13,7 +13,6 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._sweep.blocks import Cell
 from fbcopt._sweep.schemes import Scheme, Solved
-from fbcopt._sweep.sources import chunk_draws
 from fbcopt.backends import Newton
 
 _DRAWS = 1024
@@ -52,8 +51,7 @@ def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
     summary, digest = [], hashlib.sha256()
     for cell in cells:
         if cell.scheme is scheme:
-            source = cell.source
-            count = min(_DRAWS, cell.block_draws, source.draws, chunk_draws(source.relays))
+            count = min(_DRAWS, cell.stride, cell.source.draws)
             values = scheme.measure(cell.block(0, 0, count).draws()).values
             digest.update(np.ascontiguousarray(values, "<f8").data)
             summary.append(_summary(values))

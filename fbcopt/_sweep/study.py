@@ -14,10 +14,10 @@ from fbcopt._base import checks
 from fbcopt._base.cores import available_cores
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._sweep.blocks import Block, blocks
-from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.plan import Plan, get_grid, get_sources, has_direct_link
 from fbcopt._sweep.schemes import DEFAULT, NEED_DIRECT_LINK, POWER_OPTIONS, get_schemes
 from fbcopt._sweep.store import Store
+from fbcopt._sweep.totals import Totals
 from fbcopt._sweep.workers import Results, on_dask, on_threads
 from fbcopt.extend import Backend, Convention, Formulation, get_formulation
 from fbcopt.fading._models import Fading
@@ -82,7 +82,8 @@ def sweep(
         control_variate: Whether to use the Shannon limit's exact mean under Rayleigh fading.
         workers: Local threads; by default one for each core.
         scheduler, client: The address of a Dask scheduler, or a ``distributed.Client``.
-        out: A folder for the settings and the results. The same call resumes from it.
+        out: A folder for the settings and the results. The same call resumes from it, and one
+            with more draws, grid points or schemes extends it.
         progress: Called with the draws done and the draws in all, summed over the rows.
         **options: The formulation's own, and those of `power` for the two power schemes.
 
@@ -117,12 +118,11 @@ def sweep(
     )
 
     if out is None:
-        totals = [Moments()] * len(plan.cells)
+        totals = Totals.empty(plan)
         _advance(plan, totals, runner, progress)
-        table = plan.table(totals)
+        table = plan.table(totals.rows)
     else:
-        store = Store(out, plan.settings(), plan.probes(), len(plan.cells))
-        table = _stored(plan, store, runner, progress)
+        table = _stored(plan, Store(out, plan), runner, progress)
     if table.unsolved.any():
         worst = table.loc[table.unsolved.idxmax()]
         warnings.warn(
@@ -159,15 +159,15 @@ def _runner(workers: int | None, scheduler: str | None, client: Any) -> Runner:
     return functools.partial(on_threads, workers=count)
 
 
-def _advance(plan: Plan, totals: list[Moments], runner: Runner, progress: Progress) -> None:
+def _advance(plan: Plan, totals: Totals, runner: Runner, progress: Progress) -> None:
     """Bring ``totals`` to the end. At any moment, each covers whole blocks from the first draw."""
-    done = [moments.draws for moments in totals]
-    count, total = sum(done), len(done) * plan.sources[0].draws
+    done = [moments.draws for moments in totals.rows]
+    count, total = sum(done), len(done) * plan.draws
     if count == total:
         return
     with contextlib.closing(runner(blocks(plan.cells, done))) as results:
         for row, moments in results:
-            totals[row] += moments
+            totals.add(plan.cells[row], row, moments)
             count += moments.draws
             progress(count, total)
 
@@ -183,8 +183,8 @@ def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd
             AccuracyWarning,
             stacklevel=3,
         )
-    if store.finished and all(moments.draws == plan.sources[0].draws for moments in totals):
-        return plan.table(totals)
+    if store.finished and totals.draws == len(plan.cells) * plan.draws:
+        return plan.table(totals.rows)
 
     def step(done: int, total: int) -> None:
         store.save(totals, if_due=True)
@@ -196,6 +196,6 @@ def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd
             _advance(plan, totals, runner, step)
         finally:
             store.save(totals)
-        table = plan.table(totals)
-        store.finish(table)
+        table = plan.table(totals.rows)
+        store.finish(totals, table)
     return table

@@ -64,7 +64,7 @@ def _most_at(network: Network, power: Floats) -> Floats:
 
 @compiled
 def _first_pattern(costs: Floats, setting: Setting) -> int:
-    """Drop the dearest message for as long as water-filling leaves it worth less than its energy."""
+    """Drop the dearest message while water-filling leaves it worth less than its energy."""
     pattern, margin = 2 ** costs.shape[0] - 1, math.sqrt(-2 * math.log(setting.budget))
     for _ in range(costs.shape[0] - 1):
         dearest, most = 0, 0.0
@@ -76,7 +76,7 @@ def _first_pattern(costs: Floats, setting: Setting) -> int:
         if setting.bits * (math.log1p(snr) - snr / (1 + snr)) + setting.offset > back_off and snr:
             break
         pattern -= 1 << dearest
-    return pattern
+    return int(pattern)
 
 
 @compiled
@@ -97,7 +97,7 @@ def _lower_bounds(worths: Floats, endowment: float, patterns: Floats) -> int:
 def _outcome(
     rows: Floats, pattern: int, price: float, setting: Setting
 ) -> tuple[float, float, float]:
-    """Σ R, or NaN if it is not allowed; and about the least worth and the most cost of a message."""
+    """Σ R, or NaN if it is not allowed; and a message's least worth, roughly, and most cost."""
     value, least, most = 0.0, math.inf, 0.0
     for k in range(rows.shape[0]):
         if pattern >> k & 1:

@@ -75,7 +75,7 @@ def test_a_process_holds_its_folder_and_can_be_interrupted_or_killed(tmp_path):
         save, stall = store.Store.save, int(sys.argv[1])
         def save_and_stall(self, totals, if_due=False):
             save(self, totals)
-            if if_due and sum(row.draws for row in totals) >= stall:
+            if if_due and totals.draws >= stall:
                 time.sleep(100)
         store.Store.save = save_and_stall
         sys.exit(run(sys.argv[2:]))
@@ -108,7 +108,7 @@ def test_a_process_holds_its_folder_and_can_be_interrupted_or_killed(tmp_path):
     ("change", "message"),
     [
         ({"seed": 1}, "seed is 0 there and 1 here"),
-        ({"draws": 3000}, "draws is 2000 there"),
+        ({"draws": 1000}, "draws is 2000 there and 1000 here, and a stored sweep can only grow"),
         ({"snr_db": [0, 10]}, "snr_db is"),
         ({"channel": "real"}, "channel is"),
         ({"schemes": "direct"}, "schemes is"),
@@ -217,6 +217,7 @@ def test_foreign_content_is_refused(tmp_path):
         ('"totals": [', "", "damaged"),
         ('"unsolved": 0', '"unsolved": -1', "damaged"),
         ('"means": [', '"means": ["x",', "damaged"),
+        ('"schemes": [', '"schemes": [[],', "damaged"),
     ],
 )
 def test_a_newer_or_damaged_file_is_refused(tmp_path, old, new, message):
@@ -224,6 +225,16 @@ def test_a_newer_or_damaged_file_is_refused(tmp_path, old, new, message):
     state = tmp_path / "sweep.json"
     state.write_text(state.read_text().replace(old, new))
     assert_refused(tmp_path, message)
+
+
+@pytest.mark.parametrize("key", ["means", "squares", "extremes"])
+@pytest.mark.parametrize("value", [np.inf, np.nan])
+def test_totals_that_are_not_finite_are_refused(tmp_path, key, value):
+    run(out=tmp_path)
+    state = json.loads((tmp_path / "sweep.json").read_text())
+    state["totals"][1][key][1] = value
+    (tmp_path / "sweep.json").write_text(json.dumps(state))
+    assert_refused(tmp_path, "damaged")
 
 
 def test_a_folder_in_format_1_still_resumes(tmp_path):

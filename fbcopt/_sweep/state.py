@@ -1,0 +1,129 @@
+"""``sweep.json``: a sweep's settings and totals as JSON, and whether a plan can go on from them."""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fbcopt
+from fbcopt._sweep.moments import Moments
+from fbcopt._sweep.plan import AXES, Plan
+from fbcopt._sweep.totals import Totals
+
+FORMAT, VERSION = "fbcopt-sweep", 2
+_LISTS = ("means", "squares", "extremes")
+_USUAL = {"dispersion": ["awgn"], "log_term": [True]}  # what a missing setting means
+
+
+class Different(Exception):
+    """The stored sweep is neither the plan nor a part of it. The message says how."""
+
+
+class Newer(Exception):
+    """The format is one of a later release. The argument is its version."""
+
+
+class Stored(NamedTuple):
+    """What a file holds.
+
+    Attributes:
+        plan: The plan that was asked for, or the part of it that the file is of.
+        doubted: The schemes whose answers a file in format 1 could not confirm.
+    """
+
+    plan: Plan
+    totals: Totals
+    doubted: list[str]
+
+
+def dump(plan: Plan, totals: Totals) -> str:
+    rows = [
+        vars(moments) | ({"whole_blocks": vars(totals.whole[row])} if row in totals.whole else {})
+        for row, moments in enumerate(totals.rows)
+    ]
+    state = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": {"fbcopt": fbcopt.__version__, "numpy": np.__version__},
+        "settings": plan.settings(),
+        "answers": {name: probe.summary for name, probe in plan.probes.items()},
+        "totals": rows,
+    }
+    return json.dumps(state, indent=1) + "\n"
+
+
+def parse(text: bytes, asked: Plan) -> Stored:
+    """Check a file against a plan. Damage raises one of Python's own errors."""
+    state = json.loads(text)
+    if state["format"] != FORMAT or state["version"] < 1:
+        raise ValueError
+    if state["version"] > VERSION:
+        raise Newer(state["version"])
+    settings, doubted = state["settings"], []
+    plan = _part(asked, settings)
+    # Format 1 has only a digest of the answers' bits, which cannot tell rounding from a change.
+    digests = {name: one.pop("answers", None) for name, one in settings["scheme"].items()}
+    if change := _difference(settings, json.loads(json.dumps(plan.settings()))):
+        raise Different(change)
+    for name, probe in plan.probes.items():
+        if state["version"] == 1:
+            doubted += [name] * (probe.digest != digests[name])
+        elif not probe.matches(state["answers"][name]):
+            raise Different(f"scheme {name} answers changed")
+
+    rows = [_moments(row, settings["draws"]) for row in state["totals"]]
+    if len(rows) != len(plan.cells):
+        raise ValueError
+    whole = {
+        index: _moments(row["whole_blocks"], row["draws"])
+        for index, row in enumerate(state["totals"])
+        if "whole_blocks" in row
+    }
+    return Stored(plan, Totals(rows, whole), doubted)
+
+
+def _part(asked: Plan, settings: dict[str, Any]) -> Plan:
+    """The plan, cut down to the stored schemes, grid and draws."""
+    ours = asked.settings()
+    for name in ("schemes", "relays", *AXES, "draws"):
+        stored = settings[name]
+        if stored > ours[name] if name == "draws" else not set(stored) <= set(ours[name]):
+            change = _difference(stored, ours[name], name)
+            raise Different(f"{change}, and a stored sweep can only grow")
+    return asked.part(settings)
+
+
+def _moments(row: dict[str, Any], most_draws: int) -> Moments:
+    found = Moments(
+        row["draws"],
+        row["unsolved"],
+        **{name: tuple(row[name]) for name in _LISTS},
+        infeasible=row.get("infeasible", 0),
+    )
+    sound = (
+        type(found.draws) is type(found.unsolved) is type(found.infeasible) is int
+        and 0 <= found.infeasible <= found.unsolved <= found.draws <= most_draws
+        and len(found.means) == len(found.squares) == 3
+        and len(found.extremes) == 2 * (found.solved > 0)
+        and all(map(math.isfinite, found.means + found.squares + found.extremes))
+        and min(found.squares) >= 0
+    )
+    if not sound:
+        raise ValueError
+    return found
+
+
+def _difference(stored: Any, asked: Any, path: str = "") -> str | None:
+    """The first setting that differs, in words."""
+    if stored == asked:
+        return None
+    if isinstance(stored, dict) and isinstance(asked, dict):
+        names = sorted({**asked, **stored}, key=lambda name: name != "name")
+        name = next((name for name in names if stored.get(name) != asked.get(name)), None)
+        if name is not None:
+            return _difference(stored.get(name), asked.get(name), f"{path} {name}".strip())
+    if path == "gains" or path.endswith(" code"):
+        return f"{path} changed"
+    stored, asked = (_USUAL.get(path) if one is None else one for one in (stored, asked))
+    return f"{path} is {json.dumps(stored):.60} there and {json.dumps(asked):.60} here"
