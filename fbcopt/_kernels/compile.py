@@ -1,5 +1,6 @@
-"""Numba's settings, its on-disk cache, and the notice that a compile has begun."""
+"""Numba's settings, and the notice that a compile has begun."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -11,8 +12,11 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from fbcopt._kernels.cache import Cache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+INTERPRETED = bool(numba.config.DISABLE_JIT)
 # No fastmath: a draw must give the same bits alone and in any batch.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _entry_points: list[Any] = []
@@ -20,26 +24,34 @@ _entry_points: list[Any] = []
 
 def compiled(function: _Function) -> _Function:
     """Compile a numerical function with Numba, without the GIL, cached on disk where possible."""
-    # Numba misses a change to a callee in another file. It names its cache files after
-    # __qualname__, so a digest of the neighbouring sources there retires stale ones.
-    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
-    options = {"forceinline": True, **_OPTIONS}  # into other kernels, which saves a fifth
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
-        dispatcher = numba.njit(**options)(function)
-    _entry_points.append(dispatcher)
+    # Inlining it into other kernels saves a fifth of their time.
+    dispatcher: Any = inlined(function)
+    if not INTERPRETED:
+        # Numba misses a change to a callee in another file. It names its cache files after
+        # __qualname__, so a digest of the neighbouring sources there retires stale ones.
+        function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+        with contextlib.suppress(RuntimeError):  # no folder is writable
+            dispatcher._cache = Cache(function)
+        _entry_points.append(dispatcher)
     return cast(_Function, dispatcher)
 
 
 def subroutine(function: _Function) -> _Function:
     """Compile a function that only other kernels call."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a small function into its callers, so that their loops can be vectorised."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _compile(function, forceinline=True)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    if INTERPRETED:
+        from fbcopt._kernels.interpreted import interpreted
+
+        return cast(_Function, interpreted(function))
+    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
 
 
 @functools.cache

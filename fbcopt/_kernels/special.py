@@ -7,11 +7,12 @@ the last place on their stated ranges, and the tests hold them to that against m
 import math
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fbcopt._kernels.compile import inlined
+from fbcopt._kernels.compile import INTERPRETED, inlined
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _LOG2_E = math.log2(math.e)
@@ -65,8 +66,15 @@ def _reinterpret(context: Any, value: Any) -> Any:
     return (types.int64 if value == types.float64 else types.float64)(value), emit
 
 
-_fma = intrinsic(_multiply_add)
-_other_view = intrinsic(_reinterpret)  # a float's bits as an integer, or the reverse
+def _plain_view(value: Any) -> Any:
+    if isinstance(value, float):
+        return np.float64(value).view(np.int64)
+    return np.int64(value).view(np.float64)
+
+
+_fma = (lambda a, b, c: a * b + c) if INTERPRETED else intrinsic(_multiply_add)
+# A float's bits as an integer, or the reverse.
+_other_view = _plain_view if INTERPRETED else intrinsic(_reinterpret)
 
 
 @inlined

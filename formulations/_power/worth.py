@@ -19,6 +19,7 @@ from .shapes import Setting, share_of_limit
 
 _SQRT_2PI = math.sqrt(2 * math.pi)
 _DEPTH = 60
+_ROUNDING = 1e-12  # At the peak the bound is tight, and must not fall below the truth.
 _ROUGH = 1e-3  # a tolerance above this leaves room for `rough_kappa`
 STACK = (_DEPTH + 2, 4)  # the shape of the scratch array
 
@@ -164,7 +165,7 @@ def message_worth(
             shares[weakest], shares[last] = source / (source + relay), relay / (source + relay)
         both = _hop_worth(gains, shares, (first, last), terms.source, terms, setting, stack)
         both += _hop_worth(gains, shares, (last, last + 1), terms.relay, terms, setting, stack)
-        result = min(result, both + setting.offset)
+        result = min(result, both + setting.offset + _ROUNDING)
     return result
 
 

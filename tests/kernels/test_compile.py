@@ -56,6 +56,26 @@ def test_kernels_run_where_no_cache_can_be_written(folder):
     assert not list(folder.rglob("*.nbi"))
 
 
+def test_a_damaged_cache_is_rebuilt(folder):
+    def flip(data):
+        return data[: len(data) // 4] + bytes(64) + data[len(data) // 4 + 64 :][::-1]
+
+    call(folder)
+    for pattern, damage in (("*.nbi", lambda data: b""), ("*.nbc", flip)):
+        for path in folder.rglob(pattern):
+            path.write_bytes(damage(path.read_bytes()))
+        assert call(folder) == ("1", 1)
+    assert call(folder) == ("1", 0)
+
+
+def test_a_cache_whose_files_cannot_be_written_costs_only_time(folder):
+    call(folder)
+    for path in list(folder.rglob("*.nb[ic]")):
+        path.unlink()
+        path.mkdir()
+    assert call(folder) == ("1", 1)
+
+
 def throughputs(seed):
     return fbcopt.solve(rayleigh(40_000, 3, seed)).throughput
 
@@ -73,3 +93,26 @@ def test_a_forked_child_solves_after_its_parent_has():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         solution = pool.apply_async(fbcopt.solve, (rayleigh(40_000, 3, 0),)).get(timeout=120)
     assert np.array_equal(solution.throughput, before)
+
+
+def test_every_kernel_runs_without_the_jit():
+    """And agrees with its compiled self, on dead and tied links too."""
+    script = """if True:
+        import fbcopt
+        gains = [[0.8, 1.5, 2.2], [0, 1, 1], [0.3, 0.3, 0.01]], [[1.1, 0.4, 3], [1, 0, 1], [0.3] * 3]
+        problem = fbcopt.Problem(*gains, snr_db=3)
+        found = [fbcopt.solve(problem, name).throughput for name in ("original", "swapped", "power")]
+        found.append(fbcopt.solve(problem, "power").upper_bound)
+        found.append(fbcopt.select_relays(problem, reorder=True).throughput)
+    """
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", script + "\nprint(*sum(map(list, found), []))"],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stderr == ""
+    exec(script, names := {})
+    assert list(map(float, done.stdout.split())) == pytest.approx(
+        np.ravel(names["found"]), abs=1e-9
+    )
