@@ -7,12 +7,27 @@ from collections.abc import Callable, Collection
 
 from fbcopt._base.errors import InputError
 
+_PLAIN = frozenset({float, int, list})
+
+
+def _is_masked(values: object) -> bool:
+    if type(values) is list or type(values) is tuple:
+        return not _PLAIN.issuperset(map(type, values)) and any(map(_is_masked, values))
+    mask = getattr(values, "_mask", None)
+    return hasattr(mask, "any") and bool(mask.any())  # type: ignore[union-attr]
+
+
+def unmasked(name: str, values: object) -> None:
+    """Refuse a masked array, or a list of them, since NumPy's conversions drop the mask."""
+    if _is_masked(values):
+        raise InputError(f"{name} has masked entries; fill them in, or leave them out")
+
 
 def _as_float(value: object) -> float:
     """The value as a float, or NaN where it is not one real number."""
     if type(value) is float:
         return value
-    if getattr(value, "shape", None) == ():
+    if getattr(value, "shape", None) == () and not _is_masked(value):
         value = value.item()  # type: ignore[attr-defined]
     if isinstance(value, bool) or not isinstance(value, int | numbers.Real):
         return math.nan
@@ -23,6 +38,8 @@ def _as_float(value: object) -> float:
 
 
 def _shown(value: object) -> str:
+    if _is_masked(value):
+        return "a masked value"
     text = str(value) if isinstance(value, numbers.Number) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fbcopt import AccuracyWarning, InputError, __version__
-from fbcopt._cli import bounds, compare, lists, reproduce, simulate, solve, sweep, verify
+from fbcopt import AccuracyWarning, InputError, InputWarning, __version__
+from fbcopt._cli import bounds, channels, compare, lists, reproduce, simulate, solve, sweep, verify
 from fbcopt._cli.output import say
 
 # Typer has taken this class from Click or from its own copy, and exports it from neither.
@@ -18,7 +18,7 @@ _UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 
-for _module in (solve, compare, verify, sweep, reproduce, simulate, bounds):
+for _module in (solve, compare, verify, sweep, reproduce, simulate, bounds, channels):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
@@ -38,10 +38,11 @@ def _program(
 
 
 def _invoke(arguments: Sequence[str]) -> int:
+    arguments = [lists.plain_minus(word) for word in arguments]
     lists.refuse_spaced(arguments)
     program = typer.main.get_command(app)
     try:
-        with program.make_context("fbcopt", list(arguments)) as context:
+        with program.make_context("fbcopt", arguments) as context:
             program.invoke(context)
     except typer.Exit as end:
         return end.exit_code
@@ -54,6 +55,7 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", AccuracyWarning)
+        warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
         try:
             return _invoke(arguments)

@@ -14,7 +14,7 @@ from fbcopt._cli.output import say
 
 _LONGEST = 100_000
 _LIST_OPTIONS = r"--(sr|rd|mean-sr|mean-rd|relays|snr-db|blocklength|error|bits|min-rate)"
-_NUMBERS = r"[-+]?\.?\d[-+\d.eE,:]*"
+_NUMBERS = r"\[|\[?[-+]?\.?\d[-+\d.eE,;:]*\]?|\]"
 
 
 def _decimal(text: str) -> Decimal:
@@ -128,11 +128,21 @@ def setting(text: str) -> tuple[str, Any]:
     return name, values if len(values) > 1 or value.startswith("[") else values[0]
 
 
+def plain_minus(word: str) -> str:
+    """A number or a list, with the minus signs of typeset text as hyphens. Other words stay.
+
+    >>> [plain_minus(word) for word in ("−5", "--snr-db=−10:5:−5", "1e−3", "a−b.csv")]
+    ['-5', '--snr-db=-10:5:-5', '1e-3', 'a−b.csv']
+    """
+    is_numeric = re.fullmatch(r"(--[\w-]+=)?[-−+\d.eE,;:\[\] ]+", word)
+    return word.replace("−", "-") if is_numeric else word
+
+
 def refuse_spaced(arguments: Sequence[str]) -> None:
-    """Catch ``--sr 0.8 1.5``, whose second number would be taken for a file."""
+    """Catch ``--sr 0.8 1.5`` or ``--sr [0.8 1.5]``, whose second number would pass for a file."""
     for place, option in enumerate(arguments):
         if re.fullmatch(_LIST_OPTIONS, option):
             words = list(takewhile(re.compile(_NUMBERS).fullmatch, arguments[place + 1 :]))
             if len(words) > 1 and not Path(words[1]).exists():
-                joined = ",".join(word.strip(",") for word in words)
+                joined = ",".join(filter(None, (word.strip("[,;]") for word in words)))
                 raise InputError(f"write a list with commas and no spaces: {option} {joined}")

@@ -58,49 +58,73 @@ DISPERSION_HELP = "awgn, iid, unit or half."
 _one = lists.single(float)
 _problem = functools.partial(in_panel, "Problem")
 _file = functools.partial(in_panel, "Channel file")
-_links = functools.partial(in_panel, "Channel file with a row a link")
+_columns = functools.partial(in_panel, "Channel file: columns, by name or by position from 1")
+_links = functools.partial(in_panel, "Channel file: links")
+FILE_HELP = "Channel gains: text, xlsx, mat, npy, npz or JSON; - is stdin."
+
+
+def _switch(flag: str, help: str, panel: str = "Channel file") -> Any:
+    return typer.Option(flag, metavar="", help=help, rich_help_panel=panel)
 
 
 @dataclasses.dataclass(frozen=True)
 class FileOptions:
     """How to read a channel file: the keywords of ``fbcopt.read_channels``."""
 
+    layout: Annotated[
+        str | None, _file("KIND", "What the rows are: relays, draws, links or matrix (of nodes).")
+    ] = None
+    relays: Annotated[int | None, _file("N", "How many relays the file holds.")] = None
+    draws_axis: Annotated[
+        int | None, _file("0|1", "Axis of an array that holds the draws: 0 rows, 1 columns.")
+    ] = None
     unit: Annotated[
         str | None,
-        _file("NAME", "gain, amplitude, db, loss-db or dbm. By default, what the header says."),
+        _file("NAME", "gain, amplitude, db, loss, loss-db or dbm. By default, the header's."),
     ] = None
     tx_dbm: Annotated[float | None, _file("DBM", "Transmit power, for readings in dBm.")] = None
     noise_dbm: Annotated[
         float | None, _file("DBM", "Noise power. With --tx-dbm, it sets the SNR.")
     ] = None
-    sr_column: Annotated[
-        str | None, _file("NAME", "Column or variable of the source-relay hop.")
+    where: Annotated[
+        list[str] | None, _file("COLUMN=VALUE", "Keep only such rows. Repeatable.")
     ] = None
-    rd_column: Annotated[
-        str | None, _file("NAME", "Column or variable of the relay-destination hop.")
+    combine: Annotated[
+        str | None, _file("HOW", "mean or sum of a link's readings, in linear power.")
     ] = None
-    name_column: Annotated[str | None, _file("NAME", "Column of the relays' names.")] = None
-    draw_column: Annotated[str | None, _file("NAME", "Column that tells draws apart.")] = None
-    draws_axis: Annotated[
-        int | None, _file("0|1", "Axis of an array that holds the draws: 0 rows, 1 columns.")
+    missing: Annotated[
+        list[str] | None, _file("VALUE", "A number or text that means no reading. Repeatable.")
+    ] = None
+    drop_incomplete: Annotated[
+        bool | None, _switch("--drop-incomplete", "Leave out draws, or relays, that lack a gain.")
+    ] = None
+    as_is: Annotated[
+        bool | None,
+        _switch("--as-is", "Take every row as gains, even one like a total or a logger's code."),
     ] = None
     sheet: Annotated[str | None, _file("NAME", "Worksheet of an xlsx file.")] = None
     decimal: Annotated[str | None, _file("MARK", "Decimal mark: point or comma.")] = None
     encoding: Annotated[str | None, _file("NAME", "Text encoding, such as cp1251.")] = None
-    as_is: Annotated[
-        bool | None,
-        typer.Option(
-            "--as-is",
-            metavar="",
-            help="Take every row as gains, even one like a total or a logger's code.",
-            rich_help_panel="Channel file",
-        ),
+    sr_column: Annotated[str | None, _columns("NAME", "The source-relay hop.")] = None
+    rd_column: Annotated[str | None, _columns("NAME", "The relay-destination hop.")] = None
+    name_column: Annotated[str | None, _columns("NAME", "The relays' names, or none.")] = None
+    draw_column: Annotated[str | None, _columns("NAME", "What tells draws apart.")] = None
+    tx_column: Annotated[
+        str | None, _columns("NAME", "Each reading's transmit power in dBm, or none.")
     ] = None
+    from_column: Annotated[str | None, _columns("NAME", "A link's sending node.")] = None
+    to_column: Annotated[str | None, _columns("NAME", "A link's receiving node.")] = None
+    value_column: Annotated[str | None, _columns("NAME", "A link's reading.")] = None
     source: Annotated[str | None, _links("ID", "The source node.")] = None
     destination: Annotated[str | None, _links("ID", "The destination node.")] = None
-    from_column: Annotated[str | None, _links("NAME", "Column of the sending node.")] = None
-    to_column: Annotated[str | None, _links("NAME", "Column of the receiving node.")] = None
-    value_column: Annotated[str | None, _links("NAME", "Column of the reading.")] = None
+    reciprocal: Annotated[
+        bool | None,
+        _switch(
+            "--reciprocal/--no-reciprocal",
+            "A link with no reading takes its opposite's.",
+            "Channel file: links",
+        ),
+    ] = None
 
     def _keywords(self) -> dict[str, Any]:
         values = {f.name: getattr(self, f.name) for f in dataclasses.fields(FileOptions)}
@@ -123,12 +147,7 @@ class FileOptions:
 class ProblemOptions(FileOptions):
     """A problem, from flags or from a file."""
 
-    file: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="FILE", help="Channel gains: text, xlsx, mat, npy, npz or JSON; - is stdin."
-        ),
-    ] = None
+    file: Annotated[str | None, typer.Argument(metavar="FILE", help=FILE_HELP)] = None
     sr: Annotated[str | None, _problem("LIST", "Source-relay power gains, one a relay.")] = None
     rd: Annotated[str | None, _problem("LIST", "Relay-destination power gains.")] = None
     snr_db: Annotated[float | None, _problem("DB", "Transmit SNR in dB.", parser=_one)] = None
@@ -177,22 +196,26 @@ class ProblemOptions(FileOptions):
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Spread each parameter whose type is a dataclass into one option a field.
 
-    A parameter of the command itself hides the field of that name, which keeps its default.
+    A parameter of the command itself, or a field of an earlier group, hides the field of that
+    name, which keeps its default.
     """
     own = inspect.signature(command, eval_str=True).parameters
     types = {name: parameter.annotation for name, parameter in own.items()}
     groups = {name: types[name] for name in own if dataclasses.is_dataclass(types[name])}
-    fields = {
-        name: [p for p in inspect.signature(group).parameters.values() if p.name not in own]
-        for name, group in groups.items()
-    }
+    fields, taken = {}, set(own)
+    for name, group in groups.items():
+        fields[name] = [
+            p for p in inspect.signature(group).parameters.values() if p.name not in taken
+        ]
+        taken |= {parameter.name for parameter in fields[name]}
     flat = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name in own
         for parameter in fields.get(name, [own[name]])
     ]
     # Help shows its panels in the order of their first options, and the problem comes first.
-    flat.sort(key=lambda parameter: parameter.name in FileOptions.__dataclass_fields__)
+    of_files = list(inspect.signature(FileOptions).parameters.values())
+    flat.sort(key=lambda p: any(p.annotation is other.annotation for other in of_files))
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:

@@ -37,8 +37,11 @@ def chosen(context: typer.Context, given: ProblemOptions, count: int) -> "int | 
                     "the random problems set it"
                 )
         return count
-    if "--relays" in options:
-        raise fbcopt.InputError("--relays is for random problems; your gains set the relays")
+    if "--relays" in options and given.relays is None:  # It is then the command's own.
+        raise fbcopt.InputError(
+            "--relays is for random problems; your gains set the relays, and --draws-axis says "
+            "which axis of a file holds the draws"
+        )
     problem = given.problem()
     if "--problems" in options and checks.whole("problems", count, 1, 10**9) < problem.draws:
         return problem[:count]
@@ -48,8 +51,9 @@ def chosen(context: typer.Context, given: ProblemOptions, count: int) -> "int | 
 def typed(context: typer.Context) -> dict[str, object]:
     """The options that were on the command line, with their values."""
     sources = {name: context.get_parameter_source(name) for name in context.params}
-    return {
-        f"--{name.replace('_', '-')}": context.params[name]
-        for name, source in sources.items()
-        if source is not None and source.name == "COMMANDLINE"
-    }
+    options: dict[str, object] = {}
+    for name, source in sources.items():
+        if source is not None and source.name == "COMMANDLINE":
+            flag, value = name.replace("_", "-"), context.params[name]
+            options |= {f"--no-{flag}": True} if value is False else {f"--{flag}": value}
+    return options

@@ -75,11 +75,13 @@ class Channel(FileOptions):
     ] = None
     exponent: Annotated[float | None, _fading("X", "Path-loss exponent. By default, 2.")] = None
 
-    def keywords(self) -> dict[str, Any]:
-        topology = self._topology()
+    def keywords(self, relays: list[int] | None) -> dict[str, Any]:
+        """``relays`` is the grid's. With a file, it can only be the file's number of relays."""
+        topology, gains = self._topology(), None
         if self.file is None:
             self._refuse_unused()
-        gains = None if self.file is None else self.read(self.file)
+        else:
+            gains = dataclasses.replace(self, relays=relays[0] if relays else None).read(self.file)
         return {"fading": self.fading, "topology": topology, "gains": gains}
 
     def _topology(self) -> "str | fbcopt.fading.Topology | None":
@@ -177,7 +179,8 @@ def command(
     if target is not None:
         checks.number("--target", target, 0, 1000)
     with design.blaming(chosen.option):
-        keywords = grid.keywords() | chosen.keywords(formulation) | channels.keywords()
+        keywords = grid.keywords() | chosen.keywords(formulation)
+        keywords |= channels.keywords(keywords["relays"])
     try:
         with design.blaming(chosen.option), progress_bar("Draws over all rows") as progress:
             table = fbcopt.sweep(

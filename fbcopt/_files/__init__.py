@@ -2,10 +2,10 @@
 
     bytes ──formats──▶ Table of named columns ──layouts──▶ readings ──units──▶ Channels
 
-A format knows nothing of relays, and a layout nothing of formats.
+A format knows nothing of relays, and a layout nothing of formats. Each step follows one
+``Reading``, and writes into it whatever it had to infer.
 """
 
-from fbcopt._files.channels import Channels
-from fbcopt._files.read import read_channels, typed_channels
+from fbcopt._files.read import Channels, read_channels, typed_channels
 
 __all__ = ["Channels", "read_channels", "typed_channels"]

@@ -1,5 +1,6 @@
 """Numbers from cells, however they are spelled. A blank cell becomes NaN."""
 
+import cmath
 import math
 import re
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.request import Request, quoted
+from fbcopt._files.labels import label, marks, squashed
+from fbcopt._files.reading import Reading, quoted
 from fbcopt._files.table import Column, Table
 
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -23,8 +25,9 @@ _GROUPED = {
     False: re.compile(r"[+-]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?"),
     True: re.compile(r"[+-]?[1-9]\d{0,2}(?:[. ']\d{3})+(?:,\d*)?"),
 }
-PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])", re.IGNORECASE)
 _SUFFIX = re.compile(r"[\d.\s](dbm?)\s*$", re.IGNORECASE)
+# The marks that a real part may have, beside each mark of an imaginary one.
+_REAL_MARKS = {"im": ("re", ""), "q": ("i",), "i": ("r",)}
 
 
 def _parse(text: str, comma: bool) -> float | complex:
@@ -45,17 +48,22 @@ def _parse(text: str, comma: bool) -> float | complex:
     return complex(text[:-1] + "j")
 
 
-def is_number(cell: object) -> bool:
-    """Whether a cell is a number under either decimal mark."""
-    if not isinstance(cell, str):
-        return True
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
+def number(text: str) -> float | complex:
+    """A text's value under either decimal mark, or NaN."""
     for comma in (False, True):
         try:
-            value = _parse(cell[: -len(unit_suffix([cell])) or None], comma)
+            return _parse(text[: -len(unit_suffix([text])) or None], comma)
         except ValueError:
             continue
-        return value == value
-    return False
+    return math.nan
+
+
+def is_number(cell: object) -> bool:
+    return not isinstance(cell, str) or not cmath.isnan(number(cell))
 
 
 def unit_suffix(cells: Sequence[Any] | NDArray[Any]) -> str:
@@ -99,7 +107,7 @@ def _uses_comma(columns: list[Column], semicolons: bool) -> bool:
     raise InputError(f"the comma of {shown('either')} may mark decimals or thousands; {fix}")
 
 
-def _numbers(column: Column, comma: bool) -> NDArray[Any]:
+def _numbers(column: Column, comma: bool, missing: set[str]) -> NDArray[Any]:
     if column.cells.dtype != object:
         return column.cells.astype(complex if column.cells.dtype.kind == "c" else float, copy=False)
     cells = column.cells.ravel().tolist()
@@ -107,36 +115,58 @@ def _numbers(column: Column, comma: bool) -> NDArray[Any]:
     values = []
     for cell in cells:
         try:
-            if not isinstance(cell, str):
-                values.append(cell * 1.0)
-            else:
-                values.append(_parse(cell.rstrip().removesuffix(suffix), comma))
-        except (ValueError, OverflowError):
-            mark = " with a decimal comma" if comma else ""
-            place = column.place(len(values))
-            raise InputError(f"{place}: {quoted(cell)} is not a number{mark}") from None
+            is_text = isinstance(cell, str)
+            values.append(
+                _parse(cell.rstrip().removesuffix(suffix), comma) if is_text else cell * 1.0
+            )
+        except (ValueError, OverflowError, TypeError):
+            if str(cell).lower() not in missing:
+                mark = " with a decimal comma" if comma else ""
+                raise column.fault(len(values), f"{quoted(cell)} is not a number{mark}") from None
+            values.append(math.nan)
     return np.array(values).reshape(column.cells.shape)
 
 
-def read_numbers(columns: list[Column], request: Request, semicolons: bool) -> list[NDArray[Any]]:
-    """Each column as a real or complex array."""
-    comma = request.decimal == "comma" if request.decimal else _uses_comma(columns, semicolons)
-    return [_numbers(column, comma) for column in columns]
+def read_numbers(columns: list[Column], reading: Reading, semicolons: bool) -> list[NDArray[Any]]:
+    """Each column as a real or complex array, with NaN for the values that mean no reading."""
+    if reading.decimal is None and _uses_comma(columns, semicolons):
+        reading.settle(decimal="comma")
+    missing = {text.lower() for text in reading.missing or () if text}
+    arrays = [_numbers(column, reading.decimal == "comma", missing) for column in columns]
+    codes = [number(text) for text in missing]
+    return [np.where(np.isin(a, codes), np.nan, a) for a in arrays] if codes else arrays
 
 
-def join_parts(table: Table, request: Request) -> Table:
+def _holds_gains(stem: str, real: Column, table: Table, chosen: set[str]) -> bool:
+    """Whether a pair such as I and Q is wanted, since those letters can mean other things."""
+    if chosen:
+        stems = [] if table.named(stem) else [stem, re.sub(r"\d", "", stem)]
+        names = [*stems, real.title, str(table.columns.index(real) + 1)]
+        return not chosen.isdisjoint(map(squashed, names))
+    role = label(stem).role
+    is_gain = role in ("sr", "rd") or (role == "value" and bool(table.having("from")))
+    return is_gain and all(marks(column.name) for column in table.having(role))
+
+
+def join_parts(table: Table, reading: Reading) -> Table:
     """Make one complex column of each pair such as ``sr_re`` and ``sr_im``."""
-    parts: dict[tuple[str, bool], list[Column]] = {}
+    options = reading.sr_column, reading.rd_column, reading.value_column
+    chosen = {squashed(name) for name in options if name}
+    parts: dict[tuple[str, str], list[Column]] = {}
     for column in table.columns:
-        if match := PART.search(column.name):
-            stem = PART.sub("", column.name).strip(" _-.()")
-            parts.setdefault((stem, bool(match[1])), []).append(column)
-    columns = list(table.columns)
-    for (stem, is_real), found in parts.items():
-        others = parts.get((stem, False), [])
-        pair = [*found, *others]
-        if is_real and len(found) == len(others) == 1 and len({c.cells.shape for c in pair}) == 1:
-            real, imaginary = read_numbers(pair, request, table.semicolons)
-            joined = replace(pair[0], name=stem or "h", cells=real + 1j * imaginary, qualifier="h")
-            columns = [joined if c is pair[0] else c for c in columns if c is not pair[1]]
-    return replace(table, columns=columns)
+        for mark, stem in (marks(column.name) or {"": column.name}).items():
+            parts.setdefault((stem or "h", mark), []).append(column)
+    changed: dict[Column, list[Column]] = {}
+    for (stem, mark), (imaginary, *more) in parts.items():
+        kind = next((kind for kind in _REAL_MARKS.get(mark, ()) if (stem, kind) in parts), None)
+        if kind is None or more or len(parts[stem, kind]) > 1:
+            continue
+        (real,) = parts[stem, kind]
+        is_wanted = mark == "im" or _holds_gains(stem, real, table, chosen)
+        if is_wanted and real.cells.shape == imaginary.cells.shape:
+            first, second = read_numbers([real, imaginary], reading, table.semicolons)
+            name = real.name if squashed(real.name) in chosen else stem
+            changed[real] = [Column(name, first.real + 1j * second, real.locate, "h", real.group)]
+            # Only a pair of re and im counts as one column in the positions that options give.
+            changed[imaginary] = [] if kind == "re" else [Column("", imaginary.cells[:0])]
+    return replace(table, columns=[new for old in table.columns for new in changed.get(old, [old])])

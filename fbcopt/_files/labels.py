@@ -44,6 +44,10 @@ _ROLES = {
     "draw": re.compile(f"(?:draw|trial|reali[sz]ation|snapshot|sample){_ID}"),
     "unit": re.compile("(?:gain|channel|value|data)?s?units?"),
 }
+_MARK = re.compile(
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?i:(?P<re>re|real)|(?P<im>im|imag|imaginary)"
+    r"|(?P<i>i|in[ _-]?phase)|(?P<q>q|quad|quadrature)|(?P<r>r))(?![A-Za-z])"
+)
 
 
 @dataclass(frozen=True)
@@ -102,3 +106,13 @@ def numbered(name: str, stem: str) -> str | None:
     if match and squashed(stem) in (squashed(match[1]), squashed(match[1] + match[3])):
         return str(int(match[2]))
     return None
+
+
+def marks(name: str) -> dict[str, str]:
+    """The words that may mark a part of a complex number, each with the rest of the name.
+
+    >>> marks("h_sr_imag"), marks("hsrQ")
+    ({'im': 'h_sr'}, {'q': 'hsr'})
+    """
+    found = _MARK.finditer(name[:200])
+    return {str(m.lastgroup): (name[: m.start()] + name[m.end() :]).strip(" _-.()") for m in found}

@@ -5,7 +5,6 @@ import re
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number, unit_suffix
 from fbcopt._files.labels import meanings, squashed
-from fbcopt._files.request import quoted
 from fbcopt._files.table import Column, Table
 
 _OTHERS = "snr|noise|tx|freq|dist"  # Quantities with units of their own.
@@ -43,7 +42,7 @@ def _declared(table: Table) -> list[str]:
     for entry in unit_entries(table):
         units = sorted({text.lower() for text in entry.texts()} - {""})
         if len(units) > 1:
-            raise InputError(f"{quoted(entry.title)} mixes {units[0]} and {units[1]}; use one unit")
+            raise InputError(f"{entry} mixes {units[0]} and {units[1]}; use one unit")
         texts += units
     return texts
 
@@ -51,7 +50,8 @@ def _declared(table: Table) -> list[str]:
 def said(column: Column, table: Table) -> frozenset[str]:
     """Every word that states the column's unit: in its name, its cells, or a "unit" entry."""
     texts = [column.qualifier, column.group, unit_suffix(column.cells.flat[:100])]
-    return column.label.meanings | meanings(" ".join(texts + _declared(table))[:400])
+    words = column.label.meanings | meanings(" ".join(texts + _declared(table))[:400])
+    return words | {"percent"} if "loss" in words and "%" in column.name + texts[0] else words
 
 
 def unknown_unit(table: Table) -> str | None:

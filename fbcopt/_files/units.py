@@ -1,6 +1,7 @@
-"""Which unit the readings are in, and their linear power gains."""
+"""Which unit the readings are in."""
 
-from typing import Any, NamedTuple
+import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,34 +9,21 @@ from numpy.typing import NDArray
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._files import remarks
-from fbcopt._files.cells import read_numbers
-from fbcopt._files.request import UNITS, Request, quoted
-from fbcopt._files.sentinels import find_codes, has_whole_extreme
+from fbcopt._files.reading import UNITS, Reading, quoted
 from fbcopt._files.table import Column, Table
 
-_CHOICES = "--unit gain, amplitude, db, loss-db or dbm"
-LIKE_A_CODE = (
-    "is far from the other readings, like a logger's code for none; correct or remove it, or "
-    "give --as-is if it is a reading"
-)
-
-
-class Readings(NamedTuple):
-    """Each column's power gains, the unit's name, and the numbers as the file has them."""
-
-    gains: list[Floats]
-    unit: str
-    values: list[NDArray[Any]]
+_ANY_UNIT = "give --unit gain, amplitude, db, loss, loss-db or dbm"
+_SQUARE = re.compile(r"(?i)sq(?!rt)|pow|quad|carr|energ|2\W*$")
 
 
 def _stated(said: frozenset[str]) -> str | None:
     """The unit that the words settle; "?" if they raise a question and leave it open."""
-    if said & {"snr", "watts"} or ("linear" in said and said & {"db", "dbm", "loss"}):
+    if said & {"snr", "watts", "percent"} or ("linear" in said and said & {"db", "dbm"}):
         return "?"
     if "dbm" in said:
         return "?" if said & {"loss", "gain"} else "dbm"
     if "loss" in said:
-        return "?" if "gain" in said else "loss-db"
+        return "?" if "gain" in said else "loss" if "linear" in said else "loss-db"
     if "received" in said:
         return "?"
     if "db" in said:
@@ -49,186 +37,118 @@ def _stated(said: frozenset[str]) -> str | None:
     return "gain" if said & {"gain", "linear"} else None
 
 
-def _like_path_loss(values: Floats) -> bool:
+def like_path_loss(values: Floats) -> bool:
     """Whether the values are of the size that losses in dB have."""
     middle = np.median(values) if values.size else 0.0
     return bool(middle <= 300 and (middle >= 30 or (middle >= 20 and values.min() >= 15)))
 
 
-def _doubt(unit: str, said: frozenset[str], values: Floats) -> str | None:
-    """Why real values are hard to believe in a unit that the user did not choose."""
-    loss = "look like losses in dB; give --unit loss-db if they are"
+def objection(unit: str, said: frozenset[str], values: Floats) -> tuple[str, ...] | None:
+    """Why real values are hard to believe in a unit, and the ways to settle it."""
+    keep = f"--unit {unit} to take them as {UNITS[unit]}"
+    losses = "look like losses in dB", "--unit loss-db if they are", keep
+    gains = "look like linear gains", "--unit gain if they are", keep
+    if not values.size:
+        return None
+    if unit == "loss":
+        return gains if np.median(values) < 1 else None
     if unit in ("gain", "amplitude"):
-        if values.size and (values < 0).all() and _like_path_loss(-values):
-            return "look like dB; give --unit db or --unit dbm if they are"
-        return loss if _like_path_loss(values) and not said & {"linear", "squared"} else None
-    if values.size and np.median(np.abs(values)) > 300:
-        return "are too large for dB; give --unit gain if they are linear"
+        if (values < 0).all() and like_path_loss(-values):
+            return "look like dB", "--unit db for gains", "--unit dbm for RSSI", keep
+        return losses if like_path_loss(values) and not said & {"linear", "squared"} else None
+    if np.median(np.abs(values)) > 300:
+        return "are too large for dB", f"--unit {'loss' if 'loss' in said else 'gain'} if linear"
     if unit != "loss-db":
-        return loss if _like_path_loss(values) and "gain" not in said else None
-    if _like_path_loss(-values):
-        return "are negative, like gains in dB; give --unit db if they are"
-    if "db" not in said and values.size and ((values >= 0) & (values < 1)).all():
-        return "look like linear gains; give --unit gain if they are"
-    return None
+        return losses if like_path_loss(values) and "gain" not in said else None
+    if like_path_loss(-values):
+        return "are negative, like gains in dB", "--unit db if they are", keep
+    return gains if "db" not in said and ((values >= 0) & (values < 1)).all() else None
 
 
-def _inferred(
-    column: Column, said: frozenset[str], values: NDArray[Any], table: Table, pair: bool
-) -> str:
-    """The unit of one column, where the user gave none; empty if nothing states one.
-
-    ``pair`` says that each hop has just one column.
-    """
-    unit, name = _stated(said), quoted(column.title)
+def _named(column: Column, said: frozenset[str], values: NDArray[Any], pair: bool) -> str:
+    """The unit that a column states, if any. ``pair`` says that each hop has just one column."""
+    unit = _stated(said)
     if values.dtype.kind == "c" and not said & {"db", "dbm", "loss"}:
         if unit == "amplitude" or values.imag.any():
             return "amplitude"
-        raise InputError(f"{name} is complex with no imaginary part; give --unit amplitude or gain")
+        raise InputError(f"{column} has no imaginary part; give --unit amplitude or --unit gain")
     if "snr" in said:
-        raise InputError(
-            f"{name} holds received SNRs, which include the transmit SNR; to use them as they "
-            "are, give --snr-db 0 with --unit db or --unit gain"
-        )
+        fix = "to use them as they are, give --unit db or --unit gain, at --snr-db 0"
+        raise InputError(f"{column} holds received SNRs, which include the transmit SNR; {fix}")
     if unit == "?":
-        raise InputError(f"the name {name} leaves its unit in doubt; give {_CHOICES}")
+        raise InputError(f"the name {column} leaves its unit in doubt; {_ANY_UNIT}")
     if "amplitude" in column.label.meanings and pair and column.label.relay == "2":
-        raise InputError(
-            f"the 2 of {name} may mean squared, or relay 2; give --unit "
-            f"{'gain' if unit == 'amplitude' else unit} for |h|^2, or --unit amplitude for "
-            "amplitudes of relay 2"
-        )
-    if unit is None and (unknown := remarks.unknown_unit(table)):
-        raise InputError(f"the file states the unit {quoted(unknown)}; give {_CHOICES}")
+        square = "gain" if unit == "amplitude" else unit
+        fix = f"give --unit {square} for |h|^2, or --unit amplitude for amplitudes of relay 2"
+        raise InputError(f"the 2 of {column} may mean squared, or relay 2; {fix}")
     return unit or ""
 
 
-def _check_remarks(column: Column, said: frozenset[str], unit: str, table: Table) -> None:
-    """Refuse a unit that the text around the data speaks against, unless the name is firm."""
+def _question(unit: str, own: list[Column], values: Floats, table: Table, reading: Reading) -> None:
+    """Refuse or doubt the unit that some real columns state, if anything speaks against it."""
+    column, said = own[0], remarks.said(own[0], table)
     is_firm = said & {"linear", "squared"} or said >= {"db", "gain"}
     if not is_firm and (word := remarks.doubting_word(table, unit)):
-        raise InputError(
-            f"the file's name or the text around the data mentions {word}, but the name "
-            f"{quoted(column.title)} does not; give {_CHOICES}"
-        )
+        where = "the file's name or the text around the data"
+        raise InputError(f"{where} mentions {word}, but the name {column} does not; {_ANY_UNIT}")
+    if not values.size or (unit == "gain" and values.min() < 0):
+        return  # The conversion names the cell.
+    these = f"values such as {np.median(values):.4g} in {column}"
+    if odd := objection(unit, said, values):
+        raise reading.impossible(f"{these} {odd[0]}", *odd[1:])
+    is_usual = like_path_loss(values) and np.unique(values[values > 300]).size < 2
+    if unit == "loss-db" and "db" not in said and not is_usual:
+        linear = "--unit gain for linear gains", "--unit loss for linear losses"
+        reading.doubt(f"{these} are taken as dB, which nothing states", "--unit loss-db", *linear)
+    if unit == "amplitude" and not column.label.role and values.min() >= 0:
+        problem = f"the name {column} is not understood, and may mean |h| or |h|^2"
+        ways = "--unit gain for |h|^2", "--unit amplitude for |h|"
+        if all(_SQUARE.search(each.name) for each in own):
+            raise reading.impossible(problem, *ways)
+        reading.doubt(f"{problem}; it is taken as |h|", *ways)
 
 
-def _choose(
-    columns: list[Column], values: list[NDArray[Any]], table: Table, request: Request
+def _check_given(column: Column, said: frozenset[str], sample: Floats, reading: Reading) -> None:
+    """``--unit`` wins, except where it is short for the kind of dB that the file states."""
+    unit, stated = str(reading.unit), _stated(said) or ""
+    is_loss = stated == "loss-db" and like_path_loss(sample)
+    is_power = stated == "dbm" and reading.tx_dbm is not None
+    if (unit == "db" and (is_loss or is_power)) or (unit == "loss" and is_loss and "db" in said):
+        problem = f"{column} holds {UNITS[stated]}, and not {UNITS[unit]}"
+        raise reading.impossible(problem, f"--unit {stated}", verb="use")
+    if stated in UNITS and stated != unit and not any("overr" in n for n in reading.notes):
+        reading.notes.append(f"--unit overrides the name {column}, which says {UNITS[stated]}")
+
+
+def choose_units(
+    columns: list[Column], values: list[NDArray[Any]], table: Table, reading: Reading
 ) -> list[str]:
     """The unit of each column."""
+    reading.settle(unit=None if reading.tx_column in (None, "none") else "dbm")
     said = [remarks.said(column, table) for column in columns]
     step = max(1, sum(array.size for array in values) // 100_000)
     samples = [array.real.ravel()[::step] for array in values]
     samples = [sample[np.isfinite(sample)] for sample in samples]
-    if request.unit:
-        for column, words, sample in zip(columns, said, samples, strict=True):
-            _check_override(column, _stated(words), sample, request)
-        request.notes.append(f"unit: {UNITS[request.unit]}, from --unit")
-        return [request.unit] * len(columns)
-    pair = len(columns) == 2
-    units = [_inferred(*each, table, pair) for each in zip(columns, said, values, strict=True)]
-    kinds = {unit or "gain" for unit in units}
-    if len(kinds) > 1 and ("" in units or kinds == {"gain", "amplitude"}):
-        one, other = (columns[units.index(unit)].title for unit in sorted(set(units))[::-1][:2])
-        raise InputError(
-            f"{quoted(one)} and {quoted(other)} do not state the same unit; give {_CHOICES}"
-        )
-    for unit in sorted(kinds):
-        members = [index for index, own in enumerate(units) if (own or "gain") == unit]
-        column, first = columns[members[0]], members[0]
-        sample = np.concatenate([samples[index] for index in members])
-        is_complex = any(values[index].dtype.kind == "c" for index in members)
-        if not is_complex:
-            _check_remarks(column, said[first], unit, table)
-        if unit == "gain":
-            for index in members:
-                _refuse_negative(columns[index], values[index])
-        if not is_complex and (doubt := _doubt(unit, said[first], sample)):
-            raise InputError(
-                f"values such as {np.median(sample):.4g} in {quoted(column.title)} {doubt}, "
-                f"or --unit {unit} to take them as {UNITS[unit]}"
-            )
-        why = f"from the name {quoted(column.title)}" if column.label.meanings else "as stated"
-        why = "as the values are complex" if is_complex else why
-        request.notes.append(f"unit: {UNITS[unit]}, {why if units[first] else 'as none is stated'}")
-    return [unit or "gain" for unit in units]
-
-
-def _check_override(column: Column, stated: str | None, sample: Floats, request: Request) -> None:
-    """``--unit`` wins, except where ``db`` was meant as "some kind of dB"."""
-    name = quoted(column.title)
-    if request.unit == "db" and stated == "loss-db" and _like_path_loss(sample):
-        raise InputError(f"--unit db means gain in dB, but {name} holds losses; use --unit loss-db")
-    if request.unit == "db" and stated == "dbm" and request.tx_dbm is not None:
-        raise InputError(f"--unit db means gain in dB, but {name} holds powers; use --unit dbm")
-    if stated in UNITS and stated != request.unit and not any("overr" in n for n in request.notes):
-        request.notes.append(f"--unit overrides the name {name}, which says {UNITS[stated]}")
-
-
-def _refuse(column: Column, values: NDArray[Any], bad: NDArray[np.bool_], reason: str) -> None:
-    if bad.any():
-        position = int(bad.argmax())
-        raise InputError(f"{column.place(position)}: {values.flat[position]:g} {reason}")
-
-
-def _refuse_negative(column: Column, values: NDArray[Any]) -> None:
-    fix = "give --unit db for dB, --unit dbm for RSSI or --unit amplitude for coefficients"
-    _refuse(column, values, values.real < 0, f"is negative, which a power gain cannot be; {fix}")
-
-
-def _convert(column: Column, values: NDArray[Any], unit: str, request: Request) -> Floats:
-    if unit != "amplitude" and values.dtype.kind == "c":
-        reason = f"is complex, which {UNITS[unit]} cannot be; give --unit amplitude"
-        _refuse(column, values, values.imag != 0, reason)
-    gains: Floats = values.real
-    if unit == "gain":
-        _refuse_negative(column, values)
-    elif unit == "amplitude":
-        gains = values.real**2 + values.imag**2
-    elif unit != "dbm":
-        gains = 10 ** (gains / (10 if unit == "db" else -10))
-    elif request.tx_dbm is not None:
-        gains = 10 ** ((gains - request.tx_dbm) / 10)
-    else:
-        raise InputError(
-            f"{quoted(column.title)} holds received power in dBm; give --tx-dbm and --noise-dbm "
-            "in place of --snr-db, or --unit db if the transmit power was 0 dBm"
-        )
-    _refuse(column, values, np.isinf(gains), f"as {UNITS[unit]} gives no finite gain")
-    return gains
-
-
-def code_unit(column: Column, unit: str) -> str:
-    """The unit by which to know a logger's codes: RSSI has its own, also under ``--unit db``."""
-    return "dbm" if unit == "db" and "dbm" in column.label.meanings else unit
-
-
-def _refuse_codes(columns: list[Column], values: list[NDArray[Any]], unit: str) -> None:
-    if not any(map(has_whole_extreme, values)):
-        return
-    together = np.concatenate([array.ravel() for array in values])
-    found = find_codes(together, code_unit(columns[0], unit), zero_db=False)
-    parts = np.split(found, np.cumsum([array.size for array in values[:-1]]))
-    for column, array, part in zip(columns, values, parts, strict=True):
-        _refuse(column, array, part, LIKE_A_CODE)
-
-
-def read_gains(
-    columns: list[Column], table: Table, request: Request, *, blanks: bool = False
-) -> Readings:
-    """Read columns of gains. ``blanks`` leaves NaN and loggers' codes to the caller."""
-    values = read_numbers(columns, request, table.semicolons)
-    for column, array in zip(columns, values, strict=True):
-        if not blanks and (missing := np.isnan(array)).any():
-            raise InputError(
-                f"{column.place(int(missing.argmax()))}: the value is missing; fill it in, "
-                "or remove that relay or draw"
-            )
-    units = _choose(columns, values, table, request)
-    if request.tx_dbm is not None and "dbm" not in units and request.noise_dbm is None:
-        raise InputError("--tx-dbm has no effect without --noise-dbm or --unit dbm")
-    if not blanks and not request.as_is and len(set(units)) == 1:
-        _refuse_codes(columns, values, units[0])
-    gains = [_convert(*each, request) for each in zip(columns, values, units, strict=True)]
-    return Readings(gains, ", ".join(dict.fromkeys(units)), values)
+    if reading.unit:
+        for each in zip(columns, said, samples, strict=True):
+            _check_given(*each, reading)
+        reading.notes.append(f"unit: {UNITS[reading.unit]}, from --unit")
+        return [reading.unit] * len(columns)
+    stated = [_named(*each, len(columns) == 2) for each in zip(columns, said, values, strict=True)]
+    if "" in stated and (unknown := remarks.unknown_unit(table)):
+        raise InputError(f"the file states the unit {quoted(unknown)}; {_ANY_UNIT}")
+    units = [unit or "gain" for unit in stated]
+    if len(set(units)) == 1:
+        reading.settle(unit=units[0])
+    elif "" in stated or set(units) == {"gain", "amplitude"}:
+        one, other = (columns[stated.index(unit)] for unit in sorted(set(stated))[::-1][:2])
+        raise InputError(f"{one} and {other} do not state the same unit; {_ANY_UNIT}")
+    for unit in sorted(set(units)):
+        members = [index for index, own in enumerate(units) if own == unit]
+        why = "as the values are complex"
+        if all(values[index].dtype.kind != "c" for index in members):
+            own = [columns[index] for index in members]
+            _question(unit, own, np.concatenate([samples[i] for i in members]), table, reading)
+            why = f"from the name {own[0]}" if own[0].label.meanings else "as stated"
+        reading.notes.append(f"unit: {UNITS[unit]}, {why if any(stated) else 'as none is stated'}")
+    return units

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, frozen
 from fbcopt._base.errors import InputError
+from fbcopt._base.labelled import aligned
 from fbcopt._model.link import Convention, convention_of
 
 MAX_RELAYS = 1000
 _MAX_RECEIVED_SNR = 1e300
+_UNLABELLED = (list, np.ndarray)
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -24,7 +26,8 @@ class Problem:
     Args:
         source_relay: Power gains |h|² of the first hops, in any relay order. Shape (N,), or
             (draws, N) for a batch.
-        relay_destination: Power gains of the second hops, in the same order and shape.
+        relay_destination: Power gains of the second hops, in the same order and shape. Two pandas
+            objects are matched by their labels, which become the relays' `names`.
         snr_db: The transmit SNR γ, in dB.
         blocklength: Channel uses in a slot, n.
         error: The end-to-end error target ε_d.
@@ -32,6 +35,7 @@ class Problem:
         dispersion: "awgn" for optimal codes, "iid" for Gaussian codebooks, "unit" for V = 1 nat²,
             or "half" for half of "awgn".
         log_term: Whether a link's rate includes log2(n)/(2n).
+        names: A name for each relay. They play no part in the result, or in equality.
 
     >>> Problem([0.8, 1.5], [1.1, 0.4], snr_db=20)
     Problem([0.8, 1.5], [1.1, 0.4], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
@@ -57,7 +61,11 @@ class Problem:
         channel: str = "complex",
         dispersion: str = "awgn",
         log_term: bool = True,
+        names: Sequence[str] | None = None,
     ) -> None:
+        if type(source_relay) not in _UNLABELLED or type(relay_destination) not in _UNLABELLED:
+            relay_destination, labels = aligned(source_relay, relay_destination)
+            names = labels if names is None else names
         checks.keep(
             self,
             snr_db=checks.number("snr_db", snr_db, -300, 300),
@@ -75,6 +83,13 @@ class Problem:
                 "source_relay and relay_destination need one gain for each relay, so the same "
                 f"shape; got {self.source_relay.shape} and {self.relay_destination.shape}"
             )
+        if names is not None:
+            checks.keep(self, names=_names(names, self.relays))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The relays' names: as given, or the gains' pandas labels, or "1", "2" ..."""
+        return vars(self).get("names") or tuple(str(index + 1) for index in range(self.relays))
 
     @property
     def snr(self) -> float:
@@ -105,15 +120,19 @@ class Problem:
         """One draw of a batch, or a smaller batch."""
         if not self.batched:
             raise TypeError("only a batch can be indexed; this problem is a single draw")
-        return dataclasses.replace(
+        part = dataclasses.replace(
             self,
             source_relay=self.source_relay[draws],
             relay_destination=self.relay_destination[draws],
         )
+        if "names" in vars(self) and part.relays == self.relays:
+            checks.keep(part, names=self.names)
+        return part
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and all(
-            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in dataclasses.fields(Problem)
         )
 
     def __hash__(self) -> int:
@@ -131,10 +150,16 @@ class Problem:
         )
 
 
+def _names(names: Any, relays: int) -> tuple[str, ...]:
+    if isinstance(names, str) or not isinstance(names, Collection) or len(names) != relays:
+        raise InputError(f"names must be {relays} texts, one for each relay; got {names!r:.60}")
+    return tuple(map(str, names))
+
+
 def _gains(name: str, values: ArrayLike, snr: float) -> Floats:
     """A checked, read-only copy."""
-    if type(values) is not np.ndarray and np.any(getattr(values, "_mask", False)):
-        raise InputError(f"{name} has masked entries; every relay needs a gain")
+    if type(values) is not np.ndarray:
+        checks.unmasked(name, values)
     try:
         given = np.asarray(values)
         if given.dtype.kind == "c":

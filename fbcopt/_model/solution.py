@@ -79,6 +79,11 @@ class Solution:
     def __post_init__(self) -> None:
         checks.keep(self, details=Details(self.details))
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The relays' names, in the order of the per-relay arrays."""
+        return self.problem.names
+
     @cached_property
     def status(self) -> Any:
         """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate".

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 import fbcopt
 from fbcopt._base import checks
-from fbcopt._base.errors import InputError
+from fbcopt._base.errors import InputError, InputWarning
 from fbcopt._sweep.blocks import Cell
 from fbcopt._sweep.captions import captions
 from fbcopt._sweep.moments import Moments
@@ -26,6 +27,7 @@ from fbcopt.fading._topology import each, get_topology
 _DEFAULT_DRAWS = 100_000
 _CONVENTION = ("channel", "dispersion", "log_term")
 _MOST_ROWS = 100_000
+_WEAK_GAIN = 0.01
 _ROUGH_FROM = 100  # Among fewer draws, one often holds a quarter of the variance by chance.
 
 
@@ -59,6 +61,22 @@ def get_grid(form: Convention, **axes: Any) -> dict[str, list[Any]]:
 
     grid = {name: _distinct(name, axes[name], functools.partial(checked, name)) for name in axes}
     return grid | {name: [one] for name, one in {"channel": form.channel, **form.unusual}.items()}
+
+
+def warn_if_out_of_reach(source: Random | Own, snr_db: Sequence[float]) -> None:
+    """Positions in metres give mean gains that the usual SNRs cannot make up for."""
+    if not isinstance(source, Random):
+        return
+    best = max(map(min, source.topology.source_relay, source.topology.relay_destination))
+    if 0 < best < _WEAK_GAIN and (gain_db := 10 * math.log10(best)) + np.median(snr_db) < 0:
+        warnings.warn(
+            f"the best relay's weaker hop has a mean gain of {gain_db:.0f} dB, so little gets "
+            "through at these SNRs. The SNR is that at a gain of 1, or at a distance of 1: if the "
+            "positions are in metres, divide them by the distance from source to destination, or "
+            f"raise --snr-db by about {-gain_db:.0f}",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def has_direct_link(source: Random | Own) -> bool:
@@ -197,5 +215,6 @@ def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
 
 
 def _distinct(name: str, values: Any, check: Any) -> list[Any]:
+    checks.unmasked(name, values)
     values = values.tolist() if isinstance(values, np.ndarray) else values
     return list(dict.fromkeys(each(name, values, check)))

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fbcopt._base import checks
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
+from fbcopt._base.labelled import by_draw
 from fbcopt.fading._draws import Draws
 from fbcopt.fading._models import Fading
 from fbcopt.fading._topology import Topology
@@ -81,7 +83,9 @@ def own_gains(given: Any) -> Gains:
             "gains must be what read_channels returns, a Problem, or a tuple (source_relay, "
             f"relay_destination) with an optional source_destination; got {given!r:.60}"
         )
-    draws = Draws(*given, snr_db=0)
+    direct = given[2] if len(given) == 3 else None
+    checks.unmasked("source_destination", direct)
+    draws = Draws(given[0], given[1], by_draw(given[0], direct), snr_db=0)
     return np.atleast_2d(draws.source_relay), np.atleast_2d(draws.relay_destination), draws._direct
 
 

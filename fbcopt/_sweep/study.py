@@ -15,7 +15,7 @@ from fbcopt._base.cores import available_cores
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._sweep.blocks import Block, blocks
 from fbcopt._sweep.moments import Moments
-from fbcopt._sweep.plan import Plan, get_grid, get_sources, has_direct_link
+from fbcopt._sweep.plan import Plan, get_grid, get_sources, has_direct_link, warn_if_out_of_reach
 from fbcopt._sweep.schemes import DEFAULT, NEED_DIRECT_LINK, POWER_OPTIONS, get_schemes
 from fbcopt._sweep.store import Store
 from fbcopt._sweep.workers import Results, on_dask, on_threads
@@ -115,6 +115,7 @@ def sweep(
         ),
         bool(control_variate),
     )
+    warn_if_out_of_reach(sources[0], plan.grid["snr_db"])
 
     if out is None:
         totals = [Moments()] * len(plan.cells)

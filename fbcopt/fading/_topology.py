@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
+from fbcopt._base.labelled import aligned
 
 _Value = TypeVar("_Value")
 _LARGEST = 1e100
@@ -32,6 +33,7 @@ class Topology:
         def mean(hop: str) -> Callable[[Any], float]:
             return lambda value: checks.number(f"a mean gain of {hop} (linear)", value, 0, _LARGEST)
 
+        relay_destination, _ = aligned(source_relay, relay_destination)
         first = each("source_relay", source_relay, mean("source_relay"))
         second = each("relay_destination", relay_destination, mean("relay_destination"))
         if len(first) != len(second):
@@ -61,6 +63,8 @@ class Topology:
         Topology(source_relay=(8.0,), relay_destination=(8.0,), source_destination=1.0)
         """
         exponent = checks.number("exponent", exponent, 0, 20)
+        for nodes in (source, relays, destination):
+            checks.unmasked("a position", nodes)
         try:
             ends = np.array([source, destination], dtype=np.float64).reshape(2, -1)
             given = np.array(relays, dtype=np.float64, ndmin=1)
@@ -99,6 +103,7 @@ def check_relays(relays: object) -> int:
 
 def each(name: str, values: Any, check: Callable[[Any], _Value]) -> tuple[_Value, ...]:
     """The checked items of a list, or of a single value."""
+    checks.unmasked(name, values)
     try:
         items = [values] if isinstance(values, str | bytes) else list(values)
     except TypeError:

@@ -3,8 +3,8 @@
 import warnings
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.formats import arrays, delimited, documents, hdf5, matlab, stream, workbook
-from fbcopt._files.request import Request
+from fbcopt._files.formats import arrays, child, delimited, documents, stream, workbook
+from fbcopt._files.reading import Reading
 from fbcopt._files.table import Table
 
 _UNSUPPORTED = {
@@ -17,35 +17,21 @@ _UNSUPPORTED = {
 }
 
 
-def _binary(data: bytes, request: Request) -> Table | None:
-    if data.startswith(b"PK\x03\x04"):
-        with stream.damaged("zip archive"):
-            members = stream.zip_members(data)
-        if "xl/workbook.xml" in members:
-            return workbook.read(data, request)
-        return arrays.read_npz(data)
-    if data.startswith(b"\x93NUMPY"):
-        return arrays.read_npy(data)
-    if data.startswith(b"\x89HDF") or data[512:516] == b"\x89HDF":
-        return hdf5.read(data)
-    if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return matlab.read(data)
-    return None
-
-
-def read_table(data: bytes, request: Request) -> Table:
+def read_table(data: bytes, reading: Reading) -> Table:
     """Read the table, or the variables, that a file holds."""
     data = stream.unpack(data)
     for magic, reason in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise InputError(f"the file {reason}")
-    if not data.startswith(b"PK\x03\x04"):
-        request.refuse("sheet", because="the file is not a workbook")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Libraries remark on styles and old headers.
-        table = _binary(data, request)
-    if table is not None:
-        return table
-    text = stream.decode(data, request)
+    with warnings.catch_warnings(action="ignore"):  # Libraries remark on styles and old headers.
+        is_zip = data.startswith(b"PK\x03\x04")
+        if is_zip and "xl/workbook.xml" in stream.zip_members(data):
+            return workbook.read(data, reading)
+        reading.forbid("sheet", because="the file is not a workbook")
+        if is_zip or data.startswith(b"\x93NUMPY"):
+            return arrays.read_npz(data) if is_zip else arrays.read_npy(data)
+    if child.recognises(data):
+        return child.read(data)
+    text = stream.decode(data, reading)
     del data
-    return documents.read(text, request) or delimited.read(text, request)
+    return documents.read(text, reading) or delimited.read(text, reading)

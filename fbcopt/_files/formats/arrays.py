@@ -14,6 +14,8 @@ from fbcopt._base.errors import InputError
 from fbcopt._files.formats.stream import check_size, damaged, zip_members
 from fbcopt._files.table import Column, Table
 
+_PICKLED = "holds pickled objects, which can run code; use numpy.savez(file, sr=..., rd=...)"
+
 
 def variables(arrays: Mapping[str, Any], group: str = "") -> list[Column]:
     """A column for each array of numbers or text, those inside structures included."""
@@ -30,10 +32,8 @@ def variables(arrays: Mapping[str, Any], group: str = "") -> list[Column]:
             if value.dtype.kind == "S":
                 value = np.char.decode(value, errors="replace")
             if value.dtype.kind == "U":
-                if (
-                    np.frombuffer(value.tobytes(), value.dtype.byteorder + "u4").max(initial=0)
-                    > 0x10FFFF
-                ):
+                points = np.frombuffer(value.tobytes(), value.dtype.byteorder + "u4")
+                if points.max(initial=0) > 0x10FFFF:
                     raise ValueError("its text is not Unicode")
                 value = value.astype(object)
             columns.append(Column(name, np.atleast_1d(value), group=group))
@@ -52,19 +52,12 @@ def _array(file: IO[bytes]) -> NDArray[Any] | None:
     return npy.read_array(file, allow_pickle=False)
 
 
-def _refuse_pickle(name: str) -> InputError:
-    return InputError(
-        f"{name} holds pickled Python objects, which can run code and are never loaded; "
-        "save plain arrays with numpy.savez(file, sr=..., rd=...)"
-    )
-
-
 def read_npy(data: bytes) -> Table:
     """One matrix, or a structured array whose fields are columns."""
     with damaged("npy file"):
         array = _array(io.BytesIO(data))
         if array is None:
-            raise _refuse_pickle("the array")
+            raise InputError(f"the array {_PICKLED}")
         columns = variables({"": array})
     return Table(columns, bare=bool(columns) and not array.dtype.names)
 
@@ -77,5 +70,5 @@ def read_npz(data: bytes) -> Table:
         table = Table(variables(arrays))
     for name in [name for name, array in arrays.items() if array is None]:
         if Column(name, np.empty(0)).label.role or len(table.columns) < 2:
-            raise _refuse_pickle(repr(name))
+            raise InputError(f"{name!r} {_PICKLED}")
     return table

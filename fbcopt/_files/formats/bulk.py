@@ -39,7 +39,7 @@ def read(text: str, start: int, header: list[str], delimiter: str, line: int) ->
     rows = [*range(min(_MARGIN, table.num_rows)), *range(table.num_rows)[-_MARGIN:]]
     ends = [[column[row].as_py().strip() for column in table.columns] for row in rows]
     irregular = pc.any(pc.match_substring_regex(table[0], _IRREGULAR)).as_py()
-    if irregular or grid.is_units(ends[0]) or margins.has_summary(ends, header):
+    if irregular or grid.is_units(ends[0]) or margins.titled(ends, header):
         return None
     columns = table.columns
     del table
@@ -51,10 +51,5 @@ def read(text: str, start: int, header: list[str], delimiter: str, line: int) ->
         numeric = {index: columns[index].cast(pa.float64()) for index in hops}
     except pa.ArrowInvalid:
         numeric = {}
-    locate = grid.locator("line", range(line, line + len(columns[0])))
-    return Table(
-        [
-            Column(name, numeric.get(index, columns[index]).to_numpy(), locate)
-            for index, name in enumerate(header)
-        ]
-    )
+    named = zip(header, (numeric.get(i, c).to_numpy() for i, c in enumerate(columns)), strict=True)
+    return Table([Column(name, cells, lambda row: f"line {line + row}") for name, cells in named])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fbcopt._base.errors import InputError
 from fbcopt._files.formats import grid
 from fbcopt._files.formats.stream import check_size, damaged
-from fbcopt._files.request import Request, quoted
+from fbcopt._files.reading import Reading, quoted
 from fbcopt._files.table import Column, Table
 
 _REMARK = r"[ \t]*(?://|#|```).*"
@@ -62,20 +62,20 @@ def _cells(value: Any) -> NDArray[Any]:
 def _records(records: list[dict[str, Any]], group: str) -> list[Column]:
     keys = dict.fromkeys(key for record in records for key in record)
     check_size(values=len(keys) * len(records))
-    locate = grid.locator("record", range(1, len(records) + 1))
-    return [Column(k, _cells([r.get(k) for r in records]), locate, group=group) for k in keys]
+    cells = {key: _cells([record.get(key) for record in records]) for key in keys}
+    return [Column(key, cells[key], lambda row: f"record {row + 1}", group=group) for key in keys]
 
 
 def _are(kind: type, values: Any) -> bool:
     return len(values) > 0 and all(isinstance(value, kind) for value in values)
 
 
-def _is_relay(record: dict[str, Any], request: Request) -> bool:
+def _is_relay(record: dict[str, Any], reading: Reading) -> bool:
     nested = any(isinstance(value, list | dict) for value in record.values())
-    return not nested and grid.is_header(list(record), request)
+    return not nested and grid.is_header(list(record), reading)
 
 
-def _columns(value: Any, name: str, group: str, request: Request) -> list[Column]:
+def _columns(value: Any, name: str, group: str, reading: Reading) -> list[Column]:
     inside = f"{group}.{name}" if group else name
     if isinstance(value, list) and _are(dict, value):
         return _records(value, inside)
@@ -84,19 +84,19 @@ def _columns(value: Any, name: str, group: str, request: Request) -> list[Column
     if {"columns", "data"} <= value.keys():
         lines = [value["columns"], *_cells(value["data"]).tolist()]
         rest = {k: item for k, item in value.items() if k not in ("columns", "data", "index")}
-        return grid.from_rows(lines, "row", request).columns + _columns(rest, name, group, request)
-    if _are(dict, value.values()) and all(_is_relay(item, request) for item in value.values()):
+        return grid.from_rows(lines, reading).columns + _columns(rest, name, group, reading)
+    if _are(dict, value.values()) and all(_is_relay(item, reading) for item in value.values()):
         return _records([{"id": key} | record for key, record in value.items()], inside)
     mappings = {key: item for key, item in value.items() if isinstance(item, dict)}
-    if grid.is_header(list(mappings), request):  # One mapping a column, from relay to value.
+    if grid.is_header(list(mappings), reading):  # One mapping a column, from relay to value.
         rows = dict.fromkeys(row for item in mappings.values() for row in item)
         records = [{"id": row} | {k: item.get(row) for k, item in mappings.items()} for row in rows]
         rest = {key: item for key, item in value.items() if key not in mappings}
-        return _records(records, inside) + _columns(rest, name, group, request)
-    return [c for key, item in value.items() for c in _columns(item, key, inside, request)]
+        return _records(records, inside) + _columns(rest, name, group, reading)
+    return [c for key, item in value.items() for c in _columns(item, key, inside, reading)]
 
 
-def read(text: str, request: Request) -> Table | None:
+def read(text: str, reading: Reading) -> Table | None:
     """Read JSON; None if the text is something else."""
     if not _START.match(text):
         return None
@@ -111,6 +111,6 @@ def read(text: str, request: Request) -> Table | None:
         value = values[0] if len(values) == 1 else values
         if isinstance(value, list) and _are(list, value) and _cells(value).ndim < 3:
             rows = [[_scalar(cell) for cell in row] for row in value]
-            return grid.from_rows(rows, "row", request).beside(context)
+            return grid.from_rows(rows, reading).beside(context)
         is_array = isinstance(value, list) and not _are(dict, value)
-        return Table(_columns(value, "", "", request), context, bare=is_array)
+        return Table(_columns(value, "", "", reading), context, bare=is_array)

@@ -1,12 +1,12 @@
 """Rows above and below the data that look like data: column numbers, and statistics."""
 
+import functools
 import re
 from typing import Any
 
-from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number
 from fbcopt._files.labels import label, squashed
-from fbcopt._files.request import Request, listed, quoted
+from fbcopt._files.reading import Reading, listed, quoted
 
 Row = list[Any]
 
@@ -26,36 +26,22 @@ _MAYBE = re.compile(
 _WHOLE = re.compile(r"[+-]?\d+")
 
 
+@functools.lru_cache(maxsize=4096)
 def is_statistic(title: str) -> bool:
     """Whether a title can only be that of a total, a mean or the like."""
     return bool(_STATISTIC.fullmatch(squashed(title)))
 
 
-def _titles(row: Row, names: list[int]) -> list[str]:
-    """The cells that may say what a row is: its first, and its name."""
-    cells = [next((cell for cell in row if cell != ""), "")]
-    cells += [row[index] for index in names if index < len(row)]
-    return [c for c in cells if isinstance(c, str) and c and not c[-1].isdigit()]
-
-
-def _kinds(rows: list[Row], header: Row) -> dict[int, tuple[str, bool]]:
-    """The title of each row that is named like a statistic, and whether it can only be one."""
+def titled(rows: list[Row], header: Row) -> dict[int, str]:
+    """The title of each row whose first cell, or whose name, is like that of a statistic."""
     names = [index for index, name in enumerate(header) if label(str(name)).role == "name"]
-    known: dict[str, bool | None] = {}
-    found = {}
-    for index, row in enumerate(rows):
-        for title in _titles(row, names):
-            if title not in known:
-                sure = is_statistic(title)
-                known[title] = sure if sure or _MAYBE.fullmatch(title) else None
-            if known[title] is not None:
-                found[index] = title, bool(known[title])
-    return found
-
-
-def has_summary(rows: list[Row], header: Row) -> bool:
-    """Whether any row is named like a total, a mean or another statistic."""
-    return bool(_kinds(rows, header))
+    return {
+        index: cell
+        for index, row in enumerate(rows)
+        for cell in (next((c for c in row if c != ""), ""), *(row[n] for n in names if row[n:]))
+        if isinstance(cell, str) and not cell[-1:].isdigit()
+        if is_statistic(cell) or _MAYBE.fullmatch(cell)
+    }
 
 
 def _repeats_values(index: int, rows: list[Row]) -> bool:
@@ -65,72 +51,45 @@ def _repeats_values(index: int, rows: list[Row]) -> bool:
     return all(any(row[at : at + 1] == [cell] for row in others) for at, cell in numbers)
 
 
-def data_length(
-    header: Row, rows: list[Row], numbers: list[int], word: str, request: Request
-) -> int:
+def data_length(header: Row, rows: list[Row], places: list[str], reading: Reading) -> int:
     """How many rows there are above the closing statistics and remarks."""
     roles = [label(str(name)).role for name in header]
     width = max((at + 1 for at, role in enumerate(roles) if role in ("sr", "rd")), default=None)
-    kinds = {} if request.as_is else _kinds(rows, header)
-    if len(kinds) == len(rows) and len(set(kinds.values())) == 1:
-        kinds = {}  # A column that says how each gain was measured.
-    is_links = width is None and "from" in roles
-    if is_links:
-        kinds = {index: kind for index, kind in kinds.items() if kind[1]}
+    is_links, titles = width is None and "from" in roles, titled(rows, header)
+    if reading.as_is or (len(titles) == len(rows) and len(set(titles.values())) == 1):
+        titles = {}  # One title throughout says how each gain was measured.
+    titles = {at: title for at, title in titles.items() if not is_links or is_statistic(title)}
     end = len(rows)
-    while end > 1 and (end - 1 in kinds or all(cell == "" for cell in rows[end - 1][:width])):
+    while end > 1 and (end - 1 in titles or all(cell == "" for cell in rows[end - 1][:width])):
         end -= 1
-    for index, (title, sure) in kinds.items():
-        if index < end:
-            doubtful = not is_links and (
-                sure or len(kinds) == len(rows) or (len(rows) > 2 and _repeats_values(index, rows))
-            )
+    for index, title in titles.items():
+        if index >= end:
+            is_odd = not (is_statistic(title) or len(titles) > 1 or _repeats_values(index, rows))
         else:
-            doubtful = not sure and len(kinds) == 1 and not _repeats_values(index, rows)
-        if doubtful:
-            raise InputError(
-                f"{word} {numbers[index]}: {quoted(title)} may be a statistic, and no relay or "
-                "draw; "
-                "remove the rows that are not gains, or give --as-is if all are"
-            )
-    if left := numbers[end:]:
-        subject = f"{word} {left[0]} is a total or a remark, and is"
-        several = f"{word}s {listed(left)} are totals or remarks, and are"
-        request.notes.append(f"{several if left[1:] else subject} left out")
+            is_sure = is_statistic(title) or len(titles) == len(rows)
+            is_odd = not is_links and (is_sure or (len(rows) > 2 and _repeats_values(index, rows)))
+        if is_odd:
+            reading.suspect(f"{places[index]}: {quoted(title)} may be a statistic")
+    if left := places[end:]:
+        reading.notes.append(f"left out as totals or remarks: {listed(left)}")
     return end
 
 
-def _is_whole(cell: object) -> bool:
-    return bool(_WHOLE.fullmatch(str(cell)))
-
-
-def below_numbering(rows: list[Row], place: str, request: Request) -> list[Row]:
-    """The rows without a first one that numbers the columns 0, 1 ..., as pandas writes it."""
+def is_numbering(rows: list[Row], place: str, reading: Reading) -> bool:
+    """Whether the first row numbers the columns 0, 1 ..., as pandas writes it."""
     lead = int(not is_number(rows[0][0]))
-    first = [str(cell) for cell in rows[0][lead:]]
-    width = len(first)
-
-    def counts(start: int, times: int) -> bool:
-        return first == [str(start + index) for index in range(width // times)] * times
-
-    from_one = width >= 6 and (counts(1, 1) or counts(1, 2))
-    if request.as_is or len(rows) < 2 or not (counts(0, 1) or counts(0, 2) or from_one):
-        return rows
-    has_index = rows[0][0] == ""
-    sure = counts(0, 1) and (width > 2 or request.unit != "db")
-    sure = sure and (not lead or label(rows[0][0]).role in ("name", "draw"))
-    if not has_index and not (
-        sure and not all(_is_whole(cell) for row in rows[1:100] for cell in row[lead:])
+    width = len(first := [str(cell) for cell in rows[0][lead:]])
+    runs = [(0, 1), (0, 2), (1, 1), (1, 2)][: 4 if width >= 6 else 2]  # A start, and how often.
+    fits = [
+        first == [str(start + n) for n in range(width // times)] * times for start, times in runs
+    ]
+    if reading.as_is or len(rows) < 2 or not any(fits):
+        return False
+    is_whole = all(_WHOLE.fullmatch(str(cell)) for row in rows[1:100] for cell in row[lead:])
+    is_sure = fits[0] and not is_whole and (width > 2 or reading.unit != "db")
+    if rows[0][0] != "" and not (
+        is_sure and (not lead or label(rows[0][0]).role in ("name", "draw"))
     ):
-        raise InputError(
-            f"{place} ({listed(first, 4)}) may be the columns' numbers, which pandas writes unless "
-            "header=False; remove it or name the columns, or give --as-is if it holds gains"
-        )
-    by_position = bool(request.given("sr_column", "from_column")) and request.sr_column != "row1"
-    request.notes.append(
-        f"{place} numbers the columns, and is left out"
-        + "; the options count columns from 1" * by_position
-    )
-    if has_index and not by_position and _is_whole(rows[1][0]):
-        return [row[1:] for row in rows[1:]]
-    return rows[1:]
+        reading.suspect(f"{place} ({listed(first, 4)}) may be the columns' numbers")
+    reading.notes.append(f"{place} numbers the columns, and is left out")
+    return True

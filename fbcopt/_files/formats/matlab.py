@@ -1,115 +1,132 @@
-"""MATLAB workspaces from v5 to v7.
+"""MATLAB workspaces and HDF5 files, through SciPy and h5py. This runs in the child process."""
 
-The format is parsed here because ``scipy.io.loadmat`` inflates a variable of any size
-and can crash the interpreter on a damaged file.
-"""
-
+import io
 import math
-import struct
-import zlib
-from collections.abc import Iterator
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._files.formats.arrays import variables
-from fbcopt._files.formats.stream import check_size, damaged
-from fbcopt._files.table import Table
+from fbcopt._files.formats.stream import MOST_VALUES, check_size
+from fbcopt._files.labels import meanings
+from fbcopt._files.remarks import unit_entries
+from fbcopt._files.table import Column, Table
 
-_STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
-_STORAGE |= {13: "u8", 17: "u2", 18: "u4"}
-_COMPRESSED, _UTF8 = 15, 16
-_CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
-_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-
-
-def strings(codes: NDArray[Any]) -> NDArray[Any]:
-    """A string for each row of a char matrix."""
-    rows = codes.astype("<u4").reshape(len(codes), -1) if codes.size else np.zeros((1, 0), "<u4")
-    units = (row.tobytes().decode("utf-32-le", "surrogatepass") for row in rows)
-    texts = [unit.encode("utf-16", "surrogatepass").decode("utf-16", "replace") for unit in units]
-    return np.array([text.rstrip(" \0") for text in texts], object)
+# v4 has no signature. It starts with a type, a shape, a complex flag, a length and a name.
+V4 = re.compile(rb"(?s)([\0-4]\0{3}.{8}[\0\1]\0{3}.\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)\w+\0")
+_RESERVED = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "H5PATH")
 
 
-def gathered(items: list[Any]) -> NDArray[Any] | None:
-    """The contents of a cell or struct array: single values as a vector, vectors as rows."""
-    if not items or not all(isinstance(item, np.ndarray) for item in items):
+def _gathered(items: list[Any], shape: tuple[int, ...]) -> NDArray[Any] | None:
+    """A cell or struct array of single values, in its shape. Vectors add a last axis."""
+    if not items or not all(isinstance(item, np.ndarray) and item.dtype != bool for item in items):
         return None
-    if any(item.dtype == bool for item in items):
-        return None
+    shape = (len(items),) if len(items) in shape else shape
     if all(item.size <= 1 for item in items):
-        return np.array([item.item() if item.size else "" for item in items], object)
+        return np.array([item.item() if item.size else "" for item in items], object).reshape(shape)
     if all(item.size == items[0].size and item.size in item.shape for item in items):
-        return np.array([item.ravel() for item in items])
+        return np.array([item.ravel() for item in items]).reshape(*shape, -1)
     return None
 
 
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    at = 0
-    while at < len(data):
-        kind, size = struct.unpack_from(order + "II", data, at)
-        if kind >> 16:  # Up to four bytes share the tag's eight.
-            yield kind & 0xFFFF, data[at + 4 : at + 4 + (kind >> 16)]
-            size = 0
-        elif at + 8 + size > len(data):
-            raise ValueError("it ends in the middle of a variable")
-        else:
-            yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+def _dense(sparse: Any) -> Any:
+    """A sparse matrix in full. One too large for that cannot be the gains."""
+    return None if math.prod(sparse.shape) > MOST_VALUES else sparse.toarray()
 
 
-def _variable(data: memoryview, order: str) -> tuple[str, Any]:
-    """The name and value of a matrix element; None for a class that cannot hold gains."""
-    if not data:
-        return "", np.empty(0)
-    parts = _elements(data, order)
-
-    def numbers() -> NDArray[Any]:
-        kind, raw = next(parts)
-        if kind == _UTF8:
-            return np.frombuffer(bytes(raw).decode(errors="replace").encode("utf-32-le"), "<u4")
-        return np.frombuffer(raw, order + _STORAGE[kind])
-
-    flags = int(numbers()[0])
-    kind = flags & 0xFF
-    if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
-        return "", None
-    shape, name = numbers().tolist(), bytes(next(parts)[1]).decode("latin-1")
-    check_size(values=max(math.prod(shape), *shape))
-    if kind == _CHAR:
-        codes = numbers()
-        fits = codes.size == math.prod(shape)
-        return name, strings(codes.reshape(shape if fits else (1, -1), order="F"))
-    if kind in _NUMERIC:
-        values = numbers() + 1j * numbers() if flags & _COMPLEX_FLAG else numbers()
-        values = values.astype(bool) if flags & _LOGICAL_FLAG else values
-        return name, values.reshape(shape, order="F")
-    if kind == _CELL:
-        items = [_variable(raw, order)[1] for _, raw in parts]
-        return name, gathered(items) if len(items) in shape else None
-    length, packed = int(numbers()[0]), bytes(next(parts)[1]).decode("latin-1")
-    fields = [packed[at : at + length].split("\0")[0] for at in range(0, len(packed), length or 1)]
-    items = [_variable(raw, order)[1] for _, raw in parts]
-    if math.prod(shape) == 1:
-        return name, dict(zip(fields, items, strict=True))
-    return name, {field: gathered(items[i :: len(fields)]) for i, field in enumerate(fields)}
+def _plain(value: Any) -> Any:
+    """What SciPy loaded, as arrays and mappings; None for a class that cannot hold gains."""
+    if type(value) is not np.ndarray:
+        return _dense(value) if hasattr(value, "toarray") else None
+    if names := value.dtype.names:
+        return {n: _plain(value[n].item() if value.size == 1 else value[n]) for n in names}
+    if value.dtype == object:
+        return _gathered([_plain(item) for item in value.flat], value.shape)
+    return np.char.rstrip(value, " ") if value.dtype.kind == "U" else value
 
 
-def read(data: bytes) -> Table:
-    """A workspace from ``save``, ``save -v6`` or ``scipy.io.savemat``."""
-    order = "<" if data[126:128] == b"IM" else ">"
-    arrays, total = {}, 0
-    with damaged("mat file"):
-        for kind, raw in _elements(memoryview(data)[128:], order):
-            if kind == _COMPRESSED:
-                size = struct.unpack(order + "II", zlib.decompressobj().decompress(raw, 8))[1]
-                check_size(total := total + size)
-                inflater = zlib.decompressobj()
-                raw = memoryview(inflater.decompress(raw, size + 16))[8 : 8 + size]
-                if not inflater.eof:
-                    raise ValueError("a compressed variable has the wrong length")
-            name, value = _variable(raw, order)
-            arrays[name] = value
-        arrays.pop("", None)
-        return Table(variables(arrays))
+def from_scipy(data: bytes) -> list[Column]:
+    """The variables of a workspace from v4 to v7."""
+    import scipy.io
+
+    codec = "utf-16-le" if data[126:128] == b"IM" else "utf-16-be"
+    options = {} if V4.match(data) else {"uint16_codec": codec}
+
+    def load(**more: bool) -> list[Column]:
+        loaded = scipy.io.loadmat(io.BytesIO(data), **options, **more)
+        return variables({name: _plain(loaded[name]) for name in loaded if name[:2] != "__"})
+
+    found = load()
+    if any(column.cells.dtype == np.uint8 for column in found):
+        # Only MATLAB's own types tell logicals from small numbers, but they lose imaginary parts.
+        typed = {column.title: column for column in load(mat_dtype=True)}
+        return [typed.get(c.title, c) if c.cells.dtype == np.uint8 else c for c in found]
+    return found
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    """A node's attributes that are one number or one text, less those of MATLAB and libraries."""
+    names = (n for n in node.attrs if not n.startswith(("MATLAB_", "_")) and n not in _RESERVED)
+    items = {n: value.item() for n in names if (value := np.ravel(node.attrs[n])).size == 1}
+    return {n: np.array([v]) for n, v in items.items() if isinstance(v, str | bytes | int | float)}
+
+
+def _with_attributes(column: Column, attributes: list[Column]) -> list[Column]:
+    """The column with the unit that its attributes state, and their other text as variables."""
+    if column.cells.size == 1 and column.label.role not in ("sr", "rd"):
+        return [column]  # A setting, whose unit is its own.
+    units = unit_entries(Table(attributes))
+    stated = " ".join(text for unit in units for text in unit.texts())
+    rest = [a for a in attributes if a not in units or not meanings(stated)]
+    rest = [replace(a, name=f"{column.name} attribute {a.name}", group=column.group) for a in rest]
+    return [replace(column, qualifier=stated), *rest]
+
+
+def from_hdf5(data: bytes) -> list[Column]:
+    """The arrays of a plain HDF5 file, or of a v7.3 workspace, whose axes HDF5 reverses."""
+    import h5py
+    from scipy.sparse import csc_array
+
+    total = 0
+    described: dict[str, list[Column]] = {}  # Each array's attributes, by its title.
+
+    def load(node: Any) -> Any:
+        nonlocal total
+        check_size(total := total + 2**12)  # Ends a walk over links that lead in a circle.
+        if isinstance(node, h5py.Group):
+            own = (n for n in node if isinstance(node.get(n, getlink=True), h5py.HardLink))
+            found = {name: load(node[name]) for name in own if not name.startswith("#")}
+            if (rows := node.attrs.get("MATLAB_sparse")) is None:
+                return _attributes(node) | found
+            parts = found.get("data", ()), found.get("ir", ()), found["jc"]
+            return _dense(csc_array(parts, shape=(int(rows), len(found["jc"]) - 1)))
+        kind = np.bytes_(node.attrs.get("MATLAB_class", b"")).decode()
+        # Data that are stored in other files are not this file's to give.
+        if node.external or node.is_virtual or "MATLAB_object_decode" in node.attrs:
+            return None
+        if "MATLAB_empty" in node.attrs or node.shape is None:
+            return np.empty(0)
+        check_size(total := total + node.size * node.dtype.itemsize, node.size)
+        described[(node.name or "")[1:].replace("/", ".")] = variables(_attributes(node))
+        values = np.asarray(node[()], bool if kind == "logical" else None)
+        values = values.T if kind or data.startswith(b"MATLAB") else values
+        if h5py.check_ref_dtype(node.dtype):
+            return _gathered(
+                [load(node.file[reference]) for reference in values.flat], values.shape
+            )
+        if values.dtype.names == ("real", "imag"):
+            return values["real"] + 1j * values["imag"]
+        if values.dtype.hasobject:
+            return values.astype("S") if h5py.check_string_dtype(node.dtype) else None
+        if kind == "char":
+            lines = (line.astype("<u2").tobytes().decode("utf-16-le", "replace") for line in values)
+            return np.array([line.rstrip(" \0") for line in lines], object)
+        return values
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        found = variables(load(file))
+    attributes = (described.get(c.title) or described.get(c.group, []) for c in found)
+    return [each for columns in map(_with_attributes, found, attributes) for each in columns]

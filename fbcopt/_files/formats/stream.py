@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.request import Request, listed
+from fbcopt._files.reading import Reading, listed
 
 MOST_BYTES = 512 * 2**20
 MOST_VALUES = 50_000_000
@@ -44,6 +44,7 @@ def damaged(kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
+        check_size(MOST_BYTES + isinstance(error, MemoryError))
         reason = str(error)[:100] or type(error).__name__
         raise InputError(f"cannot read this {kind}; it may be damaged ({reason})") from None
 
@@ -93,9 +94,7 @@ def unpack(data: bytes) -> bytes:
             if "xl/workbook.xml" in names or all(name.endswith(".npy") for name in names):
                 return data
             if len(names) > 1:
-                raise InputError(
-                    f"the archive holds {listed(names, 4)}; save one table as CSV or xlsx"
-                )
+                raise InputError(f"the archive holds {listed(names, 4)}; save one CSV or xlsx file")
             return _drain(zipfile.ZipFile(io.BytesIO(data)).open(names[0]))
     return data
 
@@ -110,27 +109,26 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8"
 
 
-def decode(data: bytes, request: Request) -> str:
+def decode(data: bytes, reading: Reading) -> str:
     """The text, with its line ends as newlines."""
-    encoding = request.encoding or _encoding(data)
+    encoding = reading.encoding or _encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
         raise InputError(f"unknown --encoding {encoding!r}; try utf-8, cp1252 or gbk") from None
     except ValueError as error:
-        if request.encoding or encoding != "utf-8":
-            raise InputError(f"the text is not valid ({error}); check --encoding") from None
+        if reading.encoding or encoding != "utf-8":
+            raise InputError(f"the text is not valid {encoding} ({error})") from None
         text = data.decode(errors="surrogateescape").translate(_CP1252)
-        request.notes.append("not UTF-8, so read as cp1252; if names look wrong, give --encoding")
+        reading.settle(encoding="cp1252" if text == data.decode("cp1252", "replace") else None)
+        reading.notes.append("not UTF-8, so read as cp1252; if names look wrong, give --encoding")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # Colours, in a log copied from a terminal.
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"line {line} holds a NUL byte, so the file is damaged or is not text, xlsx, mat "
-            "(v5 to v7.3), npy, npz or JSON"
-        )
+        known = "text, xlsx, mat, npy, npz or JSON"
+        raise InputError(f"line {line} holds a NUL byte, so the file is damaged or is not {known}")
     if not text or text.isspace():
         raise InputError("the file is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

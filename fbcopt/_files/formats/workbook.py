@@ -3,6 +3,7 @@
 import functools
 import io
 import re
+import zipfile
 from typing import Any
 
 from fbcopt._base import checks
@@ -11,8 +12,12 @@ from fbcopt._files.cells import is_number
 from fbcopt._files.formats import grid
 from fbcopt._files.formats.margins import Row
 from fbcopt._files.formats.stream import check_size, damaged
-from fbcopt._files.request import Request, listed, quoted
-from fbcopt._files.table import Table
+from fbcopt._files.reading import Reading, flag, quoted
+from fbcopt._files.table import Table, Uncalculated
+
+# Programs that write formulas and cannot calculate them set this, and save no value or 0.
+_MARKED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_TOTAL = re.compile(r"(?i)=[\w.]+\((\$?[a-z]+)\$?\d+:\1\$?\d+\)")  # Such as =SUM(B2:B9).
 
 
 @functools.lru_cache(maxsize=256)
@@ -22,7 +27,7 @@ def _shown_unit(number_format: str) -> str:
     return match[0] if match else ""
 
 
-def _cell(cell: Any) -> object:
+def _value(cell: Any) -> object:
     value = cell.value
     if type(value) in (int, float):
         unit = _shown_unit(cell.number_format)
@@ -30,35 +35,58 @@ def _cell(cell: Any) -> object:
     return "" if value is None else str(value).strip()
 
 
-def _rows(sheet: Any) -> list[Row]:
+def _cells(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # Some writers declare a smaller range than they fill.
     rows, count = [], 0
     for cells in sheet.iter_rows():
         count += max(len(cells), 40)  # An empty row costs memory too.
         check_size(values=count)
-        rows.append([_cell(cell) for cell in cells])
+        rows.append(cells)
     return rows
 
 
-def read(data: bytes, request: Request) -> Table:
-    """Read the one worksheet that holds gains, with the values last computed for formulas."""
+def _rows(data: bytes, typed: list[Row], title: str, reading: Reading) -> list[Row]:
+    """A sheet's values, which for formulas are those last saved."""
+    import openpyxl
+
+    formulas = [cell for row in typed for cell in row if cell.data_type == "f"]
+    if not formulas:
+        return [[_value(cell) for cell in row] for row in typed]
+    saved = _cells(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title])
+    rows = [[_value(cell) for cell in row] for row in saved]
+    results = [saved[cell.row - 1][cell.column - 1] for cell in formulas]
+    is_marked = _MARKED.search(zipfile.ZipFile(io.BytesIO(data)).read("xl/workbook.xml"))
+    zeros = {r.coordinate for r in results if r.value == 0 and is_marked and not reading.as_is}
+    if zeros and any(result.value for result in results):  # Then the writer did calculate some.
+        problem = f"the formula in {title}!{min(zeros)} is saved as 0, and may be uncalculated"
+        reading.doubt(f"{problem}; open and save the workbook, or give --as-is if 0 is right")
+        zeros.clear()
+    for formula, result in zip(formulas, results, strict=True):
+        is_blank = result.value is None and result.data_type != "str"
+        if formula.coordinate in zeros or (is_blank and not _TOTAL.fullmatch(str(formula.value))):
+            rows[formula.row - 1][formula.column - 1] = Uncalculated(formula.coordinate)
+    return rows
+
+
+def read(data: bytes, reading: Reading) -> Table:
+    """Read the one worksheet that holds gains."""
     import openpyxl
 
     with damaged("workbook"):
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
         titles = [sheet.title for sheet in book.worksheets]
-        wanted = [checks.choice("--sheet", request.sheet, titles)] if request.sheet else titles
-        sheets = {title: _rows(book[title]) for title in wanted}
+        wanted = [checks.choice("--sheet", reading.sheet, titles)] if reading.sheet else titles
+        sheets = {title: _rows(data, _cells(book[title]), title, reading) for title in wanted}
     heads = {title: rows[: grid.HEAD] for title, rows in sheets.items()}
-    fitting = [t for t, rows in heads.items() if any(grid.is_header(r, request) for r in rows)]
+    fitting = [t for t, rows in heads.items() if any(grid.is_header(r, reading) for r in rows)]
     numeric = [t for t, rows in heads.items() if any(any(map(is_number, r)) for r in rows)]
-    fitting = fitting or numeric
-    if not fitting:
+    if not (fitting := fitting or numeric):
         raise InputError("the workbook holds no numbers")
     if len(fitting) > 1:
-        names = listed([quoted(title) for title in fitting])
-        raise InputError(f"several worksheets may hold the gains ({names}); choose with --sheet")
-    if len(wanted) > 1:
-        request.notes.append(f"using the worksheet {quoted(fitting[0])}")
+        ways = (flag("sheet", title) for title in fitting)
+        raise reading.impossible("several worksheets may hold the gains", *ways, verb="choose with")
+    if len(titles) > 1:
+        reading.notes.append(f"using the worksheet {quoted(fitting[0])}")
+        reading.settle(sheet=fitting[0])
     prose = [cell for t in heads if t not in numeric + fitting for row in heads[t] for cell in row]
-    return grid.from_rows(sheets[fitting[0]], "row", request).beside(fitting[0], *prose)
+    return grid.from_rows(sheets[fitting[0]], reading).beside(fitting[0], *map(str, prose))

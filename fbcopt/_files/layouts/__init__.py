@@ -1,30 +1,58 @@
-"""How a table's columns make up networks: a row a relay, a row a draw, or a row a link."""
+"""How a table's columns make up networks: a row a relay, a draw, a link or a sender."""
+
+import numpy as np
 
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import join_parts
-from fbcopt._files.channels import Channels
 from fbcopt._files.layouts import bare, hops, links
-from fbcopt._files.request import Request
+from fbcopt._files.layouts.rows import Networks, numbered_names, select_rows
+from fbcopt._files.reading import Reading, counted, listed
 from fbcopt._files.table import Table
 
-_LINK_OPTIONS = ("source", "destination", "from_column", "to_column", "value_column")
+_OF_LINKS = ("source", "destination", "from_column", "to_column", "value_column", "reciprocal")
+_OF_HOPS = ("sr_column", "rd_column", "name_column", "draws_axis")
 
 
-def arrange(table: Table, request: Request) -> Channels:
-    """Find the table's layout and read it."""
-    wants_links = bool(request.given(*_LINK_OPTIONS))
-    table = bare.name_columns(join_parts(table, request), request, wants_links)
-    has_hops = table.having("sr") or table.having("rd") or request.given("sr_column", "rd_column")
-    has_links = (table.having("from") and table.having("to")) or request.from_column
-    if has_hops and not (wants_links and has_links):
-        request.refuse(*_LINK_OPTIONS, because="the file is not a list of links")
-        return hops.read(table, request)
-    if has_links or wants_links:
-        unused = ("sr_column", "rd_column", "name_column", "draws_axis")
-        request.refuse(*unused, because="the file is a list of links")
-        return links.read(table, request)
-    raise InputError(
-        f"found no gains: {table.inventory}. Name them sr and rd (a row a relay), sr1, sr2 ... "
-        "rd1, rd2 ... (a row a draw) or src, dst and value (a row a link), or say which they "
-        "are with --sr-column and --rd-column"
+def _read(table: Table, reading: Reading) -> Networks:
+    wants_links = reading.layout == "links" or not reading.given.keys().isdisjoint(_OF_LINKS)
+    table = select_rows(
+        bare.name_columns(join_parts(table, reading), reading, wants_links), reading
     )
+    has_hops = table.having("sr") or table.having("rd") or reading.sr_column or reading.rd_column
+    has_links = (table.having("from") and table.having("to")) or reading.from_column
+    is_links = wants_links and has_links if has_hops else wants_links or has_links
+    if reading.layout in ("links", "matrix") or (is_links and not reading.layout):
+        reading.forbid(*_OF_HOPS, because="the file is read as a list of links")
+        return links.read(table, reading)
+    if has_hops or reading.layout:
+        reading.forbid(*_OF_LINKS, because="the file is not read as a list of links")
+        return hops.read(table, reading)
+    names = "sr and rd (a row a relay), sr1, rd1 ... (a draw) or src, dst and value (a link)"
+    ways = "--sr-column and --rd-column", "--layout matrix for a row and a column a node"
+    problem = f"found no gains: {table.inventory}. Name them {names}"
+    raise reading.impossible(problem, *ways, verb="or give")
+
+
+def arrange(table: Table, reading: Reading) -> Networks:
+    """Read a table's layout. Keep the draws that have every gain or, of one network, the relays."""
+    start = len(reading.notes)
+    gains, names, unit, draws = _read(table, reading)
+    if reading.relays not in (None, len(names)):
+        raise InputError(f"relays is {reading.relays}, but the gains are of {len(names)}")
+    noun, lacking = "draw" if gains.ndim > 2 else "relay", np.isnan(gains)
+    if lacking.any():
+        whole = ~lacking.reshape(2, gains.shape[1], -1).any(axis=(0, 2))
+        if not whole.any():
+            raise InputError(f"every {noun} lacks a reading")
+        labels = np.array(names if noun == "relay" else draws or numbered_names(whole.size), object)
+        out = f"{counted((~whole).sum(), noun)} with a link unread ({listed(list(labels[~whole]))})"
+        reading.notes.append(f"left out {out}; if those were deep fades, the rest is optimistic")
+        reading.settle(drop_incomplete=True)
+        gains, kept = gains[:, whole], tuple(labels[whole])
+        names, draws = (kept, None) if noun == "relay" else (names, kept)
+    if reading.combine:
+        combined = "summed" if reading.combine == "sum" else "averaged"
+        reading.notes.append(f"repeated readings of a link are {combined} in linear power")
+    batch = f"{counted(gains.shape[1], noun)} of " * (noun == "draw")
+    reading.notes.insert(start, f"read {batch}{counted(len(names), 'relay')}")
+    return gains, names, unit, draws

@@ -3,16 +3,19 @@
 import re
 
 from fbcopt._base.errors import InputError
+from fbcopt._files.gains import Readings
 from fbcopt._files.labels import DRAW_WORDS, squashed
-from fbcopt._files.request import Request, quoted
+from fbcopt._files.reading import Reading
 from fbcopt._files.table import Column, Table
 
 # A matrix that is wider than this, and than it is tall, may well hold a column a draw.
 _FEW_RELAYS = 8
+_LONG_VECTOR = 20  # More values than this, with nothing to name them, may well be draws.
 _COUNT = "(?:n|nb|nr|no|num|number)?(?:of)?(?:{})s?(?:count|num)?"
 _RELAYS = re.compile(_COUNT.format("relay|node") + "|nr")
 _DRAWS = re.compile(_COUNT.format(f"{DRAW_WORDS}|mc|montecarlo|sim|simulation|real"))
 _LETTERS = re.compile("[nkmlr]")  # Each counts the relays for some, and the draws for others.
+_ROWS = "--draws-axis 0 for a row a draw", "--draws-axis 1 for a row a relay"
 
 
 def _counts(table: Table, pattern: re.Pattern[str]) -> set[int]:
@@ -33,75 +36,76 @@ def _relay_counts(table: Table) -> set[int]:
     return _counts(table, _RELAYS) | {column.cells.size for column in lists}
 
 
-def _shown_axes(shape: tuple[int, ...], table: Table) -> set[int]:
-    """The axes to which the other variables point: counts, names and the direct link."""
-    relays = _relay_counts(table)
-    draws = _counts(table, _DRAWS)
-    draws |= {c.cells.size for c in table.having("sd") if c.cells.size > 1}
-    return {axis for axis in (0, 1) if shape[axis] in draws or shape[1 - axis] in relays}
-
-
-def refuse_rows_of_relays(columns: list[Column], table: Table, request: Request) -> None:
+def _of_numbered(found: Readings) -> int:
     """Numbered columns are relays only if the rows do not seem to be."""
-    rows, name = columns[0].cells.size, quoted(columns[0].title)
-    fix = "give --draws-axis 1 for a row a relay, or --draws-axis 0 for a row a draw"
-    for listing in name_lists(table):
-        is_of_rows = listing.cells.size == rows > 1 and (listing.locate or 2 * rows != len(columns))
+    reading, first, (width, rows) = found.reading, found.columns[0], found.values.shape
+    for listing in name_lists(found.table):
+        is_of_rows = listing.cells.size == rows > 1 and (listing.locate or 2 * rows != width)
         if is_of_rows and squashed(listing.name) != "name" and len(set(listing.texts())) == rows:
-            raise InputError(
-                f"{quoted(listing.title)} names a relay in each row, but the number in {name} "
-                f"names one too; {fix}"
-            )
-    if len(columns) == 2 and columns[0].label.relay == "2" and request.unit != "amplitude":
-        raise InputError(f"the 2 of {name} may be no relay, since there is no other; {fix}")
+            raise reading.impossible(f"{listing} names relays, and so does {first}", *_ROWS)
+    if width == 2 and first.label.relay == "2" and reading.unit != "amplitude":
+        raise reading.impossible(f"the 2 of {first} may be no relay, as there is no other", *_ROWS)
+    return 0
 
 
-def vector_axis(sr: Column, table: Table) -> int | None:
-    """The axis along which a vector holds draws of one relay; None if it holds relays."""
+def _of_vector(sr: Column, table: Table, reading: Reading, named: bool) -> int | None:
     size, letters = sr.cells.size, _counts(table, _LETTERS)
-    relays, draws = _relay_counts(table), _counts(table, _DRAWS)
+    relays, draws, axis = _relay_counts(table), _counts(table, _DRAWS), sr.shape.index(size)
+    ways = f"--draws-axis {axis} for {size:,} draws of one relay", "--layout relays for one network"
     if size == 1 or size in relays:
         return None
-    axis = sr.cells.shape.index(size)
     if size in draws and 1 in relays | letters:
         return axis
-    if size in letters:
-        return None
-    if size in draws or 1 in relays | _counts(table, re.compile("n")):
-        doubt = f"{size:,} draws of one relay; give --draws-axis {axis} if so"
-    elif any(size == each * count for each in relays | letters for count in draws):
-        doubt = "several draws end to end; save it as a matrix if so"
-    else:
-        return None
-    raise InputError(
-        f"the file's other variables suggest that {quoted(sr.title)} holds {doubt}, or give "
-        f"--draws-axis {1 - axis} if it holds {size:,} relays"
-    )
+    direct = [c.texts(100) for c in table.having("sd") if c.cells.size == size and not named]
+    if any(2 * len(set(texts)) > len(texts) for texts in direct):  # A network has one direct link.
+        if sr.locate:
+            reading.doubt("the direct link varies, so each row is taken as a draw", *ways)
+        return axis
+    counts = draws | {n * count for n in relays | letters for count in draws}
+    if size not in letters and (size in counts or 1 in relays | _counts(table, re.compile("n"))):
+        raise reading.impossible(f"other variables suggest that {sr} holds several draws", *ways)
+    if size > _LONG_VECTOR and not named:
+        reading.doubt(f"the {size:,} values of {sr} are taken as relays, but may be draws", *ways)
+    return None
 
 
-def matrix_axis(sr: Column, table: Table, request: Request) -> int:
-    """The axis of a matrix that holds the draws: as the file shows, else the rows."""
-    rows, width = sr.cells.shape
-    doubt = "a column a draw (give --draws-axis 1)"
-    is_pairs = width == 2 and "amplitude" in sr.label.meanings and request.unit != "gain"
-    if is_pairs and sr.cells.dtype.kind != "c":
-        doubt = "pairs of a real and an imaginary part, which must be saved as complex numbers"
+def _of_matrix(sr: Column, table: Table, reading: Reading) -> int:
+    """The axis to which the other variables point, else the rows."""
+    rows, width = shape = sr.shape
+    problem = f"{sr} is {rows:,} x {width:,}{' without its axes of length 1' * (sr.cells.ndim > 2)}"
+    is_real = sr.cells.dtype.kind != "c" and reading.unit != "gain"
+    relays, letters = _relay_counts(table), _counts(table, _LETTERS)
+    draws = _counts(table, _DRAWS) | {c.cells.size for c in table.having("sd") if c.cells.size > 1}
+    shown = [axis for axis in (0, 1) if shape[axis] in draws or shape[1 - axis] in relays]
+    is_counted = rows in letters and rows <= _FEW_RELAYS and not (width in letters and width < rows)
+    if width == 2 and "amplitude" in sr.label.meanings and is_real:
+        problem += ", like real and imaginary parts, which must be saved as complex numbers"
     elif sr.locate:  # Records that each hold a list.
         keys = [c.name for c in table.having("name") if c.locate and c.cells.ndim == 1]
-        if "relay" in " ".join([sr.group, *keys]).lower():
-            return 1
-        if not keys:
-            return 0
-        doubt = "a row a relay (give --draws-axis 1)"
-    elif rows == width:
+        if (of_relays := "relay" in " ".join([sr.group, *keys]).lower()) or not keys:
+            return int(of_relays)
+    elif rows == width and sr.cells.ndim == 2:
         return 0
-    elif len(axes := _shown_axes((rows, width), table)) == 1:
-        return axes.pop()
-    elif not axes and width <= max(rows, _FEW_RELAYS):
-        letters = _counts(table, _LETTERS)
-        if rows not in letters or rows > _FEW_RELAYS or (width in letters and width < rows):
-            return 0
-    raise InputError(
-        f"{quoted(sr.title)} is {rows:,} x {width:,}, which may be a row a draw "
-        f"(give --draws-axis 0) or {doubt}"
-    )
+    elif len(shown) == 1:
+        return shown[0]
+    elif not shown and width <= max(rows, _FEW_RELAYS) and not is_counted and sr.cells.ndim == 2:
+        return 0
+    raise reading.impossible(problem, *_ROWS)
+
+
+def draws_axis(found: Readings, numbered: bool, named: bool) -> int | None:
+    """The axis of the hops' columns that holds the draws; None for one network."""
+    table, reading, sr, shape = found.table, found.reading, found.columns[0], found.columns[0].shape
+    if reading.draws_axis == 0 and reading.layout == "relays":
+        raise InputError("the rows cannot be both the draws and the relays")
+    if reading.draws_axis is not None:
+        return reading.draws_axis
+    if sr.is_vector and not numbered:
+        if reading.layout == "draws" or (reading.relays == 1 < sr.cells.size and not named):
+            return shape.index(sr.cells.size)
+        return None if reading.layout or reading.relays else _of_vector(sr, table, reading, named)
+    if not numbered and shape.count(reading.relays or 0) == 1:
+        return int(shape[0] == reading.relays)
+    if reading.layout or reading.draw_column:
+        return int(reading.layout == "relays")
+    return _of_numbered(found) if numbered else _of_matrix(sr, table, reading)

@@ -1,4 +1,4 @@
-"""A matrix with no names, whose shape has to say which numbers are which hop."""
+"""A matrix with no names, whose shape has to say which numbers are which link."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,79 +7,114 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.cells import is_number
-from fbcopt._files.request import Request
+from fbcopt._files.cells import is_blank, is_number, number
+from fbcopt._files.layouts.rows import numbered_names
+from fbcopt._files.reading import Reading
 from fbcopt._files.table import Column, Table
+
+Parts = dict[str, NDArray[Any]]
 
 
 def _lone_matrix(table: Table) -> Column | None:
-    """The only array of a workspace, if its name gives it no role."""
+    """The only array of a workspace, if no name gives the gains a role."""
     if table.bare:
         return table.columns[0]
-    arrays = [c for c in table.columns if c.cells.size > 1 and is_number(c.cells.flat[0])]
-    if len(arrays) == 1 and arrays[0].cells.ndim > 1 and arrays[0].label.role in ("", "value"):
-        return arrays[0]
-    return None
-
-
-def _refuse_index(matrix: Column, request: Request) -> None:
-    """Refuse a first column that counts from 0, or from 1 for longer than typed gains would."""
-    texts = replace(matrix, cells=matrix.cells[:100, 0]).texts()
-    start = int(texts[:1] == ["1"])
-    counts = texts == [str(start + index) for index in range(len(texts))]
-    if counts and len(texts) > 2 + 2 * start and not request.as_is:
-        raise InputError(
-            "the first column counts the rows, as an index does; save the gains without it, or "
-            "give --as-is if it holds gains"
-        )
-
-
-def name_columns(table: Table, request: Request, links: bool) -> Table:
-    """Split a lone matrix into named columns. Any other table is returned as it is."""
-    matrix = _lone_matrix(table)
-    if matrix is None or table.having("sr") or table.having("from"):
-        return table
-    cells = matrix.cells
-    others = [column for column in table.columns if column is not matrix]
-
-    def split(parts: dict[str, NDArray[Any]], note: str = "", by_row: bool = True) -> Table:
-        if note:
-            request.notes.append(f"the columns have no names: taking {note}")
-        locate = matrix.locate if by_row else None
-        unit = f"{matrix.title} {matrix.qualifier}"
-        columns = [Column(name, part, locate, unit) for name, part in parts.items()]
-        return replace(table, columns=columns + others, bare=False)
-
-    if cells.ndim == 3 and cells.shape.count(2) == 1:
-        axis = cells.shape.index(2)
-        first, second = np.moveaxis(cells, axis, 0)
-        return split({"sr": first, "rd": second}, f"axis {axis} as sr, then rd", by_row=False)
-    if cells.ndim == 2:
-        rows, width = cells.shape
-        if {request.sr_column, request.rd_column} == {"row1", "row2"} and rows == 2:
-            return split({"row1": cells[0], "row2": cells[1]}, by_row=False)
-        if request.given("sr_column", "from_column") and width <= 10_000:
-            return split({str(index + 1): cells[:, index] for index in range(width)})
-        if links and width == 3:
-            return split(
-                dict(zip(("src", "dst", "value"), cells.T, strict=True)), "src, dst, value"
-            )
-        if request.draws_axis is not None and cells.shape[1 - request.draws_axis] % 2 == 0:
-            _refuse_index(matrix, request)
-            first, second = np.split(cells, 2, axis=1 - request.draws_axis)
-            note = "the first half of each draw as sr and the second as rd"
-            return split({"sr": first, "rd": second}, note, by_row=request.draws_axis == 0)
-        if width == 2 and rows != 2:
-            _refuse_index(matrix, request)
-            return split(
-                {"sr": cells[:, 0], "rd": cells[:, 1]}, "the first as sr, the second as rd"
-            )
-        is_text = [not any(map(is_number, column[:50])) for column in cells.T[:3]]
-        if width == 3 and is_text == [True, False, False] and len(set(cells[:, 0])) == rows:
-            return split(dict(zip(("relay", "sr", "rd"), cells.T, strict=True)), "name, sr, rd")
-    raise InputError(
-        f"the {' x '.join(map(str, cells.shape))} values have no names to tell the hops apart; "
-        "name them sr and rd, or give --sr-column 1 --rd-column 2 (a row a relay), --sr-column "
-        "row1 --rd-column row2 (a column a relay), --draws-axis 0 (a row a draw: every sr, then "
-        "every rd) or --source and --destination (a row a link)"
+    arrays = [c for c in table.columns if c.cells.size > 1 and c.label.role != "name"]
+    arrays = [column for column in arrays if is_number(column.cells.flat[0])]
+    is_lone = (
+        len(arrays) == 1 and arrays[0].cells.ndim > 1 and arrays[0].label.role in ("", "value")
     )
+    return arrays[0] if is_lone and not (table.having("sr") or table.having("from")) else None
+
+
+def _refuse_index(cells: NDArray[Any], reading: Reading) -> None:
+    """Refuse a first column that counts from 0, or from 1 for longer than typed gains would."""
+    texts = Column("", cells[:, 0]).texts(100)
+    start = int(texts[:1] == ["1"])
+    if texts == [str(start + index) for index in range(len(texts))] and len(texts) > 2 + 2 * start:
+        reading.suspect("the first column counts the rows, as an index does")
+
+
+def _columns(matrix: Column, skip: int, reading: Reading, links: bool) -> Parts:
+    """The columns that the description makes of a matrix, after ``skip`` of an index."""
+    whole = matrix.cells
+    if whole.ndim > 2 and whole.shape.count(2) == 1:
+        reading.notes.append("the axis of length 2 is taken as sr, then rd")
+        return dict(zip(("sr", "rd"), np.moveaxis(whole, whole.shape.index(2), 0), strict=True))
+    if len(matrix.shape) == 2:
+        rows, width = (cells := whole.reshape(matrix.shape)[:, skip:]).shape
+        if {reading.sr_column, reading.rd_column} == {"row1", "row2"} and rows == 2:
+            return {"row1": cells[0], "row2": cells[1]}
+        if (reading.sr_column or reading.from_column) and width <= 10_000:
+            return {str(n): column for n, column in enumerate(whole.reshape(rows, -1).T, 1)}
+        if links and width == 3:
+            reading.notes.append("the columns have no names: taking src, dst, value")
+            return dict(zip(("src", "dst", "value"), cells.T, strict=True))
+        if reading.layout != "relays" and (both := 2 * (reading.relays or -1)) in cells.shape:
+            reading.settle(draws_axis=int(width != both))
+        reading.settle(draws_axis=0 if reading.layout == "draws" else None)
+        if (axis := reading.draws_axis) is not None and cells.shape[1 - axis] % 2 == 0:
+            _refuse_index(cells, reading)
+            reading.notes.append("each draw is taken as every sr, then every rd")
+            return dict(zip(("sr", "rd"), np.split(cells, 2, axis=1 - axis), strict=True))
+        is_text = [not any(map(is_number, column[:50])) for column in cells.T[:4]]
+        is_named = is_text == [True, False, False] and len(set(cells[:, 0])) == rows
+        if is_named or (width == 2 and (rows != 2 or reading.layout)):
+            _refuse_index(cells, reading)
+            if not (reading.layout or matrix.label.meanings):
+                way = f"--sr-column {skip + width - 1} --rd-column {skip + width} if they are"
+                reading.doubt("columns with no names are taken as the gains sr, then rd", way)
+            return dict(zip(("relay", "sr", "rd")[-width:], cells.T, strict=True))
+    raise reading.impossible(
+        f"the {' x '.join(map(str, whole.shape))} values have no names to tell the hops apart",
+        f"--sr-column {skip + 1} --rd-column {skip + 2} for a row a relay",
+        "--sr-column row1 --rd-column row2 for a column a relay" * (len(whole) == 2),
+        "--draws-axis 0 for a row a draw (every sr, then every rd)",
+        "--layout links for src, dst, value",
+        "--layout matrix for a row and a column a node",
+    )
+
+
+def _links(cells: NDArray[Any], table: Table, reading: Reading) -> Parts:
+    """A node-by-node matrix, whose rows send and whose columns receive, as a list of links."""
+    top, left = (Column("", edge).texts() for edge in (cells[0], cells[:, 0]))
+    are_words = not any(is_number(text) or is_blank(text) for text in top[1:] + left[1:])
+    has_ends = {reading.source, reading.destination} <= {*top} & {*left} and not reading.as_is
+    if has_ends and is_number(top[0]) and len(top) == len(left):
+        reading.suspect("the first row and column may number the nodes, but the corner is filled")
+    down = int(are_words or has_ends or len(left) == len(top) + 1)
+    right = int(are_words or has_ends or len(top) == len(left) + 1)
+    if not (down or right or len(top) == len(left)):
+        raise InputError(f"the matrix is {len(left)} x {len(top)}; it must be square or labelled")
+    is_cut = is_blank(top[-1]) != is_blank(left[-1]) and abs(number(top[0])) > 0
+    if is_cut and not (down or right):
+        reading.suspect("a triangle with no names needs a diagonal of 0, to keep its first node")
+    lists = [column.texts() for column in table.having("name") if column.cells.size == len(top)]
+    nodes = top if down else left if right else [*lists, list(numbered_names(len(top)))][0]
+    pairs = np.meshgrid(left[down:] if right else nodes, top[right:] if down else nodes)
+    return {
+        "src": pairs[0].T.ravel(),
+        "dst": pairs[1].T.ravel(),
+        "value": cells[down:, right:].ravel(),
+    }
+
+
+def name_columns(table: Table, reading: Reading, links: bool) -> Table:
+    """Split a lone matrix into named columns. Any other table is returned as it is."""
+    is_square = reading.layout == "matrix"
+    matrix = (is_square and table.pick("value", reading)) or _lone_matrix(table)
+    if is_square and not (matrix and matrix.cells.ndim == 2 and matrix.cells.size):
+        raise reading.impossible(f"found no one matrix: {table.inventory}", "--value-column")
+    if not matrix:
+        return table
+    others = [column for column in table.columns if column is not matrix]
+    unit, locate = f"{matrix.title} {matrix.qualifier}", matrix.locate
+    if is_square:
+        parts = _links(matrix.cells, table, reading)
+        unit += f" {matrix.cells[0, 0]}" * (parts["value"].size < matrix.cells.size)
+        locate = lambda link: f"from {parts['src'][link]} to {parts['dst'][link]}"  # noqa: E731
+    else:
+        parts = _columns(matrix, int(table.indexed), reading, links)
+        locate = None if "row1" in parts or reading.draws_axis == 1 else locate
+    columns = [Column(name, part, locate, unit) for name, part in parts.items()]
+    return replace(table, columns=columns + others, bare=True)

@@ -10,32 +10,35 @@ from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
 from fbcopt._files.formats.margins import is_statistic
-from fbcopt._files.labels import DRAW_WORDS, squashed
+from fbcopt._files.gains import Readings
+from fbcopt._files.labels import DRAW_WORDS, marks, squashed
+from fbcopt._files.reading import Reading, flag, listed, quoted
 from fbcopt._files.remarks import unit_entries
-from fbcopt._files.request import Request, listed, quoted
-from fbcopt._files.table import Column, Table
+from fbcopt._files.table import Column, Rows, Table
 
 _DRAW = re.compile(f"(?:{DRAW_WORDS}|t|time|timestamp|date|datetime|seed)s?(?:id|no|nr|index|m?s)?")
 _CLOSING_ROWS = 4
 
-Rows = NDArray[np.intp]
 
-
-def note_unused(table: Table, used: list[Column | None], request: Request) -> None:
+def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Reading) -> None:
     """Name every column or variable that has no part in the result."""
-    taken = {*used, *unit_entries(table)}
+    if reading.where and not gains[0].locate:
+        raise InputError(f"{gains[0]} has no row for each one that {reading.where[0]} tests")
+    named = [reading.tx_column or "", *(each.partition("=")[0] for each in reading.where or ())]
+    taken = {*gains, *keys, *unit_entries(table), *(c for n in named for c in table.named(n))}
+    is_real = reading.unit == "amplitude" and gains[0].cells.dtype.kind != "c"
     others = []
-    for column in table.columns:
-        if column in taken or not column.name:
-            continue
+    for column in (c for c in table.columns if c.name and c not in taken):
         if column.label.role == "sd":
-            request.notes.append(f"{quoted(column.title)} is not used: the direct link is not read")
+            reading.notes.append(f"{column} is not used: the direct link is not read")
         elif squashed(column.name) in ("snr", "snrdb"):
-            request.notes.append(f"{quoted(column.title)} in the file does not set the SNR")
+            reading.notes.append(f"{column} in the file does not set the SNR")
+        elif is_real and {"im", "q"} & set(marks(column.name)):
+            reading.doubt(f"{column} is not used; name the parts of a number as sr_re and sr_im")
         else:
-            others.append(quoted(column.title))
+            others.append(column)
     if others:
-        request.notes.append(f"not used: {listed(others, 12)}")
+        reading.notes.append(f"not used: {listed(others, 12)}")
 
 
 def _groups_rows(texts: list[str]) -> bool:
@@ -51,101 +54,84 @@ def _groups_rows(texts: list[str]) -> bool:
     return (in_runs and sizes[texts[0]] > 1) or in_cycles or len(set(sizes.values())) == 1
 
 
-def _others(table: Table, used: list[Column], request: Request) -> list[tuple[Column, str]]:
+def _others(table: Table, used: list[Column], reading: Reading) -> list[tuple[Column, str]]:
     """The unused columns as long as the used ones, each with what an option would call it."""
-    return [
-        (column, quoted(column.name or position))
-        for position, column in enumerate(table.columns, 1)
-        if not request.as_is and column not in used and column.cells.size == used[0].cells.size
-    ]
+    others = (c for c in table.columns if c not in used and c.cells.size == used[0].cells.size)
+    return [] if reading.as_is else [(column, table.handle(column)) for column in others]
 
 
-def refuse_hidden_draws(table: Table, used: list[Column], named: bool, request: Request) -> None:
+def _is_fixed(texts: list[str], group: Rows) -> bool:
+    """Whether the rows of each group have one text."""
+    return len(set(zip(group.tolist(), texts, strict=True))) == np.unique(group).size
+
+
+def refuse_hidden_draws(table: Table, used: list[Column], named: bool, reading: Reading) -> None:
     """Rows are relays only if no other column may tell draws apart.
 
     Where the rows are ``named``, a column needs a name such as round or time to be suspect.
     """
-    for column, name in _others(table, used, request):
+    for column, name in _others(table, used, reading):
         texts = column.texts()
-        is_draws = _DRAW.fullmatch(squashed(column.name)) and len(set(texts) - {""}) > 1
+        is_draws = _DRAW.fullmatch(squashed(name)) and len(set(texts) - {""}) > 1
         if is_draws or (not named and _groups_rows(texts)):
-            raise InputError(
-                f"column {name} {'varies' if is_draws else 'repeats'}, so the {len(texts):,} rows "
-                f"may be of several draws; give --draw-column {name} if it tells them apart (if "
-                "not, add a column that does), or --as-is if each row is a relay"
-            )
+            problem = f"column {quoted(name)} {'varies' if is_draws else 'repeats'}"
+            ways = f"{flag('draw-column', name)} if so", "--as-is if each row is a relay"
+            raise reading.impossible(f"{problem}, so it may tell draws apart", *ways)
 
 
-def refuse_hidden_keys(
-    table: Table, used: list[Column], draw: Rows, relay: Rows, request: Request
-) -> None:
+def refuse_hidden_keys(found: Readings, draws: Column, draw: Rows, relay: Rows) -> None:
     """Nameless rows of a draw are its relays in order only if no other column says otherwise."""
-    rows = np.flatnonzero(draw < 50)
-    for column, name in _others(table, used, request):
-        texts = column.take(rows).texts()
-        kinds, relays = len(set(texts)), int(relay.max()) + 1
-        by_draw = len(set(zip(draw[rows], texts, strict=True))) == draw[rows].max() + 1
-        by_relay = len(set(zip(relay[rows], texts, strict=True))) == kinds == relays
-        if not by_draw and not by_relay and _groups_rows(texts):
-            raise InputError(
-                f"column {name} groups the rows too; give --name-column {name} if it names the "
-                "relays, split the file by it if it tells experiments apart, or give --as-is"
-            )
+    rows, reading = np.flatnonzero(draw < 50), found.reading
+    for column, name in _others(found.table, [*found.columns, draws], reading):
+        texts = column.take(rows, draw.size).texts()
+        by_relay = _is_fixed(texts, relay[rows]) and len(set(texts)) == relay.max() + 1
+        if not by_relay and not _is_fixed(texts, draw[rows]) and _groups_rows(texts):
+            ways = flag("name-column", name), flag("where", f"{name}={texts[0]}"), "--as-is"
+            raise reading.impossible(f"column {quoted(name)} groups the rows too", *ways)
 
 
-def require_one_power(table: Table) -> None:
-    """Received powers are in proportion to the gains only if every node sent at one power."""
-    for column in table.columns:
-        is_power = re.match("(tx|transmit)(power|pwr|dbm)|ptx", squashed(column.name))
-        if is_power and len(set(column.texts()) - {""}) > 1:
-            raise InputError(
-                f"{quoted(column.title)} varies between readings; subtract it from the received "
-                "power, and save the result as a gain in dB"
-            )
-
-
-def _statistic(values: list[NDArray[Any]], row: int, tolerance: float) -> str | None:
-    """What a row is of those above it, in every column and to a share of their spread."""
-    fitting = {"sum", "mean"}
-    for array in values:
-        above, value = array[:row], array[row]
-        total, margin = above.sum(), tolerance * above[-1000:].std()
-        gaps = {"sum": abs(value - total), "mean": abs(value - total / row)}
-        if not (fitting := {name for name in fitting if gaps[name] < margin}):
-            return None
-    if all((array == np.rint(array)).all() for array in values):
-        fitting.discard("mean")  # Whole numbers meet their mean by chance.
-    return max(fitting, default=None)
+def doubt_repeats(table: Table, used: list[Column], cell: Rows, reading: Reading) -> None:
+    """The mean suits readings that differ only in time, and not rays, bands or antennas."""
+    for column, name in _others(table, used, reading):
+        is_time = _DRAW.fullmatch(squashed(name)) or "seq" in name.lower()
+        is_settled = reading.combine or is_time or column.label.role == "value"
+        if not is_settled and not _is_fixed(texts := column.texts(), cell):
+            one = f"{flag('where', f'{name}={texts[0]}')} for one band"
+            problem = f"readings that differ in {quoted(name)} are averaged"
+            reading.doubt(problem, "--combine mean if so", "--combine sum for rays", one)
+            reading.settle(combine="mean")
 
 
 def _style(name: str) -> str:
     return re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "0", name))
 
 
-def _closing(values: list[NDArray[Any]], row: int, titles: Column | None) -> str | None:
+def _closing(values: NDArray[Any], row: int, titles: Column | None) -> str | None:
     """Why a row seems to be a statistic of those above it."""
-    own, previous = titles.take(np.array([row, row - 1])).texts() if titles else ("", "")
-    is_extreme = own.lower() in ("max", "min") and all(v[row] in v[:row] for v in values)
+    above, value, count = values[:row], values[row], len(values)
+    own, previous = titles.take(np.array([row, row - 1]), count).texts() if titles else ("", "")
+    is_extreme = own.lower() in ("max", "min") and (above == value).any(axis=0).all()
     if is_extreme or (own != previous and is_statistic(own)):
         return f"is called {quoted(own)}"
     if own and _style(own) == _style(previous):
         return None
     # A row that breaks the run of names needs less proof than one among nameless rows.
     breaks = bool(previous) and (not own or previous.isdecimal())
-    if (breaks or row > 2) and (what := _statistic(values, row, 0.1 if breaks else 0.005)):
-        return f"is the {what} of the rows above it"
-    is_last = row == len(values[0]) - 1
-    if is_last and not own and titles and titles.label.role == "name" and all(titles.texts()[:row]):
-        return "is the only row with no name, like a total"
-    return None
+    total, margin = above.sum(axis=0), (0.1 if breaks else 0.005 * (row > 2)) * above[-1000:].std(0)
+    if (abs(value - total) < margin).all():
+        return "is the sum of the rows above it"
+    if (abs(value - total / row) < margin).all() and (values != np.rint(values)).any():
+        return "is the mean of the rows above it"  # Whole numbers meet their mean by chance.
+    is_last = row == count - 1 and not own and titles and titles.label.role == "name"
+    return "is the only row with no name" if titles and is_last and all(titles.texts(row)) else None
 
 
-def refuse_totals(column: Column, values: list[NDArray[Any]], titles: Column | None) -> None:
+def refuse_totals(found: Readings, keys: list[Column | None]) -> None:
     """Refuse a closing row that is a statistic of those above, whatever it is called."""
-    count = len(values[0])
+    first, leading, count = found.columns[0], found.table.columns[0], len(found.columns[0].cells)
+    values = found.values.reshape(len(found.values), count, -1).swapaxes(0, 1).reshape(count, -1)
+    titles = [c for c in (*keys, leading) if c and c.cells.shape == (count,)]
+    title = next((column for column in titles if column not in found.columns), None)
     for row in range(max(2, count - _CLOSING_ROWS), count):
-        if reason := _closing(values, row, titles):
-            place = column.locate(row) if column.locate else f"row {row + 1}"
-            raise InputError(
-                f"{place} {reason}; remove the rows that are not gains, or give --as-is if all are"
-            )
+        if first.locate and (reason := _closing(values, row, title)):
+            found.reading.suspect(f"{first.locate(row)} {reason}")

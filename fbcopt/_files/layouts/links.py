@@ -4,49 +4,44 @@ import re
 import unicodedata
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
-from fbcopt._files.channels import Channels
-from fbcopt._files.formats.stream import MOST_VALUES
-from fbcopt._files.layouts.doubts import note_unused, require_one_power
-from fbcopt._files.layouts.grouping import codes
-from fbcopt._files.request import Request, counted, listed, quoted
-from fbcopt._files.sentinels import find_codes, find_outlier
-from fbcopt._files.table import Column, Table, same_length
-from fbcopt._files.units import LIKE_A_CODE, code_unit, read_gains
-
-Rows = NDArray[np.intp]
+from fbcopt._files.cells import number
+from fbcopt._files.gains import Readings
+from fbcopt._files.layouts import doubts
+from fbcopt._files.layouts.rows import Networks, combine
+from fbcopt._files.reading import Reading, counted, flag, listed, quoted
+from fbcopt._files.table import Column, Rows, Table, same_length
+from fbcopt._files.units import like_path_loss
 
 
-def _columns(table: Table, request: Request) -> list[Column]:
-    """The sender, the receiver and the reading."""
-    found = {
-        "from": table.pick("--from-column", request.from_column, "from"),
-        "to": table.pick("--to-column", request.to_column, "to"),
-    }
-    readings = table.having("value")
-    direct = [column for column in readings if not column.label.meanings <= {"snr", "db", "power"}]
-    rest = [column for column in table.columns if column not in found.values()]
-    if request.value_column is None and len(direct) == 1:
-        found["value"] = direct[0]
-    elif request.value_column is None and len(rest) == 1 and request.unit:
-        found["value"] = rest[0]
-    else:
-        found["value"] = table.pick("--value-column", request.value_column, "value")
-    columns = []
-    for role, column in found.items():
-        if column is None:
-            raise InputError(
-                f"no {role!r} column for a list of links: {table.inventory}; "
-                f"name it with --{role}-column"
-            )
-        if column in columns:
-            raise InputError(f"{quoted(column.title)} cannot also be the {role!r} column")
+def _readings(table: Table, ends: list[Column], reading: Reading) -> list[Column]:
+    """The columns that could be the reading. An SNR or a power yields to a gain or a loss."""
+    found, rest = table.having("value"), [column for column in table.columns if column not in ends]
+    direct = [column for column in found if not column.label.meanings <= {"snr", "db", "power"}]
+    if len(direct) != 1 or reading.value_column:
+        return rest if len(rest) == 1 and reading.unit else found
+    if found[1:] and not (said := direct[0].label.meanings) & {"db", "dbm"}:
+        values = np.real(
+            [value for text in direct[0].texts(1000) if (value := number(text)) == value]
+        )
+        if "loss" in said and ("%" in direct[0].name or not like_path_loss(values)):
+            return found  # It may count lost packets.
+        problem = f"of {listed(found)}, the reading is taken to be {direct[0]}"
+        reading.doubt(problem, *(flag("value-column", table.handle(c)) for c in found))
+    return direct
+
+
+def _columns(table: Table, reading: Reading) -> list[Column]:
+    """The sender, the receiver, the reading and, if there is one, the draw."""
+    columns: list[Column] = []
+    for role in ("from", "to", "value"):
+        fitting = _readings(table, columns, reading) if role == "value" else table.having(role)
+        if (column := table.pick(role, reading, fitting)) is None or column in columns:
+            problem = f"no {role!r} column of its own for a list of links: {table.inventory}"
+            raise reading.impossible(problem, f"--{role}-column", verb="name it with")
         columns.append(column)
-    same_length(columns)
-    return columns
+    return [*columns, *filter(None, [table.pick("draw", reading)])]
 
 
 def _key(name: str) -> str:
@@ -54,144 +49,79 @@ def _key(name: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFKC", name).casefold().strip())
 
 
-def _nodes(sender: Column, receiver: Column, request: Request) -> tuple[Rows, list[str], list[int]]:
-    """Each row's two nodes as codes, the nodes' names, and the codes of the two ends."""
-    (first, senders), (second, receivers) = codes(sender), codes(receiver)
+def _nodes(sender: Column, receiver: Column, reading: Reading) -> tuple[Rows, list[str]]:
+    """Each row's two nodes as codes, and their names. The source is 0, and the destination 1."""
+    groups = sender.groups(), receiver.groups()
     names: dict[str, str] = {}
-    for name in (*senders, *receivers):
-        if (usual := names.setdefault(_key(name), name)).casefold() != _key(usual):
-            continue
-        if usual != name and (note := f"{name} and {usual} are one node") not in request.notes:
-            request.notes.append(note)
-    code = {key: index for index, key in enumerate(names)}
-    ends = []
-    for flag, end in (("--source", request.source), ("--destination", request.destination)):
-        if end is None or _key(end) not in code:
-            problem = (
-                f"{flag} {quoted(end)} is not a node"
-                if end
-                else "a list of links needs --source and --destination"
-            )
-            raise InputError(f"{problem}; the nodes are {listed(list(names.values()), 20)}")
-        ends.append(code[_key(end)])
-    if ends[0] == ends[1]:
-        raise InputError("--source and --destination must be different nodes")
-    pairs = [
-        np.array([code[_key(name)] for name in group])[rows]
-        for rows, group in ((first, senders), (second, receivers))
-    ]
-    return np.array(pairs), list(names.values()), ends
+    for name in dict.fromkeys(groups[0][1] + groups[1][1]):
+        if (usual := names.setdefault(_key(name), name)) != name:
+            reading.notes.append(f"{name} and {usual} are one node")
+    ends = {"--source": reading.source, "--destination": reading.destination}
+    nodes = f"the nodes are {listed(list(names.values()), 20)}"
+    if absent := [option for option, end in ends.items() if end is None]:
+        raise InputError(f"a list of links needs {' and '.join(absent)}; {nodes}")
+    code: dict[str, int] = {}
+    for option, end in ends.items():
+        if _key(str(end)) not in names.keys() - code.keys():
+            raise InputError(f"{option} {quoted(end)} is not a node of its own; {nodes}")
+        code[_key(str(end))] = len(code)
+    code = {key: index for index, key in enumerate(code | names)}
+    pairs = [np.array([code[_key(name)] for name in group])[rows] for rows, group in groups]
+    return np.array(pairs), [names[key] for key in code]
 
 
-def _relays(node: Rows, hop: Rows, names: list[str], ends: list[int], request: Request) -> Rows:
+def _relays(link: Rows, opposite: Rows, names: list[str], reading: Reading) -> Rows:
     """The nodes with a reading of each hop, in the order in which the file first has them."""
-    has = np.zeros((len(names), 2), bool)
-    has[node, hop] = True
-    source, destination = (names[end] for end in ends)
-    relays = np.array([n for n in dict.fromkeys(node.tolist()) if has[n].all()], np.intp)
+    found = np.zeros((len(names), 2, 2), bool)  # By node, direction and hop.
+    found.flat[link] = True
+    has = found[:, 0] | found[:, 1]
+    relays = np.array([n for n in dict.fromkeys((link // 4).tolist()) if has[n].all()], np.intp)
+    found.flat[opposite] = True
+    lost = [names[n] for n in np.flatnonzero((found.sum(axis=1) > 0).all(1) > has.all(1))]
+    way = "--reciprocal if a reading holds for both directions" * bool(lost)
     if not relays.size:
-        raise InputError(
-            f"no node has both a reading from {quoted(source)} and one to {quoted(destination)}; "
-            "links are directed, so check --source and --destination"
+        problem = (
+            f"no node has both a reading from {quoted(names[0])} and one to {quoted(names[1])}"
         )
-    lacks = {
-        (False, True): f"a hop (no reading from {source})",
-        (True, False): f"a hop (no reading to {destination})",
-        (False, False): f"a hop from {source} and a hop to {destination}",
-    }
-    for pattern, what in lacks.items():
-        if out := [names[n] for n in np.flatnonzero((has == pattern).all(1)) if n not in ends]:
-            subject = "node {} lacks {} and is" if len(out) == 1 else "nodes {} lack {} and are"
-            request.notes.append(subject.format(listed(out, 20), what) + " left out")
+        raise reading.impossible(f"{problem}, and links are directed", way)
+    if lost and reading.reciprocal is None and not found.all(axis=1).any():
+        reading.doubt(f"links are directed, so {listed(lost)} cannot relay", way, "--no-reciprocal")
+        reading.settle(reciprocal=False)
+    for lacks, side in (
+        (~has[:, 0], f"from {names[0]}"),
+        (has[:, 0] > has[:, 1], f"to {names[1]}"),
+    ):
+        if out := [names[node] for node in np.flatnonzero(lacks) if node > 1]:
+            subject = "nodes {} lack {} and are" if out[1:] else "node {} lacks {} and is"
+            note = subject.format(listed(out, 20), f"a hop (no reading {side})")
+            reading.notes.append(f"{note} left out")
     return relays
 
 
-def _gains(readings: Column, link: Rows, table: Table, request: Request) -> tuple[Floats, str]:
-    """The gain of each reading, NaN for a blank or a logger's code, and the unit."""
-    (gains,), unit, (values,) = read_gains([readings], table, request, blanks=True)
-    if "dbm" in {unit, *readings.label.meanings}:
-        require_one_power(table)
-    skipped = {"blank reading": np.isnan(gains)}
-    if not request.as_is:
-        kind = code_unit(readings, unit)
-        coded = find_codes(values, kind)
-        # With nothing else from its link to go by, a code may be a true reading.
-        alone = (np.bincount(link, ~coded & ~np.isnan(gains)) == 0)[link]
-        skipped["logger's code"] = coded & ~alone
-        gains = np.where(coded & ~alone, np.nan, gains)
-        lone = np.flatnonzero(find_codes(values, kind, zero_db=False) & alone)
-        if (odd := int(lone[0]) if lone.size else find_outlier(gains, link)) is not None:
-            raise InputError(f"{readings.place(odd)}: {values[odd]:g} {LIKE_A_CODE}")
-    for what, mask in skipped.items():
-        if (found := np.flatnonzero(mask)).size:
-            codes_seen = listed([f"{value:g}" for value in np.unique(values[found])])
-            request.notes.append(
-                f"{counted(found.size, what)} skipped, "
-                f"{'the first ' * (found.size > 1)}at {readings.place(found[0])}"
-                + f" ({codes_seen}); --as-is keeps such readings"
-                * (what != "blank reading")
-            )
-    return gains, unit
-
-
-def _mean(cell: Rows, gains: Floats, size: int, request: Request) -> Floats:
-    """The mean of each cell's readings in linear power; NaN where there is none."""
-    if size > MOST_VALUES:
-        raise InputError("the draws have few links in common; check --draw-column")
-    count = np.bincount(cell, minlength=size)
-    if count.max() > 1:
-        request.notes.append(
-            f"repeated readings, up to {count.max():,} of a link, are averaged in linear power"
-            + ("" if request.draw_column else "; --draw-column makes them draws")
-        )
-    return np.where(count > 0, np.bincount(cell, gains / count[cell], size), np.nan)
-
-
-def read(table: Table, request: Request) -> Channels:
+def read(table: Table, reading: Reading) -> Networks:
     """Read a table with a sender, a receiver and a reading in each row."""
-    sender, receiver, value = _columns(table, request)
-    if not value.cells.size:
-        raise InputError("the list of links has no rows")
-    pairs, names, ends = _nodes(sender, receiver, request)
-    inner = ~np.isin(pairs, ends)
-    second = inner[0] & (pairs[1] == ends[1])
-    rows = np.flatnonzero(((pairs[0] == ends[0]) & inner[1]) | second)
-    hop = second[rows].astype(np.intp)
-    node = pairs[1 - hop, rows]
-    gains, unit = _gains(value.take(rows), 2 * node + hop, table, request)
-    known = ~np.isnan(gains)
-    rows, gains, hop, node = rows[known], gains[known], hop[known], node[known]
-    if direct := int(((pairs[0] == ends[0]) & (pairs[1] == ends[1])).sum()):
-        request.notes.append(
-            f"left out {counted(direct, 'reading')} from {names[ends[0]]} to {names[ends[1]]}: "
-            "the direct link is not read"
-        )
-    relays = _relays(node, hop, names, ends, request)
-    relay = np.full(len(names), -1)
-    relay[relays] = np.arange(relays.size)
-    used = relay[node] >= 0
-    cell = (hop * relays.size + relay[node])[used]
-    relay_names = tuple(names[index] for index in relays)
-    summary = f"{counted(relays.size, 'relay')} from a list of {counted(value.cells.size, 'link')}"
-    column = table.pick("--draw-column", request.draw_column)
-    note_unused(table, [sender, receiver, value, column], request)
-    if column is None:
-        first, last = _mean(cell, gains[used], 2 * relays.size, request).reshape(2, -1)
-        request.notes.insert(0, f"read {summary}")
-        return Channels(first, last, relay_names, unit)
-    same_length([value, column])
-    draw, draw_names = codes(column.take(rows[used]))
-    width = 2 * relays.size
-    means = _mean(draw * width + cell, gains[used], len(draw_names) * width, request)
-    means = means.reshape(-1, 2, relays.size)
-    whole = ~np.isnan(means).any(axis=(1, 2))
-    if not whole.any():
-        raise InputError(f"no value of {quoted(column.title)} has a reading of every relay's hops")
-    if partial := [draw_names[index] for index in np.flatnonzero(~whole)]:
-        request.notes.append(
-            f"left out {counted(len(partial), 'draw')} in which a link has no reading "
-            f"({listed(partial)}); if those were deep fades, means over the rest are too high"
-        )
-    request.notes.insert(0, f"read {counted(int(whole.sum()), 'draw')} of {summary}")
-    kept = tuple(draw_names[index] for index in np.flatnonzero(whole))
-    return Channels(means[whole, 0], means[whole, 1], relay_names, unit, draw_names=kept)
+    same_length(columns := _columns(table, reading))
+    places = [table.columns.index(column) for column in columns]
+    (sender, receiver), names = _nodes(columns[0], columns[1], reading)
+    if direct := int(np.sum((sender == 0) & (receiver == 1))):
+        readings = f"{counted(direct, 'reading')} from {names[0]} to {names[1]}"
+        reading.notes.append(f"left out {readings}: the direct link is not read")
+    hop, node = np.minimum(sender, receiver), np.maximum(sender, receiver)
+    is_hop, is_back = (hop < 2) & (node > 1), (hop == sender) == (hop == 1)
+    links, wanted = 4 * node + 2 * is_back + hop, is_hop & (~is_back | bool(reading.reciprocal))
+    table, link = table.take(np.flatnonzero(wanted), node.size), links[wanted]
+    found = Readings([table.columns[places[2]]], table, reading)
+    (gains,) = found.gains(link)
+    relays = _relays(link[~np.isnan(gains)], links[is_hop & ~wanted], names, reading)
+    used = np.flatnonzero(np.isin(link // 4, relays) & ~np.isnan(gains))
+    table = table.take(used, link.size)
+    columns = [table.columns[place] for place in places]
+    draw, labels = columns[3].groups() if columns[3:] else (0, None)
+    relay = np.argsort(relays)[np.searchsorted(np.sort(relays), link[used] // 4)]
+    cell = (4 * draw + link[used] % 4) * relays.size + relay
+    doubts.doubt_repeats(table, columns, cell, reading)
+    doubts.note_unused(table, columns[2:], columns, reading)
+    grid = combine(cell, gains[used], (len(labels or [0]), 2, 2, relays.size), reading)
+    grid = np.where(np.isnan(grid[:, 0]), grid[:, 1], grid[:, 0]).swapaxes(0, 1)
+    reading.settle(layout="links")
+    return grid if labels else grid[:, 0], tuple(names[n] for n in relays), found.unit, labels

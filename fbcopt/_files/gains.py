@@ -1,0 +1,134 @@
+"""From columns of readings to linear power gains, with NaN where there is no reading."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fbcopt._base.arrays import Bools, Floats
+from fbcopt._base.errors import InputError
+from fbcopt._files.cells import is_number, number, read_numbers
+from fbcopt._files.codes import CODES, find_codes, find_outlier
+from fbcopt._files.labels import squashed
+from fbcopt._files.reading import Reading, counted, flag, listed
+from fbcopt._files.table import Column, Rows, Table, same_length
+from fbcopt._files.units import choose_units
+
+_GAIN = {
+    "gain": lambda x, sent: x.real,
+    "amplitude": lambda x, sent: x.real**2 + x.imag**2,
+    "db": lambda x, sent: 10 ** (x.real / 10),
+    "loss": lambda x, sent: 1 / x.real,
+    "loss-db": lambda x, sent: 10 ** (x.real / -10),
+    "dbm": lambda x, sent: 10 ** ((x.real - sent) / 10),
+}
+_SENT = re.compile("(tx|transmit)(power|pwr|dbm)|ptx")
+_MAYBE_SENT = re.compile(
+    "(?!.*(noise|rx|rec|rss))(.*(pow|pwr|ptx|eirp|leistung|dbm$)|(p|pt|txp?|sent|(tx|pa)l.*)$)"
+)
+
+
+class Readings:
+    """The numbers of columns that have one size, as ``values`` with a row for each."""
+
+    def __init__(self, columns: list[Column], table: Table, reading: Reading) -> None:
+        self.columns, self.table, self.reading = columns, table, reading
+        arrays = read_numbers(columns, reading, table.semicolons)
+        self.units = choose_units(columns, arrays, table, reading)
+        self.unit = ", ".join(dict.fromkeys(self.units))
+        self.values: NDArray[Any] = np.stack([array.ravel() for array in arrays])
+        # RSSI keeps its codes and its transmit power under --unit db too.
+        if self.unit == "db" and ("dbm" in columns[0].label.meanings or reading.tx_column):
+            self.units = ["dbm"] * len(columns)
+
+    def gains(self, link: Rows | None = None) -> Floats:
+        """The gains. ``link`` says which readings of a list repeat each other."""
+        reading, values, units = self.reading, self.values, np.array(self.units)[:, None]
+        sent, blank = self._transmit_power(), np.isnan(values)
+        if blank.any() and link is not None:
+            place = self._place(blank)
+            reading.notes.append(f"{counted(blank.sum(), 'blank reading')} skipped, at {place}")
+        elif blank.any() and not reading.drop_incomplete:
+            fix = "fill it in, or give --drop-incomplete to leave out that draw or relay"
+            raise InputError(f"{self._place(blank)}: the value is missing; {fix}")
+        if np.iscomplexobj(values):
+            is_complex = (abs(values.imag) > 0) & (units != "amplitude")
+            self._refuse(is_complex, "is complex", "--unit amplitude")
+        negative = (values.real < 0) & np.isin(units, ("gain", "loss"))
+        ways = "--unit db for dB", "--unit dbm for RSSI", "--unit amplitude for coefficients"
+        self._refuse(negative, "is negative, which a power gain cannot be", *ways)
+        gains = np.stack([_GAIN[u](x, sent) for u, x in zip(self.units, values, strict=True)])
+        if not reading.as_is and len(set(self.units)) == 1:
+            self._find_codes(gains, link)
+        self._refuse(np.isinf(gains), f"gives no finite gain in the unit {self.unit}")
+        if "dbm" in self.unit and (excess := (gains > 1) & (units == "dbm")).any():
+            problem = f"{self._place(excess)}: {values[excess][0]:g} dBm is more than was sent"
+            if not reading.as_is:
+                raise reading.impossible(problem, self._as_missing(excess))
+            reading.doubt(problem, self._as_missing(excess))
+        return gains
+
+    def _place(self, bad: Bools) -> str:
+        column, position = divmod(int(bad.argmax()), len(bad[0]))
+        return self.columns[column].place(position)
+
+    def _refuse(self, bad: Bools, reason: str, *ways: str) -> None:
+        if bad.any():
+            problem = f"{self._place(bad)}: {self.values[bad][0]:g} {reason}"
+            raise self.reading.impossible(problem, *ways)
+
+    def _as_missing(self, bad: Bools) -> str:
+        return f"--missing {self.values[bad][0].real:.15g} --drop-incomplete if it is no reading"
+
+    def _find_codes(self, gains: Floats, link: Rows | None) -> None:
+        """Skip a logger's codes where their link has other readings, and refuse the rest."""
+        reading, values, unit = self.reading, self.values.real, self.units[0]
+        odd = find_codes(values, unit, zero_db=False)
+        if link is not None:
+            coded = find_codes(values, unit)
+            skipped = coded & (np.bincount(link, ~(coded | np.isnan(values))[0]) > 0)[link]
+            if codes := [f"{code:g}" for code in np.unique(values[skipped])]:
+                what = counted(skipped.sum(), "logger's code")
+                reading.notes.append(f"{what} skipped, at {self._place(skipped)} ({listed(codes)})")
+                reading.settle(missing=codes if (coded == skipped).all() else None)
+            gains[skipped] = np.nan
+            odd = odd & ~skipped | find_outlier(gains[0], link)
+        keep = "--as-is if it is a reading"
+        if odd.any():
+            reason = "is far from the other readings, like a logger's code for none"
+            self._refuse(odd, reason, keep, self._as_missing(odd))
+        if unit in ("dbm", "loss-db") and abs(one := values[0, 0]) in CODES and np.ptp(values) == 0:
+            reading.doubt(f"every reading is {one:g}, like a code", keep, self._as_missing(~odd))
+
+    def _transmit_power(self) -> Any:
+        """The power in dBm at which the readings were sent: one for all, or one for each."""
+        table, reading, first = self.table, self.reading, self.columns[0]
+        if reading.tx_dbm is not None and "dbm" not in self.unit and reading.noise_dbm is None:
+            raise InputError("--tx-dbm has no effect without --noise-dbm or --unit dbm")
+        if "dbm" not in self.units:
+            return reading.forbid("tx_column", because="the readings are not in dBm")
+        if column := table.pick("tx", reading):
+            same_length([first, column] if column.cells.size > 1 else [column])
+            (powers,) = read_numbers([column], reading, table.semicolons)
+            if (blank := np.isnan(powers)).any() or "watts" in column.label.meanings:
+                raise column.fault(int(blank.argmax()), "a transmit power in dBm is needed")
+            return powers.real.ravel()
+        sent = 0 if self.unit == "db" else reading.tx_dbm
+        ways = ["--tx-dbm and --noise-dbm, which set the SNR too", "--unit db if 0 dBm was sent"]
+        used = [*self.columns, *table.named(reading.from_column or "")]
+        for column in table.columns:
+            if _MAYBE_SENT.match(name := squashed(column.name)) and column not in used:
+                levels = {number(text) for text in set(column.texts()) if is_number(text)}
+                ways[1:] = (
+                    f"{flag('tx-column', table.handle(column))} if it holds the transmit powers",
+                    ways[-1],
+                )
+                if levels - {sent} and not reading.tx_column:
+                    if len(levels) > 1 and _SENT.match(name):
+                        raise reading.impossible(f"{column} varies between readings", ways[1])
+                    problem = f"{column} is not used, and differs from the stated transmit power"
+                    reading.doubt(problem, ways[1], "--tx-column none if not")
+        if sent is None:
+            raise reading.impossible(f"{first} holds received power in dBm", *ways)
+        return sent

@@ -1,0 +1,45 @@
+"""What the layouts share: which rows are kept, and how the readings of one link combine."""
+
+import math
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+from fbcopt._files.cells import number
+from fbcopt._files.formats.stream import MOST_VALUES
+from fbcopt._files.reading import Reading, listed, quoted
+from fbcopt._files.table import Rows, Table
+
+Names = tuple[str, ...]
+# Gains of shape (2, relays) or (2, draws, relays), the relays' names, the unit, the draws' names.
+Networks = tuple[Floats, Names, str, Names | None]
+
+
+def numbered_names(count: int) -> Names:
+    return tuple(str(index + 1) for index in range(count))
+
+
+def select_rows(table: Table, reading: Reading) -> Table:
+    """The rows that meet every ``--where``."""
+    for condition in reading.where or ():
+        name, _, wanted = (part.strip() for part in condition.partition("="))
+        if "=" not in condition or len(found := table.named(name)) != 1:
+            raise InputError(f"{quoted(condition)} is not COLUMN=VALUE; {table.inventory}")
+        values = list(dict.fromkeys(texts := found[0].texts()))
+        fitting = {v for v in values if v.lower() == wanted.lower() or number(v) == number(wanted)}
+        if not fitting:
+            raise InputError(f"no row has {quoted(condition)}; {found[0]} holds {listed(values)}")
+        table = table.take(np.flatnonzero([text in fitting for text in texts]), len(texts))
+    return table
+
+
+def combine(cell: Rows, gains: Floats, shape: tuple[int, ...], reading: Reading) -> Floats:
+    """An array of gains, from readings and their flat places in it; NaN where there is none."""
+    if (size := math.prod(shape)) > MOST_VALUES:
+        raise InputError("the draws have few links in common; is that the right column of draws?")
+    cell, gains = cell[~np.isnan(gains)], gains[~np.isnan(gains)]
+    count = np.bincount(cell, minlength=size)
+    reading.settle(combine="mean" if count.max() > 1 else None)
+    shares = gains if reading.combine == "sum" else gains / count[cell]
+    return np.where(count > 0, np.bincount(cell, shares, size), np.nan).reshape(shape)
