@@ -3,7 +3,10 @@
 import gzip
 import io
 import json
+import re
+import warnings
 import zipfile
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -11,6 +14,7 @@ import openpyxl
 import scipy.io
 
 import fbcopt
+from fbcopt._files.formats import child
 
 SR, RD = [0.8, 1.5, 2.2], [1.1, 0.4, 3.0]
 LAYOUTS = ("relay", "draw", "link")
@@ -23,9 +27,73 @@ UNITS = {
 }
 
 
-def read(data, **options):
+# An option in a message, with its value if it has one; and several that go together.
+OPTION = re.compile(r"--([a-z-]+)(?: (?!--|(?:if|for|to|and|with|or)\b)('[^']*'|[\w.+-]+))?")
+FAULTS = re.compile("more than was sent|saved as 0|every reading is")  # Of the data themselves.
+WAY = re.compile(f"(?:{OPTION.pattern} ?)+")
+
+
+def in_process(data):
+    """What the child would answer, without the third of a second that it takes to start."""
+    with warnings.catch_warnings(action="ignore"):
+        return child.answer(data)
+
+
+def outcome(data, options, run=in_process):
+    """The channels, or None if the file is refused; and the warnings or the refusal."""
     file = io.StringIO(data) if isinstance(data, str) else io.BytesIO(data)
-    return fbcopt.read_channels(file, **options)
+    with mock.patch.object(child, "_run", run), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", fbcopt.InputWarning)
+        try:
+            return fbcopt.read_channels(file, **options), [str(each.message) for each in caught]
+        except fbcopt.InputError as error:
+            return None, [str(error)]
+
+
+def suggestions(message):
+    """The keywords of each way on that a message offers. A bare option is for the user to fill."""
+    ways = []
+    for way in WAY.finditer(message.partition("; ")[2]):
+        options = {}
+        for flag, text in OPTION.findall(way[0]):
+            if flag in ("as-is", "drop-incomplete", "reciprocal", "no-reciprocal"):
+                options[flag.removeprefix("no-").replace("-", "_")] = not flag.startswith("no-")
+            elif flag != "snr-db":
+                value = int(text) if flag == "draws-axis" else text.strip("'") or None
+                options[flag.replace("-", "_")] = value
+        ways += [options] * bool(options)
+    return ways
+
+
+def following(options, way):
+    """The options of a user who adds a suggestion to the command line."""
+    more = {name: [options[name], way[name]] for name in {"missing", "where"} & {*options} & {*way}}
+    return options | way | more
+
+
+def read(data, **options):
+    """`read_channels`, holding it to two promises on every file that a test gives it.
+
+    No advice repeats an option or leads to the same message. And the options that it reports read
+    the same again, with no doubt and nothing more to infer.
+    """
+    channels, messages = outcome(data, options)
+    for message in messages:
+        for way in suggestions(message):
+            assert not any(n in options and v in (None, options[n]) for n, v in way.items()), (
+                message
+            )
+            if None not in way.values():
+                assert message not in outcome(data, following(options, way))[1], way
+    if channels is None:
+        raise fbcopt.InputError(*messages)
+    again, doubts = outcome(data, channels.options)
+    assert [doubt for doubt in doubts if not FAULTS.search(doubt)] == []
+    for name in ("source_relay", "relay_destination", "names", "draw_names", "unit", "options"):
+        np.testing.assert_equal(getattr(again, name), getattr(channels, name))
+    for message in messages:
+        warnings.warn(message, fbcopt.InputWarning, stacklevel=2)
+    return channels
 
 
 def table(layout, unit, sr=SR, rd=RD):
@@ -102,7 +170,10 @@ def mat73(variables):
 
         for name, values in variables.items():
             array = np.array(values)
-            if array.dtype.kind == "U":
+            if array.dtype == object:
+                cells = [store(f"#refs#/{name}{i}", x, "double") for i, x in enumerate(array.flat)]
+                store(name, np.array(cells, h5py.ref_dtype).reshape(array.shape), "cell")
+            elif array.dtype.kind == "U":
                 codes = [np.frombuffer(value.encode("utf-16-le"), "<u2") for value in values]
                 cells = [store(f"#refs#/{name}{i}", c, "char") for i, c in enumerate(codes)]
                 store(name, np.array(cells, h5py.ref_dtype), "cell")

@@ -18,7 +18,7 @@ from fbcopt._files.table import Column, Table
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "−–‐‑\u00a0\u202f\u2009’", "----   '"
 )
-_BLANKS = {"", "-", "--", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
+BLANKS = {"", "-", "--", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none"}
 _REAL = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _COMPLEX = re.compile(rf"(?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}[ij]")
 _GROUPED = {
@@ -32,7 +32,7 @@ _REAL_MARKS = {"im": ("re", ""), "q": ("i",), "i": ("r",)}
 
 def _parse(text: str, comma: bool) -> float | complex:
     text = (text if text.isascii() else text.translate(_ASCII)).strip().lower()
-    if text in _BLANKS:
+    if text in BLANKS:
         return math.nan
     if _GROUPED[comma].fullmatch(text):
         text = re.sub("[. ']" if comma else "[, ']", "", text)
@@ -46,10 +46,6 @@ def _parse(text: str, comma: bool) -> float | complex:
     if not _COMPLEX.fullmatch(text):
         raise ValueError
     return complex(text[:-1] + "j")
-
-
-def is_blank(text: str) -> bool:
-    return text.lower() in _BLANKS
 
 
 def number(text: str) -> float | complex:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from fbcopt._base.arrays import Bools, Floats
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number, number, read_numbers
-from fbcopt._files.codes import CODES, find_codes, find_outlier
 from fbcopt._files.labels import squashed
 from fbcopt._files.reading import Reading, counted, flag, listed
 from fbcopt._files.table import Column, Rows, Table, same_length
@@ -27,6 +26,46 @@ _SENT = re.compile("(tx|transmit)(power|pwr|dbm)|ptx")
 _MAYBE_SENT = re.compile(
     "(?!.*(noise|rx|rec|rss))(.*(pow|pwr|ptx|eirp|leistung|dbm$)|(p|pt|txp?|sent|(tx|pa)l.*)$)"
 )
+# In dB. Gains may be normalised to 0 dB, so they must lie lower before a 0 is suspect.
+_TYPICAL_BELOW = {"dbm": -30, "loss-db": -30, "db": -45}
+_CODE_GAP = 15
+_OUTLIER_RATIO = 10**3.5
+_LARGE = (255, 999, 9999, 32767, 32768, 65535)
+_CODES = (0, 1, 127, 128, *_LARGE)  # Without their signs.
+
+
+def _find_codes(values: Floats, unit: str, *, zero_db: bool = True) -> Bools:
+    """Which values are codes such as 0, 127 or -999, far from every other reading.
+
+    Without ``zero_db``, a small gain in dB is not one, since it may be the reference of the rest.
+    """
+    if unit not in _TYPICAL_BELOW:
+        top = np.fmax.reduce(values, axis=None, initial=0)
+        rest = np.abs(values[values < top]) if top in _LARGE else values[:0]
+        return np.equal(values, top if rest.size and rest.max() * _OUTLIER_RATIO < top else np.nan)
+    level = -values if unit == "loss-db" else values
+    is_weak = np.isin(-level, _LARGE + (127, 128) * (unit == "dbm"))
+    suspect: Bools = is_weak | ((level >= -1) & (level == np.rint(level)) & (level < np.inf))
+    others = level[~suspect & np.isfinite(level)] if suspect.any() else level[:0]
+    if not others.size:
+        return np.zeros_like(suspect)
+    typical = np.median(others[:: others.size // 100_000 + 1])
+    if typical > _TYPICAL_BELOW[unit] or (unit == "db" and not zero_db):
+        suspect &= np.abs(level) >= 127
+    apart: Bools = (level >= others.max() + _CODE_GAP) | (level <= others.min() - _CODE_GAP)
+    return suspect & apart
+
+
+def _find_outlier(gains: Floats, link: Rows) -> Bools:
+    """Readings that would swamp the mean of their link, and that fading does not explain.
+
+    Fades go deep but peaks do not go high, so only a minority far above all else is suspect.
+    """
+    ordered = np.sort(gains[gains > 0])
+    upper = ordered[ordered.size // 2 :]
+    gaps = np.flatnonzero(upper[1:] > upper[:-1] * _OUTLIER_RATIO)
+    high = gains > (upper[gaps[-1]] if gaps.size else np.inf)
+    return np.logical_and(high, (2 * np.bincount(link, high) <= np.bincount(link, gains > 0))[link])
 
 
 class Readings:
@@ -60,13 +99,13 @@ class Readings:
         self._refuse(negative, "is negative, which a power gain cannot be", *ways)
         gains = np.stack([_GAIN[u](x, sent) for u, x in zip(self.units, values, strict=True)])
         if not reading.as_is and len(set(self.units)) == 1:
-            self._find_codes(gains, link)
+            self._check_codes(gains, link)
         self._refuse(np.isinf(gains), f"gives no finite gain in the unit {self.unit}")
         if "dbm" in self.unit and (excess := (gains > 1) & (units == "dbm")).any():
             problem = f"{self._place(excess)}: {values[excess][0]:g} dBm is more than was sent"
             if not reading.as_is:
                 raise reading.impossible(problem, self._as_missing(excess))
-            reading.doubt(problem, self._as_missing(excess))
+            reading.doubt(problem)
         return gains
 
     def _place(self, bad: Bools) -> str:
@@ -81,24 +120,25 @@ class Readings:
     def _as_missing(self, bad: Bools) -> str:
         return f"--missing {self.values[bad][0].real:.15g} --drop-incomplete if it is no reading"
 
-    def _find_codes(self, gains: Floats, link: Rows | None) -> None:
+    def _check_codes(self, gains: Floats, link: Rows | None) -> None:
         """Skip a logger's codes where their link has other readings, and refuse the rest."""
         reading, values, unit = self.reading, self.values.real, self.units[0]
-        odd = find_codes(values, unit, zero_db=False)
+        odd = _find_codes(values, unit, zero_db=False)
         if link is not None:
-            coded = find_codes(values, unit)
+            coded = _find_codes(values, unit)
             skipped = coded & (np.bincount(link, ~(coded | np.isnan(values))[0]) > 0)[link]
             if codes := [f"{code:g}" for code in np.unique(values[skipped])]:
                 what = counted(skipped.sum(), "logger's code")
                 reading.notes.append(f"{what} skipped, at {self._place(skipped)} ({listed(codes)})")
                 reading.settle(missing=codes if (coded == skipped).all() else None)
             gains[skipped] = np.nan
-            odd = odd & ~skipped | find_outlier(gains[0], link)
+            odd = odd & ~skipped | _find_outlier(gains[0], link)
         keep = "--as-is if it is a reading"
         if odd.any():
             reason = "is far from the other readings, like a logger's code for none"
             self._refuse(odd, reason, keep, self._as_missing(odd))
-        if unit in ("dbm", "loss-db") and abs(one := values[0, 0]) in CODES and np.ptp(values) == 0:
+        one = values[0, 0] if values.size and (values == values[0, 0]).all() else np.nan
+        if unit == "dbm" and abs(one) in _CODES:
             reading.doubt(f"every reading is {one:g}, like a code", keep, self._as_missing(~odd))
 
     def _transmit_power(self) -> Any:
@@ -116,19 +156,17 @@ class Readings:
             return powers.real.ravel()
         sent = 0 if self.unit == "db" else reading.tx_dbm
         ways = ["--tx-dbm and --noise-dbm, which set the SNR too", "--unit db if 0 dBm was sent"]
-        used = [*self.columns, *table.named(reading.from_column or "")]
-        for column in table.columns:
-            if _MAYBE_SENT.match(name := squashed(column.name)) and column not in used:
-                levels = {number(text) for text in set(column.texts()) if is_number(text)}
-                ways[1:] = (
-                    f"{flag('tx-column', table.handle(column))} if it holds the transmit powers",
-                    ways[-1],
-                )
-                if levels - {sent} and not reading.tx_column:
-                    if len(levels) > 1 and _SENT.match(name):
-                        raise reading.impossible(f"{column} varies between readings", ways[1])
-                    problem = f"{column} is not used, and differs from the stated transmit power"
-                    reading.doubt(problem, ways[1], "--tx-column none if not")
+        used = [*self.columns, *table.having("sd"), *table.named(reading.from_column or "")]
+        others = [c for c in table.columns if c not in used and not reading.tx_column]
+        for column in (c for c in others if _MAYBE_SENT.match(squashed(c.name))):
+            levels = {number(text) for text in set(column.texts()) if is_number(text)}
+            ways.insert(0, way := f"{flag('tx-column', table.handle(column))} to use it")
+            if len(levels) > 1 and _SENT.match(squashed(column.name)):
+                raise reading.impossible(f"{column} varies between readings", way)
+            if levels - {sent}:
+                problem = f"{column} is not used, and differs from the stated transmit power"
+                reading.doubt(problem, way, "--tx-column none if not")
+                reading.settle(tx_column="none")
         if sent is None:
             raise reading.impossible(f"{first} holds received power in dBm", *ways)
         return sent

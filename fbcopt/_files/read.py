@@ -103,10 +103,8 @@ def typed_channels(sr: list[float], rd: list[float], **options: Any) -> Channels
     """The values of ``--sr`` and ``--rd``, in the unit that the options give."""
     if len(sr) != len(rd):
         raise InputError(f"--sr has {len(sr)} values and --rd has {len(rd)}; give one a relay")
-    reading, columns = (
-        Reading(**options),
-        [Column("--sr", np.array(sr)), Column("--rd", np.array(rd))],
-    )
+    reading = Reading(**options)
+    columns = [Column("--sr", np.array(sr)), Column("--rd", np.array(rd))]
     if not reading.unit and (odd := objection("gain", frozenset(), np.array(sr + rd))):
         reading.doubt(f"--sr and --rd {odd[0]}", *odd[1:])
     reading.settle(unit="gain", as_is=True)

@@ -1,7 +1,7 @@
 """The description of how a file is read. Options set it, and inference fills its blanks.
 
 An inference is sure (``settle``), doubtful (``doubt`` too) or ``impossible``. The last two name
-the ways to settle it, each a text such as "--unit db if they are in dB".
+the ways to settle it, each a text of options that goes on with "if", "for" or "to", or ends.
 """
 
 import re
@@ -83,9 +83,8 @@ class Reading:
     def impossible(self, problem: str, *ways: str, verb: str = "give") -> InputError:
         """The refusal of a file, with those ways on that the user has not yet taken."""
         for name, value in self.given.items():
-            option = f"--{name.replace('_', '-')}"
-            same = "" if value is True else rf"(?: '?{re.escape(str(value))}'?| (?=if )|$)"
-            ways = tuple(re.sub(rf"{option}{same}(?: |$|(?<= ))", "", way).strip() for way in ways)
+            taken = f"--{name.replace('_', '-')}( '?{re.escape(str(value))}'?)?"
+            ways = tuple(re.sub(f"{taken}(?= --| if | for | to |$) ?", "", way) for way in ways)
         advice = ", or ".join([way for way in dict.fromkeys(ways) if way.startswith("--")][:5])
         return InputError(f"{problem}; {verb} {advice}" if advice else problem)
 

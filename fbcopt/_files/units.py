@@ -1,4 +1,4 @@
-"""Which unit the readings are in."""
+"""Which unit the readings are in: by their names, by the text around them, and by their size."""
 
 import re
 from typing import Any
@@ -8,12 +8,86 @@ from numpy.typing import NDArray
 
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
-from fbcopt._files import remarks
+from fbcopt._files.cells import is_number, unit_suffix
+from fbcopt._files.labels import meanings, squashed
 from fbcopt._files.reading import UNITS, Reading, quoted
 from fbcopt._files.table import Column, Table
 
 _ANY_UNIT = "give --unit gain, amplitude, db, loss, loss-db or dbm"
 _SQUARE = re.compile(r"(?i)sq(?!rt)|pow|quad|carr|energ|2\W*$")
+_OTHERS = "snr|noise|tx|freq|dist"  # Quantities with units of their own.
+_DECLARED = re.compile(
+    rf"(?i)((?:{_OTHERS})\w*\W{{1,5}})?\bunits?\b[\"']?\s*[:=,;\t]\s*[\"']?([\w -]{{1,30}})"
+)
+# A setting such as "SNR 20 dB" or "tx_power_dbm: 0" says nothing of the columns.
+_SETTING = re.compile(
+    r"(?i)(?:snr|tx|noise)[\w .]{0,12}?[ :=(\[]*dbm?|\d ?dbm?|dbm?[^\w\n]{1,4}\d"
+    r"|loss[ _-]?exp|packet[ _-]?loss"
+)
+# The words that cast doubt on each unit.
+_LOSS = "(?:path)?loss(?:es)?|attenuations?"
+_NOT_LINEAR = f"{_LOSS}|dbm?|decibels?|rssi|logarithmic|log10|log[ -]scale"
+_MODULUS = r"\|h\w*\|"
+_DOUBTS = {
+    "gain": f"{_NOT_LINEAR}|amplitudes?|magnitudes?|coefficients|{_MODULUS}(?! ?[²2^*])",
+    "amplitude": f"{_NOT_LINEAR}|squared|power gains?|{_MODULUS} ?(?:²|(?:\\^|\\*\\*)? ?2)",
+    "db": f"{_LOSS}|rssi",
+}
+_NO_UNIT = re.compile("|1|none|na|ratio|au|ww|(?:dimension|unit)less|normali[sz]ed")
+_FLAG = re.compile("(?:is|in|use|as)?(?:db|decibels?)")
+
+
+def unit_entries(table: Table) -> list[Column]:
+    """The columns or variables, such as ``units`` or ``scale``, that hold the gains' unit."""
+    scales = [c for c in table.columns if squashed(c.name) == "scale" and c.cells.size]
+    entries = table.having("unit") + [c for c in scales if meanings(str(c.cells.flat[0]))]
+    return [entry for entry in entries if not re.search(_OTHERS, entry.group, re.IGNORECASE)]
+
+
+def _declared(table: Table) -> list[str]:
+    """The texts that are given as the unit of all the gains."""
+    texts = [unit for other, unit in _DECLARED.findall(table.context) if not other][:1]
+    for entry in unit_entries(table):
+        units = sorted({text.lower() for text in entry.texts()} - {""})
+        if len(units) > 1:
+            raise InputError(f"{entry} mixes {units[0]} and {units[1]}; use one unit")
+        texts += units
+    return texts
+
+
+def _said(column: Column, table: Table) -> frozenset[str]:
+    """Every word that states the column's unit: in its name, its cells, or a "unit" entry."""
+    texts = [column.qualifier, column.group, unit_suffix(column.cells.flat[:100])]
+    words = column.label.meanings | meanings(" ".join(texts + _declared(table))[:400])
+    return words | {"percent"} if "loss" in words and "%" in column.name + texts[0] else words
+
+
+def _remark(column: Column) -> str:
+    """The text of a variable, of a note beside a table, or of a flag such as ``db: true``."""
+    if column.label.role in ("sr", "rd", "from", "to", "name"):
+        return ""
+    cells = {str(cell) for cell in column.cells.flat[:100]} - {""}
+    if _FLAG.fullmatch(squashed(column.name)) and cells and cells <= {"True", "1", "1.0"}:
+        return "dB"
+    if not cells:  # Text that was typed beside the header.
+        return column.name if " " in column.name else ""
+    is_prose = column.locate is None and column.cells.size < 100
+    if column.cells.dtype != object or (len(cells) > 1 and not is_prose):
+        return ""
+    if cells == {"log"} and squashed(column.name).endswith(("scale", "unit", "units")):
+        return "log scale"
+    # The name shows whether the text is about a setting, and is no remark itself.
+    setting = "snr " if re.search(_OTHERS, column.title, re.IGNORECASE) else ""
+    return "\n".join(setting + cell[:2000] for cell in sorted(cells) if not is_number(cell))
+
+
+def _doubting_word(table: Table, unit: str) -> str | None:
+    """A word in the titles, comments or text variables that speaks against a unit."""
+    if unit not in _DOUBTS:
+        return None
+    text = _SETTING.sub(" ", "\n".join([table.context[:50_000], *map(_remark, table.columns)]))
+    word = re.search(rf"(?i)(?<![a-z])(?:{_DOUBTS[unit]})(?![a-z])", text)
+    return word[0] if word else None
 
 
 def _stated(said: frozenset[str]) -> str | None:
@@ -86,9 +160,9 @@ def _named(column: Column, said: frozenset[str], values: NDArray[Any], pair: boo
 
 def _question(unit: str, own: list[Column], values: Floats, table: Table, reading: Reading) -> None:
     """Refuse or doubt the unit that some real columns state, if anything speaks against it."""
-    column, said = own[0], remarks.said(own[0], table)
+    column, said = own[0], _said(own[0], table)
     is_firm = said & {"linear", "squared"} or said >= {"db", "gain"}
-    if not is_firm and (word := remarks.doubting_word(table, unit)):
+    if not is_firm and (word := _doubting_word(table, unit)):
         where = "the file's name or the text around the data"
         raise InputError(f"{where} mentions {word}, but the name {column} does not; {_ANY_UNIT}")
     if not values.size or (unit == "gain" and values.min() < 0):
@@ -124,8 +198,9 @@ def choose_units(
     columns: list[Column], values: list[NDArray[Any]], table: Table, reading: Reading
 ) -> list[str]:
     """The unit of each column."""
-    reading.settle(unit=None if reading.tx_column in (None, "none") else "dbm")
-    said = [remarks.said(column, table) for column in columns]
+    said = [_said(column, table) for column in columns]
+    if reading.tx_column not in (None, "none") and _stated(said[0]) not in UNITS:
+        reading.settle(unit="dbm")
     step = max(1, sum(array.size for array in values) // 100_000)
     samples = [array.real.ravel()[::step] for array in values]
     samples = [sample[np.isfinite(sample)] for sample in samples]
@@ -135,8 +210,9 @@ def choose_units(
         reading.notes.append(f"unit: {UNITS[reading.unit]}, from --unit")
         return [reading.unit] * len(columns)
     stated = [_named(*each, len(columns) == 2) for each in zip(columns, said, values, strict=True)]
-    if "" in stated and (unknown := remarks.unknown_unit(table)):
-        raise InputError(f"the file states the unit {quoted(unknown)}; {_ANY_UNIT}")
+    for text in _declared(table) if "" in stated else ():
+        if not meanings(text) and not _NO_UNIT.fullmatch(squashed(text)):
+            raise InputError(f"the file states the unit {quoted(text)}; {_ANY_UNIT}")
     units = [unit or "gain" for unit in stated]
     if len(set(units)) == 1:
         reading.settle(unit=units[0])

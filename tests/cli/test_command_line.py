@@ -161,3 +161,37 @@ def test_files_are_written_though_the_pipe_is_closed(cli, monkeypatch, tmp_path,
         patch.setattr(sys.stdout, "write", closed)
         assert cli(words, tmp_path / file).status == 1
     assert (tmp_path / file).exists()
+
+
+@pytest.mark.parametrize("words", ["[0.8 1.5 2.2]", "[0.8, 1.5, 2.2]", "[ 0.8 1.5 2.2 ]"])
+def test_an_unquoted_list_gets_its_fix(cli, words):
+    assert cli(f"solve --sr {words} --rd 1,2,3 --snr-db 9").err.endswith(" --sr 0.8,1.5,2.2\n")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "solve --sr 1 --rd 1 --snr-db=−5",
+        "solve --sr −60 --rd −70 --unit dbm --tx-dbm −3 --noise-dbm −90",
+        "bounds --sr 99 --rd 9e2 --unit gain --snr-db −5",
+        "simulate --sr 9 --rd 9 --trials 10 --snr-db −5",
+        "sweep --draws 5 --snr-db −5:5:0",
+    ],
+)
+def test_the_unicode_minus(cli, words):
+    typeset, plain = (cli(f"{text} --format csv") for text in (words, words.replace("−", "-")))
+    assert (typeset.status, typeset.out) == (0, plain.out)
+
+
+def test_typed_gains_that_look_like_path_losses(cli):
+    words = "solve --sr 100,105 --rd 102,98 --snr-db 130"
+    status, _, err = cli(words)
+    assert status == 0 and err.startswith("warning: ") and "--unit loss-db" in err
+    assert cli(f"{words} --unit gain").err == cli(f"{words} --unit loss-db").err == ""
+
+
+def test_positions_in_metres(cli):
+    words = "sweep --draws 5 --schemes cao-sir --positions"
+    status, _, err = cli(words, "0;50;100")
+    assert status == 0 and err.startswith("warning: ") and "raise --snr-db by about 34" in err
+    assert cli(words, "0;50;100", "--snr-db", "34:5:64").err == cli(words, "0;0.5;1").err == ""

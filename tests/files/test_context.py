@@ -76,6 +76,7 @@ MENTIONED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:columns with no names")
 @pytest.mark.parametrize("case", MENTIONED)
 def test_a_mentioned_unit_needs_the_option(case):
     with pytest.raises(fbcopt.InputError, match=r"(mentions|states the unit).*give --unit"):

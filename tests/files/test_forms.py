@@ -1,16 +1,17 @@
 """Every layout in every form gives the clean file's gains, and no bytes raise anything else."""
 
-import contextlib
 import functools
+import multiprocessing
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from channel_files import FORMS, LAYOUTS, RD, SR, UNITS, read, table
-from hypothesis import given, settings
+from channel_files import FORMS, LAYOUTS, RD, SR, UNITS, outcome, read, table
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fbcopt
-from fbcopt._files.formats import bulk
+from fbcopt._files.formats import bulk, child
 
 
 def check(channels, layout, unit, sr, rd):
@@ -59,12 +60,29 @@ def test_random_networks_round_trip(relays, layout, unit, form):
         except fbcopt.InputError as error:
             (offer,) = (words for words in offers if words in str(error))
             options |= offers.pop(offer)
+            assume(form != "total row" or "as_is" not in options)  # That keeps the total too.
     check(channels, layout, unit, sr, rd)
 
 
+@functools.cache
+def worker():
+    resource = pytest.importorskip("resource")
+    cap = resource.RLIMIT_DATA, (2**32, 2**32)
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), resource.setrlimit, cap)
+
+
+def isolated(data):
+    """Damage can crash a library, so a child reads the file: the same one, until it crashes."""
+    try:
+        return worker().submit(child.answer, data).result()
+    except BrokenProcessPool:
+        worker.cache_clear()
+        raise
+
+
 def reads_or_refuses(data, options):
-    with contextlib.suppress(fbcopt.InputError):
-        channels = read(data, **options)
+    channels, _ = outcome(data, options, isolated)
+    if channels:
         gains = np.array([channels.source_relay, channels.relay_destination])
         assert gains.size and gains.shape[-1] == len(channels.names)
         assert (np.isfinite(gains) & (gains >= 0)).all()
@@ -74,10 +92,17 @@ OPTIONS = st.fixed_dictionaries(
     {},
     optional={
         "unit": st.sampled_from(list(UNITS)),
+        "layout": st.sampled_from(["relays", "draws"]),
+        "relays": st.integers(1, 2),
+        "combine": st.just("sum"),
+        "missing": st.just(2),
+        "drop_incomplete": st.just(True),
+        "where": st.just("1=1"),
         "draws_axis": st.integers(0, 1),
         "draw_column": st.sampled_from(["1", "relay"]),
     },
 ) | st.sampled_from([{}, {"source": "1", "destination": "2"}, {"sr_column": "1", "rd_column": "2"}])
+OPTIONS |= st.just({"layout": "matrix", "source": "1", "destination": "2", "reciprocal": True})
 PIECES = [*'\n\n\n,,;\t "#[]{}:-.12', "sr", "rd", "sr1", "rd1", "src", "dst", "db", "1e999", "2i"]
 PIECES += ['"sr":', '"rd":', "sr,rd\n", "src,dst,gain\n", "null", "relay", "nan", "\x93NUMPY"]
 

@@ -2,7 +2,10 @@
 
 import bz2
 import gzip
+import io
 import lzma
+import struct
+import sys
 
 import h5py
 import numpy as np
@@ -34,12 +37,24 @@ def test_content_beyond_the_limit_is_refused(kind, monkeypatch, tmp_path):
         fbcopt.read_channels(tmp_path / "gains")
 
 
-def test_a_crash_of_the_hdf5_library_is_a_refusal(monkeypatch, tmp_path):
-    data = mat73({"sr": [1.0], "rd": [1.0]})
-    (tmp_path / "h5py.py").write_text("import os; os._exit(139)")
+@pytest.mark.parametrize(
+    ("write", "module", "library"),
+    [(mat73, "h5py", "the HDF5 library"), (mat5, "scipy", "SciPy's reader")],
+)
+def test_a_crash_of_a_library_is_a_refusal(write, module, library, monkeypatch, tmp_path):
+    data = write({"sr": [1.0], "rd": [1.0]})
+    (tmp_path / f"{module}.py").write_text("import os; os._exit(139)")
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(fbcopt.InputError, match=r"may be damaged \(the HDF5 library crashed"):
-        read(data)
+    with pytest.raises(fbcopt.InputError, match=rf"may be damaged \({library} crashed"):
+        fbcopt.read_channels(io.BytesIO(data))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap on memory")
+def test_a_false_size_in_a_workspace_takes_no_memory():
+    data = mat5({"names": ["a", "b"]})
+    huge = data.replace(struct.pack("<2i", 1, 2), struct.pack("<2i", 40_000, 40_000), 1)
+    with pytest.raises(fbcopt.InputError, match="limit of 512 MiB"):
+        fbcopt.read_channels(io.BytesIO(huge))
 
 
 def test_a_declared_shape_is_refused_before_it_is_allocated():

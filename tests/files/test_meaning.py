@@ -53,6 +53,7 @@ EXAMPLES = {
 }  # fmt: skip
 
 
+@pytest.mark.filterwarnings("ignore:columns with no names")
 @pytest.mark.parametrize("case", EXAMPLES)
 def test_reads_the_worked_example(case):
     data, options = EXAMPLES[case]

@@ -9,6 +9,8 @@ import fbcopt
 from fbcopt._files.formats import bulk
 
 ENDS = {"source": "S", "destination": "D"}
+# Files with no header, and codes that are insisted on, are doubted: see test_pitfalls.py.
+pytestmark = pytest.mark.filterwarnings("ignore:columns with no names|.*more than was sent")
 PAIRS = pd.DataFrame(np.column_stack([SR, RD]))
 FRAME = pd.DataFrame({"sr": SR, "rd": RD})
 BODY = "A,0.8,1.1\nB,1.5,0.4\nC,2.2,3\n"

@@ -34,7 +34,7 @@ def answer(data: bytes) -> bytes:
         return str(error).encode(errors="replace")
     packed = io.BytesIO()
     plain = [np.array(c.cells.tolist()) if c.cells.dtype == object else c.cells for c in columns]
-    np.savez(packed, *plain, names=[(c.name, c.qualifier, c.group) for c in columns])
+    np.savez(packed, [(c.name, c.qualifier, c.group) for c in columns], *plain)
     return packed.getvalue()
 
 
@@ -49,7 +49,8 @@ def serve() -> None:
 
 def _run(data: bytes) -> bytes:
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-    env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OMP_NUM_THREADS": "1"}
+    path = os.pathsep.join(map(str, sys.path))
+    env = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}  # Threads take memory.
     library = "the HDF5 library" if _is_hdf5(data) else "SciPy's reader"
     try:
         child = subprocess.run(command, input=data, capture_output=True, env=env, timeout=_SECONDS)

@@ -25,8 +25,6 @@ _WORD = re.compile(
     r"""("[^"]*")(?!\S)|(\S+(?:\s+[-+−]\s+[\d.,]\S*[ij](?!\S)"""
     r"""|\s[(\[（][^\W\d][^()\[\]]{0,20}[)\]）]|\s(?i:dbm?)(?!\S))?)"""
 )
-
-
 _LEAD = re.compile(rf"^{_COMMENT.pattern} *(?:(?i:columns?|fields?|format) *[:=] *)?")
 # Bare delimiters, the rule under a header, or a code fence.
 _FILLER = re.compile(r"[\s,;|\"]*|[-\s|:+=]*(?:---|===)[-\s|:+=]*|```\w*\s*")
@@ -178,8 +176,7 @@ def _check_widths(width: int, rows: list[list[str]], places: list[str], delimite
         short = count < width and delimiter.startswith(" ")
         if count > width or (short and not (index == 0 and grid.is_units(row))):
             hint = "; with decimal commas, separate cells by semicolons" * (delimiter == ",")
-            cells = counted(count, "cell")
-            raise InputError(f"{places[index]} has {cells} and the header {width}{hint}")
+            raise InputError(f"{places[index]} has {count} cells and the header {width}{hint}")
 
 
 def _without_header(text: str, reading: Reading) -> Table:

@@ -81,8 +81,10 @@ def with_header(header: Row, rows: list[Row], places: list[str], reading: Readin
 def _nodes(rows: list[Row], start: int) -> Table:
     """A node-by-node matrix, whose first row may lack the corner, and whose others their ends."""
     width = max(map(len, rows[start:]))
-    fits = [len(row) >= max(width - 1, 3) or is_number(row[0]) for row in rows[:start]]
-    top, *rest = rows[(start := [*fits, True].index(True)) :]
+    words = (i for i, row in enumerate(rows[: start + 3]) if not any(map(is_number, row)))
+    starts = [i for i in words if len(rows[i]) >= max(width - 1, 3)]
+    starts += [i for i in range(start) if is_number(rows[i][0])]
+    top, *rest = rows[(start := [*starts, start][0]) :]
     top = [""] * (len(top) == len(rest) == width - 1 and not is_number(rest[0][0])) + top
     return Table(
         [Column("", matrix([top, *rest], max(width, len(top))))], _prose(rows[:start]), True

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from fbcopt._files.formats.arrays import variables
 from fbcopt._files.formats.stream import MOST_VALUES, check_size
 from fbcopt._files.labels import meanings
-from fbcopt._files.remarks import unit_entries
 from fbcopt._files.table import Column, Table
+from fbcopt._files.units import unit_entries
 
 # v4 has no signature. It starts with a type, a shape, a complex flag, a length and a name.
 V4 = re.compile(rb"(?s)([\0-4]\0{3}.{8}[\0\1]\0{3}.\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)\w+\0")

@@ -20,12 +20,6 @@ from fbcopt._files.reading import Reading, listed
 MOST_BYTES = 512 * 2**20
 MOST_VALUES = 50_000_000
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
@@ -44,7 +38,8 @@ def damaged(kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        check_size(MOST_BYTES + isinstance(error, MemoryError))
+        if isinstance(error, MemoryError):
+            check_size(MOST_BYTES + 1)
         reason = str(error)[:100] or type(error).__name__
         raise InputError(f"cannot read this {kind}; it may be damaged ({reason})") from None
 
@@ -100,9 +95,10 @@ def unpack(data: bytes) -> bytes:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = data[0:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"

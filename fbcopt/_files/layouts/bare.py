@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.cells import is_blank, is_number, number
+from fbcopt._files.cells import BLANKS, is_number, number
 from fbcopt._files.layouts.rows import numbered_names
 from fbcopt._files.reading import Reading
 from fbcopt._files.table import Column, Table
@@ -20,7 +20,7 @@ def _lone_matrix(table: Table) -> Column | None:
     if table.bare:
         return table.columns[0]
     arrays = [c for c in table.columns if c.cells.size > 1 and c.label.role != "name"]
-    arrays = [column for column in arrays if is_number(column.cells.flat[0])]
+    arrays = [column for column in arrays if is_number(column.cells.flat[0]) or not column.name]
     is_lone = (
         len(arrays) == 1 and arrays[0].cells.ndim > 1 and arrays[0].label.role in ("", "value")
     )
@@ -50,7 +50,8 @@ def _columns(matrix: Column, skip: int, reading: Reading, links: bool) -> Parts:
         if links and width == 3:
             reading.notes.append("the columns have no names: taking src, dst, value")
             return dict(zip(("src", "dst", "value"), cells.T, strict=True))
-        if reading.layout != "relays" and (both := 2 * (reading.relays or -1)) in cells.shape:
+        both = 2 * (reading.relays or -1)
+        if reading.layout != "relays" and (width == both or (rows == both and width > 2)):
             reading.settle(draws_axis=int(width != both))
         reading.settle(draws_axis=0 if reading.layout == "draws" else None)
         if (axis := reading.draws_axis) is not None and cells.shape[1 - axis] % 2 == 0:
@@ -77,8 +78,9 @@ def _columns(matrix: Column, skip: int, reading: Reading, links: bool) -> Parts:
 
 def _links(cells: NDArray[Any], table: Table, reading: Reading) -> Parts:
     """A node-by-node matrix, whose rows send and whose columns receive, as a list of links."""
-    top, left = (Column("", edge).texts() for edge in (cells[0], cells[:, 0]))
-    are_words = not any(is_number(text) or is_blank(text) for text in top[1:] + left[1:])
+    edges = (Column("", edge).texts() for edge in (cells[0], cells[:, 0]))
+    top, left = ([f"{number(t):.15g}" if is_number(t) else t for t in edge] for edge in edges)
+    are_words = not any(is_number(text) or text.lower() in BLANKS for text in top[1:] + left[1:])
     has_ends = {reading.source, reading.destination} <= {*top} & {*left} and not reading.as_is
     if has_ends and is_number(top[0]) and len(top) == len(left):
         reading.suspect("the first row and column may number the nodes, but the corner is filled")
@@ -86,17 +88,15 @@ def _links(cells: NDArray[Any], table: Table, reading: Reading) -> Parts:
     right = int(are_words or has_ends or len(top) == len(left) + 1)
     if not (down or right or len(top) == len(left)):
         raise InputError(f"the matrix is {len(left)} x {len(top)}; it must be square or labelled")
-    is_cut = is_blank(top[-1]) != is_blank(left[-1]) and abs(number(top[0])) > 0
+    is_cut = is_number(top[-1]) != is_number(left[-1]) and abs(number(top[0])) > 0
     if is_cut and not (down or right):
         reading.suspect("a triangle with no names needs a diagonal of 0, to keep its first node")
     lists = [column.texts() for column in table.having("name") if column.cells.size == len(top)]
     nodes = top if down else left if right else [*lists, list(numbered_names(len(top)))][0]
-    pairs = np.meshgrid(left[down:] if right else nodes, top[right:] if down else nodes)
-    return {
-        "src": pairs[0].T.ravel(),
-        "dst": pairs[1].T.ravel(),
-        "value": cells[down:, right:].ravel(),
-    }
+    senders, receivers = left[down:] if right else nodes, top[right:] if down else nodes
+    pairs = np.meshgrid(senders, receivers, indexing="ij")
+    names = "src", "dst", reading.value_column or "value"
+    return dict(zip(names, (part.ravel() for part in (*pairs, cells[down:, right:])), strict=True))
 
 
 def name_columns(table: Table, reading: Reading, links: bool) -> Table:
@@ -111,7 +111,8 @@ def name_columns(table: Table, reading: Reading, links: bool) -> Table:
     unit, locate = f"{matrix.title} {matrix.qualifier}", matrix.locate
     if is_square:
         parts = _links(matrix.cells, table, reading)
-        unit += f" {matrix.cells[0, 0]}" * (parts["value"].size < matrix.cells.size)
+        others = [column for column in others if column.label.role not in ("from", "to", "value")]
+        unit += f" {matrix.cells[0, 0]}" * (parts["src"].size < matrix.cells.size)
         locate = lambda link: f"from {parts['src'][link]} to {parts['dst'][link]}"  # noqa: E731
     else:
         parts = _columns(matrix, int(table.indexed), reading, links)

@@ -13,8 +13,8 @@ from fbcopt._files.formats.margins import is_statistic
 from fbcopt._files.gains import Readings
 from fbcopt._files.labels import DRAW_WORDS, marks, squashed
 from fbcopt._files.reading import Reading, flag, listed, quoted
-from fbcopt._files.remarks import unit_entries
 from fbcopt._files.table import Column, Rows, Table
+from fbcopt._files.units import unit_entries
 
 _DRAW = re.compile(f"(?:{DRAW_WORDS}|t|time|timestamp|date|datetime|seed)s?(?:id|no|nr|index|m?s)?")
 _CLOSING_ROWS = 4
@@ -26,15 +26,17 @@ def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Rea
         raise InputError(f"{gains[0]} has no row for each one that {reading.where[0]} tests")
     named = [reading.tx_column or "", *(each.partition("=")[0] for each in reading.where or ())]
     taken = {*gains, *keys, *unit_entries(table), *(c for n in named for c in table.named(n))}
-    is_real = reading.unit == "amplitude" and gains[0].cells.dtype.kind != "c"
+    is_guess = reading.unit == "amplitude" and "unit" not in reading.given
+    is_real = is_guess and gains[0].cells.dtype.kind != "c"
     others = []
     for column in (c for c in table.columns if c.name and c not in taken):
         if column.label.role == "sd":
             reading.notes.append(f"{column} is not used: the direct link is not read")
         elif squashed(column.name) in ("snr", "snrdb"):
             reading.notes.append(f"{column} in the file does not set the SNR")
-        elif is_real and {"im", "q"} & set(marks(column.name)):
-            reading.doubt(f"{column} is not used; name the parts of a number as sr_re and sr_im")
+        elif is_real and any(map(marks(column.name).get, ("im", "q", "i"))):
+            problem = f"{column} is not used; name the parts of a number as sr_re and sr_im"
+            reading.doubt(problem, "--unit amplitude if it is no imaginary part")
         else:
             others.append(column)
     if others:

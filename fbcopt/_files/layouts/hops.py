@@ -89,7 +89,7 @@ def _names(column: Column | None, count: int, axis: int, reading: Reading) -> Na
     name, times = Counter(names).most_common(1)[0]
     if column and times > 1:
         place = column.place(names.index(name, names.index(name) + 1))
-        ways = "--draw-column if a column tells draws apart", "--combine mean for one network"
+        ways = "--draw-column for draws", "--where for some rows", "--combine mean for one network"
         raise reading.impossible(f"{place}: relay {quoted(name)} appears again", *ways)
     if len(names) != count:
         raise InputError(f"{column} has {len(names):,} names for {count} relays")

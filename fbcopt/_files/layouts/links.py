@@ -17,7 +17,8 @@ from fbcopt._files.units import like_path_loss
 
 def _readings(table: Table, ends: list[Column], reading: Reading) -> list[Column]:
     """The columns that could be the reading. An SNR or a power yields to a gain or a loss."""
-    found, rest = table.having("value"), [column for column in table.columns if column not in ends]
+    rest = [c for c in table.columns if c not in ends + table.named(reading.tx_column or "")]
+    found = [column for column in rest if column.label.role == "value"]
     direct = [column for column in found if not column.label.meanings <= {"snr", "db", "power"}]
     if len(direct) != 1 or reading.value_column:
         return rest if len(rest) == 1 and reading.unit else found
@@ -39,7 +40,8 @@ def _columns(table: Table, reading: Reading) -> list[Column]:
         fitting = _readings(table, columns, reading) if role == "value" else table.having(role)
         if (column := table.pick(role, reading, fitting)) is None or column in columns:
             problem = f"no {role!r} column of its own for a list of links: {table.inventory}"
-            raise reading.impossible(problem, f"--{role}-column", verb="name it with")
+            matrix = "--layout matrix for a row and a column a node" * (role == "from")
+            raise reading.impossible(problem, f"--{role}-column to name it", matrix)
         columns.append(column)
     return [*columns, *filter(None, [table.pick("draw", reading)])]
 
