@@ -1,6 +1,7 @@
 """Time and memory of ``fbcopt solve FILE --format csv`` as the file grows, and of refusals.
 
 Run ``python benchmarks/files.py`` on Linux or macOS. It needs 300 MB of temporary space.
+With the folder of another installed fbcopt as its argument, it also compares the two readers.
 """
 
 import gzip
@@ -28,6 +29,23 @@ def solve(path: Path, expected_status: int = 0) -> tuple[float, float, int]:
     if os.waitstatus_to_exitcode(status) != expected_status or refused != bool(expected_status):
         sys.exit(f"{path.name}: {message}")
     return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), lines
+
+
+def reading_time(path: Path, site: str | None) -> float:
+    """CPU seconds of ``read_channels`` alone, in a new process that looks in ``site`` first."""
+    program = (
+        "import sys, time, pyarrow.csv, pyarrow.compute; from fbcopt import read_channels; "
+        "t = time.process_time(); read_channels(sys.argv[1]); print(time.process_time() - t)"
+    )
+    environment = os.environ | ({"PYTHONPATH": site} if site else {})
+    command = [sys.executable, "-P", "-c", program, path]
+    return float(subprocess.check_output(command, env=environment))
+
+
+def compare_readers(path: Path, site: str) -> None:
+    rounds = [(reading_time(path, None), reading_time(path, site)) for _ in range(7)]
+    own, other = (min(times) for times in zip(*rounds, strict=True))
+    print(f"reading {path.name}: {own:.2f} s of CPU, {own / other:.2f} times that of {site}")
 
 
 def write_files(folder: Path) -> None:
@@ -62,6 +80,8 @@ def main(folder: Path) -> None:
         size = path.stat().st_size / 1e6
         print(f"{draws:9,} {size:8.1f} {seconds:8.2f} {memory:8.0f}   {slopes}")
         before = draws, seconds, memory
+    for site in sys.argv[1:]:
+        compare_readers(path, site)
     for path in sorted(folder.glob("4 GiB*")):
         seconds, memory, _ = solve(path, expected_status=2)
         print(f"{path.name}: refused in {seconds:.2f} s, with {memory:.0f} MB")

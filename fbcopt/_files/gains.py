@@ -31,7 +31,7 @@ _TYPICAL_BELOW = {"dbm": -30, "loss-db": -30, "db": -45}
 _CODE_GAP = 15
 _OUTLIER_RATIO = 10**3.5
 _LARGE = (255, 999, 9999, 32767, 32768, 65535)
-_CODES = (0, 1, 127, 128, *_LARGE)  # Without their signs.
+_ALONE = (0, -1, -127, -128, -255)  # Codes for an RSSI that no other check would question.
 
 
 def _find_codes(values: Floats, unit: str, *, zero_db: bool = True) -> Bools:
@@ -39,8 +39,10 @@ def _find_codes(values: Floats, unit: str, *, zero_db: bool = True) -> Bools:
 
     Without ``zero_db``, a small gain in dB is not one, since it may be the reference of the rest.
     """
+    if not values.size or (values.min() % 1 > 0 and values.max() % 1 > 0):
+        return np.zeros(values.shape, bool)  # A code is whole, and outside the rest.
     if unit not in _TYPICAL_BELOW:
-        top = np.fmax.reduce(values, axis=None, initial=0)
+        top = np.fmax.reduce(values, axis=None)
         rest = np.abs(values[values < top]) if top in _LARGE else values[:0]
         return np.equal(values, top if rest.size and rest.max() * _OUTLIER_RATIO < top else np.nan)
     level = -values if unit == "loss-db" else values
@@ -97,8 +99,10 @@ class Readings:
         negative = (values.real < 0) & np.isin(units, ("gain", "loss"))
         ways = "--unit db for dB", "--unit dbm for RSSI", "--unit amplitude for coefficients"
         self._refuse(negative, "is negative, which a power gain cannot be", *ways)
-        gains = np.stack([_GAIN[u](x, sent) for u, x in zip(self.units, values, strict=True)])
-        if not reading.as_is and len(set(self.units)) == 1:
+        each = (_GAIN[unit](row, sent) for unit, row in zip(self.units, values, strict=True))
+        is_mixed = len(set(self.units)) > 1
+        gains: Floats = np.stack([*each]) if is_mixed else _GAIN[self.units[0]](values, sent)
+        if not reading.as_is and not is_mixed:
             self._check_codes(gains, link)
         self._refuse(np.isinf(gains), f"gives no finite gain in the unit {self.unit}")
         if "dbm" in self.unit and (excess := (gains > 1) & (units == "dbm")).any():
@@ -137,9 +141,8 @@ class Readings:
         if odd.any():
             reason = "is far from the other readings, like a logger's code for none"
             self._refuse(odd, reason, keep, self._as_missing(odd))
-        one = values[0, 0] if values.size and (values == values[0, 0]).all() else np.nan
-        if unit == "dbm" and abs(one) in _CODES:
-            reading.doubt(f"every reading is {one:g}, like a code", keep, self._as_missing(~odd))
+        if unit == "dbm" and values.size and values.min() == values.max() in _ALONE:
+            reading.doubt("every reading is one value, like a code", keep, self._as_missing(~odd))
 
     def _transmit_power(self) -> Any:
         """The power in dBm at which the readings were sent: one for all, or one for each."""

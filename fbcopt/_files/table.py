@@ -1,5 +1,6 @@
 """What every format is read into: named columns of cells."""
 
+import functools
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -79,6 +80,7 @@ class Column:
         """The cells as names, in which 11.0 is 11."""
         return [_text(cell) for cell in self.cells.ravel()[:most].tolist()]
 
+    @functools.cached_property
     def groups(self) -> tuple[Rows, tuple[str, ...]]:
         """Each row's group, numbered in order of first appearance, and the groups' names."""
         texts = self.texts()

@@ -71,6 +71,11 @@ def worker():
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), resource.setrlimit, cap)
 
 
+def teardown_module():
+    worker().shutdown()
+    worker.cache_clear()
+
+
 def isolated(data):
     """Damage can crash a library, so a child reads the file: the same one, until it crashes."""
     try:

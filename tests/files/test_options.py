@@ -281,6 +281,7 @@ def test_formulas():
         ("sr,rd\n1,\n,2", {"drop_incomplete": True}, "every relay lacks a reading"),
         ("sr,rd\n1,2", {"layout": "relays", "draws_axis": 0}, "both the draws and the relays"),
         ("sr,rd\n1,2", {"layout": "wide"}, "choose from relays, draws, links, matrix"),
+        (mat(sr=FIRST, rd=SECOND), {"combine": "mean"}, "--combine does not apply"),
         ("sr,rd\n1,2", {"reciprocal": True}, "--reciprocal does not apply"),
         ("sr_pl,rd_pl,p\n60,70,0", {"tx_column": "p"}, "not in dBm"),
         ("sr,rd,p_mw\n-60,-70,1", {"tx_column": "p_mw"}, "a transmit power in dBm is needed"),
@@ -288,7 +289,7 @@ def test_formulas():
          "may number the nodes"),
         (",,,\n5,,,\n6,7,,\n8,9,4,", {"layout": "matrix"} | FROM_ONE, "needs a diagonal"),
     ],
-    ids=range(14),
+    ids=range(15),
 )  # fmt: skip
 def test_refusals(data, options, cause):
     with pytest.raises(fbcopt.InputError, match=cause):

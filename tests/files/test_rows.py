@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from channel_files import RD, SR, mat5, read, saved
+from channel_files import RD, SR, mat5, outcome, read, saved
 
 import fbcopt
 from fbcopt._files.formats import bulk
@@ -148,6 +148,7 @@ def test_fading_and_shadowing_pass(readings, files):
         fading = 10 * np.log10(rng.exponential(size=(4, readings)))
         rssi = np.rint(rng.uniform(-90, -45, (4, 1)) + rng.normal(0, 6, fading.shape) + fading)
         lines = (f"{link},{value:.0f}" for link, value in zip(links, rssi.flat, strict=True))
-        channels = read("\n".join(["src,dst,rssi", *lines]), tx_dbm=0, **ENDS)
+        channels, doubts = outcome("\n".join(["src,dst,rssi", *lines]), ENDS | {"tx_dbm": 0})
+        assert doubts == []
         found = [*channels.source_relay, *channels.relay_destination]
         np.testing.assert_allclose(found, (10 ** (rssi / 10)).mean(axis=1), rtol=1e-3)

@@ -200,14 +200,14 @@ def _without_header(text: str, reading: Reading) -> Table:
 
 def read(text: str, reading: Reading) -> Table:
     """Read text that holds one table."""
-    check_size(values=2 * text.count("\n"))
+    check_size(values=2 * (breaks := text.count("\n")))
     head = text[: 10 * _LONGEST_HEADER].split("\n", grid.HEAD)[: grid.HEAD]
     found = _find_header(head, reading)
     if found is None:
         return _without_header(text, reading)
     index, header, delimiter = found
     start = sum(len(line) + 1 for line in head[: index + 1])
-    check_size(values=text.count("\n", start) * len(header))
+    check_size(values=(breaks - index - 1) * len(header))
     table = bulk.read(text, start, header, delimiter, index + 2)
     if table is None:
         lines, comments = _body(text[start:].split("\n"), index + 2, header, delimiter, reading)

@@ -21,10 +21,9 @@ def _lone_matrix(table: Table) -> Column | None:
         return table.columns[0]
     arrays = [c for c in table.columns if c.cells.size > 1 and c.label.role != "name"]
     arrays = [column for column in arrays if is_number(column.cells.flat[0]) or not column.name]
-    is_lone = (
-        len(arrays) == 1 and arrays[0].cells.ndim > 1 and arrays[0].label.role in ("", "value")
-    )
-    return arrays[0] if is_lone and not (table.having("sr") or table.having("from")) else None
+    if len(arrays) != 1 or table.having("sr") or table.having("from"):
+        return None
+    return arrays[0] if arrays[0].cells.ndim > 1 and arrays[0].label.role in ("", "value") else None
 
 
 def _refuse_index(cells: NDArray[Any], reading: Reading) -> None:

@@ -94,14 +94,14 @@ def refuse_hidden_keys(found: Readings, draws: Column, draw: Rows, relay: Rows) 
 
 def doubt_repeats(table: Table, used: list[Column], cell: Rows, reading: Reading) -> None:
     """The mean suits readings that differ only in time, and not rays, bands or antennas."""
-    for column, name in _others(table, used, reading):
+    is_guess = reading.combine and "combine" not in reading.given
+    for column, name in _others(table, used, reading) if is_guess else ():
         is_time = _DRAW.fullmatch(squashed(name)) or "seq" in name.lower()
-        is_settled = reading.combine or is_time or column.label.role == "value"
-        if not is_settled and not _is_fixed(texts := column.texts(), cell):
-            one = f"{flag('where', f'{name}={texts[0]}')} for one band"
+        if not (is_time or column.label.role == "value" or _is_fixed(column.texts(), cell)):
+            one = f"{flag('where', f'{name}={column.texts(1)[0]}')} for one band"
             problem = f"readings that differ in {quoted(name)} are averaged"
             reading.doubt(problem, "--combine mean if so", "--combine sum for rays", one)
-            reading.settle(combine="mean")
+            return
 
 
 def _style(name: str) -> str:

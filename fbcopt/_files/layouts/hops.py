@@ -104,13 +104,13 @@ def _by_keys(found: Readings, draws: Column | None) -> tuple[Floats, Names, Colu
     table, reading, size = found.table, found.reading, found.columns[0].cells.size
     who = _name_column(table, size, found.columns[0], reading)
     same_length([*found.columns, *filter(None, (draws, who))])
-    draw, draw_names = draws.groups() if draws else (np.zeros(size, np.intp), ("",))
-    if who and not reading.name_column and draw_names[1:] and len(set(who.texts())) == size:
+    draw, draw_names = draws.groups if draws else (np.zeros(size, np.intp), ("",))
+    if who and not reading.name_column and draw_names[1:] and len(who.groups[1]) == size:
         if who in axes.name_lists(table):
             reading.doubt(f"{who} is not used, as no name recurs", "--name-column none if so")
         who, reading.name_column = None, "none"  # It names the rows, as a packet's number does.
     if who:
-        relay, names = who.groups()
+        relay, names = who.groups
     else:
         order, relay = np.argsort(draw, kind="stable"), np.empty_like(draw)
         relay[order] = np.arange(size) - np.searchsorted(draw[order], draw[order])
@@ -137,6 +137,7 @@ def _by_axes(found: Readings, numbers: Names) -> tuple[Floats, Names, Column | N
     who = _name_column(table, sr.cells.size, sr, reading) if is_flat else None
     named = who is not None and not "".join(who.texts(100)).isdecimal()
     axis = axes.draws_axis(found, bool(numbers), named)
+    reading.forbid("combine", because="no relay has several rows")
     shape = (sr.cells.size, len(numbers)) if numbers else (*sr.shape, 1)[:2]
     gains = gains.reshape(2, -1, sr.cells.size).swapaxes(1, 2).reshape(2, *shape)
     along = shape.index(sr.cells.size) if axis is None else 1 - axis
@@ -166,10 +167,11 @@ def read(table: Table, reading: Reading) -> Networks:
     elif numbers or sr.shape != rd.shape or len(sr.shape) > 2:
         shapes = f"{sr} has shape {sr.cells.shape} and {rd} {rd.cells.shape}"
         raise InputError(f"{shapes}; they must be vectors, or matrices of one shape")
-    found, by_keys = Readings(columns, table, reading), is_rows and (draws or reading.combine)
+    repeats = reading.combine and _name_column(table, sr.cells.size, sr, reading)
+    found, by_keys = Readings(columns, table, reading), is_rows and (draws or repeats)
     gains, names, who = _by_keys(found, draws) if by_keys else _by_axes(found, numbers)
     doubts.refuse_totals(found, [who, draws])
     doubts.note_unused(table, columns, [who, draws], reading)
     reading.settle(name_column=table.handle(who) if who and not table.bare else None)
-    labels = None if not draws else draws.groups()[1] if by_keys else tuple(draws.texts())
+    labels = None if not draws else draws.groups[1] if by_keys else tuple(draws.texts())
     return gains, names, found.unit, labels

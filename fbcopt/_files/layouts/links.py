@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.cells import number
+from fbcopt._files.cells import is_number, number
 from fbcopt._files.gains import Readings
 from fbcopt._files.layouts import doubts
 from fbcopt._files.layouts.rows import Networks, combine
@@ -17,15 +17,14 @@ from fbcopt._files.units import like_path_loss
 
 def _readings(table: Table, ends: list[Column], reading: Reading) -> list[Column]:
     """The columns that could be the reading. An SNR or a power yields to a gain or a loss."""
-    rest = [c for c in table.columns if c not in ends + table.named(reading.tx_column or "")]
+    taken = ends + table.named(reading.tx_column or "")
+    rest = [column for column in table.columns if column not in taken]
     found = [column for column in rest if column.label.role == "value"]
     direct = [column for column in found if not column.label.meanings <= {"snr", "db", "power"}]
     if len(direct) != 1 or reading.value_column:
         return rest if len(rest) == 1 and reading.unit else found
     if found[1:] and not (said := direct[0].label.meanings) & {"db", "dbm"}:
-        values = np.real(
-            [value for text in direct[0].texts(1000) if (value := number(text)) == value]
-        )
+        values = np.real([number(text) for text in direct[0].texts(1000) if is_number(text)])
         if "loss" in said and ("%" in direct[0].name or not like_path_loss(values)):
             return found  # It may count lost packets.
         problem = f"of {listed(found)}, the reading is taken to be {direct[0]}"
@@ -53,7 +52,7 @@ def _key(name: str) -> str:
 
 def _nodes(sender: Column, receiver: Column, reading: Reading) -> tuple[Rows, list[str]]:
     """Each row's two nodes as codes, and their names. The source is 0, and the destination 1."""
-    groups = sender.groups(), receiver.groups()
+    groups = sender.groups, receiver.groups
     names: dict[str, str] = {}
     for name in dict.fromkeys(groups[0][1] + groups[1][1]):
         if (usual := names.setdefault(_key(name), name)) != name:
@@ -82,17 +81,13 @@ def _relays(link: Rows, opposite: Rows, names: list[str], reading: Reading) -> R
     lost = [names[n] for n in np.flatnonzero((found.sum(axis=1) > 0).all(1) > has.all(1))]
     way = "--reciprocal if a reading holds for both directions" * bool(lost)
     if not relays.size:
-        problem = (
-            f"no node has both a reading from {quoted(names[0])} and one to {quoted(names[1])}"
-        )
+        problem = f"no node has a reading from {quoted(names[0])} and one to {quoted(names[1])}"
         raise reading.impossible(f"{problem}, and links are directed", way)
     if lost and reading.reciprocal is None and not found.all(axis=1).any():
         reading.doubt(f"links are directed, so {listed(lost)} cannot relay", way, "--no-reciprocal")
         reading.settle(reciprocal=False)
-    for lacks, side in (
-        (~has[:, 0], f"from {names[0]}"),
-        (has[:, 0] > has[:, 1], f"to {names[1]}"),
-    ):
+    lacking = {f"from {names[0]}": ~has[:, 0], f"to {names[1]}": has[:, 0] & ~has[:, 1]}
+    for side, lacks in lacking.items():
         if out := [names[node] for node in np.flatnonzero(lacks) if node > 1]:
             subject = "nodes {} lack {} and are" if out[1:] else "node {} lacks {} and is"
             note = subject.format(listed(out, 20), f"a hop (no reading {side})")
@@ -108,6 +103,7 @@ def read(table: Table, reading: Reading) -> Networks:
     if direct := int(np.sum((sender == 0) & (receiver == 1))):
         readings = f"{counted(direct, 'reading')} from {names[0]} to {names[1]}"
         reading.notes.append(f"left out {readings}: the direct link is not read")
+    # A link is its flat place by node, direction and hop. A hop's number is that of its end.
     hop, node = np.minimum(sender, receiver), np.maximum(sender, receiver)
     is_hop, is_back = (hop < 2) & (node > 1), (hop == sender) == (hop == 1)
     links, wanted = 4 * node + 2 * is_back + hop, is_hop & (~is_back | bool(reading.reciprocal))
@@ -118,12 +114,12 @@ def read(table: Table, reading: Reading) -> Networks:
     used = np.flatnonzero(np.isin(link // 4, relays) & ~np.isnan(gains))
     table = table.take(used, link.size)
     columns = [table.columns[place] for place in places]
-    draw, labels = columns[3].groups() if columns[3:] else (0, None)
+    draw, labels = columns[3].groups if columns[3:] else (0, None)
     relay = np.argsort(relays)[np.searchsorted(np.sort(relays), link[used] // 4)]
     cell = (4 * draw + link[used] % 4) * relays.size + relay
-    doubts.doubt_repeats(table, columns, cell, reading)
-    doubts.note_unused(table, columns[2:], columns, reading)
     grid = combine(cell, gains[used], (len(labels or [0]), 2, 2, relays.size), reading)
     grid = np.where(np.isnan(grid[:, 0]), grid[:, 1], grid[:, 0]).swapaxes(0, 1)
+    doubts.doubt_repeats(table, columns, cell, reading)
+    doubts.note_unused(table, columns[2:], columns, reading)
     reading.settle(layout="links")
     return grid if labels else grid[:, 0], tuple(names[n] for n in relays), found.unit, labels
