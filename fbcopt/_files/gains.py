@@ -88,8 +88,8 @@ class Readings:
         reading, values, units = self.reading, self.values, np.array(self.units)[:, None]
         sent, blank = self._transmit_power(), np.isnan(values)
         if blank.any() and link is not None:
-            place = self._place(blank)
-            reading.notes.append(f"{counted(blank.sum(), 'blank reading')} skipped, at {place}")
+            blanks = counted(blank.sum(), "blank reading")
+            reading.notes.append(f"{blanks} skipped, at {self._place(blank)}")
         elif blank.any() and not reading.drop_incomplete:
             fix = "fill it in, or give --drop-incomplete to leave out that draw or relay"
             raise InputError(f"{self._place(blank)}: the value is missing; {fix}")
@@ -122,7 +122,8 @@ class Readings:
             raise self.reading.impossible(problem, *ways)
 
     def _as_missing(self, bad: Bools) -> str:
-        return f"--missing {self.values[bad][0].real:.15g} --drop-incomplete if it is no reading"
+        (code,) = Column("", self.values.real[bad]).texts(1)
+        return f"--missing {code} --drop-incomplete if it is no reading"
 
     def _check_codes(self, gains: Floats, link: Rows | None) -> None:
         """Skip a logger's codes where their link has other readings, and refuse the rest."""

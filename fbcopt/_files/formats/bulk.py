@@ -43,7 +43,8 @@ def read(text: str, start: int, header: list[str], delimiter: str, line: int) ->
         return None
     columns = table.columns
     del table
-    for index, column in enumerate(columns):
+    is_padded = not text.isascii() or any(text.find(c, start) > 0 for c in {*" \t"} - {delimiter})
+    for index, column in enumerate(columns if is_padded else ()):
         columns[index] = pc.utf8_trim_whitespace(column)
     hops = [index for index, name in enumerate(header) if label(name).role in ("sr", "rd")]
     try:

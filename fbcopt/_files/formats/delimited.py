@@ -202,8 +202,7 @@ def read(text: str, reading: Reading) -> Table:
     """Read text that holds one table."""
     check_size(values=2 * (breaks := text.count("\n")))
     head = text[: 10 * _LONGEST_HEADER].split("\n", grid.HEAD)[: grid.HEAD]
-    found = _find_header(head, reading)
-    if found is None:
+    if (found := _find_header(head, reading)) is None:
         return _without_header(text, reading)
     index, header, delimiter = found
     start = sum(len(line) + 1 for line in head[: index + 1])

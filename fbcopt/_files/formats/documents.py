@@ -102,8 +102,7 @@ def read(text: str, reading: Reading) -> Table | None:
         return None
     check_size(values=text.count(","))
     with damaged("JSON"):
-        values = _values(re.sub(f"(?m)^{_REMARK}", "", text))
-        if values is None:
+        if (values := _values(re.sub(f"(?m)^{_REMARK}", "", text))) is None:
             return None
         context = "\n".join(re.findall(f"(?m)^{_REMARK}", text))
         if len(values) > 1 and _are(dict, values) and not values[0].keys() & values[1].keys():

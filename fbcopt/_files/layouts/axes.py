@@ -104,7 +104,7 @@ def draws_axis(found: Readings, numbered: bool, named: bool) -> int | None:
         if reading.layout == "draws" or (reading.relays == 1 < sr.cells.size and not named):
             return shape.index(sr.cells.size)
         return None if reading.layout or reading.relays else _of_vector(sr, table, reading, named)
-    if not numbered and shape.count(reading.relays or 0) == 1:
+    if not numbered and reading.layout != "relays" and shape.count(reading.relays or 0) == 1:
         return int(shape[0] == reading.relays)
     if reading.layout or reading.draw_column:
         return int(reading.layout == "relays")
