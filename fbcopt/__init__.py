@@ -21,9 +21,11 @@ if _typing.TYPE_CHECKING:
     from fbcopt._compare import compare
     from fbcopt._files import read_channels
     from fbcopt._model.certificate import Certificate
+    from fbcopt._model.link_budget import LinkBudget
     from fbcopt._model.problem import Problem
     from fbcopt._model.solution import Solution
     from fbcopt._prove import prove
+    from fbcopt._results.save import save
     from fbcopt._select import select_relays
     from fbcopt._simulate import simulate
     from fbcopt._solver.registry import available_backends, available_formulations
@@ -39,6 +41,7 @@ __all__ = [
     "Certificate",
     "InputError",
     "InputWarning",
+    "LinkBudget",
     "Problem",
     "Solution",
     "available_backends",
@@ -53,6 +56,7 @@ __all__ = [
     "plot",
     "prove",
     "read_channels",
+    "save",
     "select_relays",
     "simulate",
     "solve",
@@ -67,6 +71,7 @@ _HOMES = {
     "Certificate": "_model.certificate",
     "InputError": "_base.errors",
     "InputWarning": "_base.errors",
+    "LinkBudget": "_model.link_budget",
     "Problem": "_model.problem",
     "Solution": "_model.solution",
     "available_backends": "_solver.registry",
@@ -75,6 +80,7 @@ _HOMES = {
     "network_bounds": "bounds._network_bounds",
     "prove": "_prove",
     "read_channels": "_files",
+    "save": "_results.save",
     "select_relays": "_select",
     "simulate": "_simulate",
     "solve": "_solver.solve",

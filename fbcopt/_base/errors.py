@@ -5,6 +5,10 @@ class InputError(ValueError):
     """An argument or a file is not valid. The message names the cause."""
 
 
+class WriteError(InputError):
+    """A result could not be written."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is not certified as optimal."""
 

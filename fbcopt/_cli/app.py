@@ -5,12 +5,26 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from fbcopt import AccuracyWarning, InputError, InputWarning, __version__
-from fbcopt._cli import bounds, channels, compare, lists, reproduce, simulate, solve, sweep, verify
+from fbcopt._base.errors import WriteError
+from fbcopt._cli import (
+    bounds,
+    channels,
+    compare,
+    interrupt,
+    lists,
+    progress,
+    reproduce,
+    simulate,
+    solve,
+    sweep,
+    verify,
+)
 from fbcopt._cli.output import say
 
 # Typer has taken this class from Click or from its own copy, and exports it from neither.
@@ -53,41 +67,57 @@ def _invoke(arguments: Sequence[str]) -> int:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress.reported():
         warnings.simplefilter("default", AccuracyWarning)
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
         try:
             return _invoke(arguments)
-        except InputError as error:
-            say("error", str(error))
-            return 2
-        except _UsageError as error:
-            command = error.ctx.command_path if error.ctx else "fbcopt"
-            say("error", f"{error.format_message()} (see '{command} --help')")
-            return 2
-        except MemoryError:
-            say("error", "out of memory; use fewer draws or relays at a time")
-            return 1
-        except KeyboardInterrupt:
-            say("error", "interrupted")
-            return 130
-        except OSError as error:
-            if not isinstance(error, BrokenPipeError) and error.filename:
-                say("error", f"{error.filename}: {error.strerror}")
-                return 2
-            say("error", f"the output was cut short: {error.strerror or error}")
-            return 1
+        except BaseException as error:
+            if (failure := _failure(error)) is None:
+                raise
+    status, message = failure
+    if message:
+        say("error", message)
+    return status
+
+
+def _failure(error: BaseException) -> tuple[int, str] | None:
+    """The exit status and the one line that an exception becomes; None if it is a bug."""
+    # Compiled code can turn Ctrl-C into an error of its own.
+    if interrupt.seen.is_set() or KeyboardInterrupt in (type(error), type(error.__cause__)):
+        return interrupt.STATUS, "interrupted"
+    if isinstance(error, InputError):
+        return 1 if isinstance(error, WriteError) else 2, str(error)
+    if isinstance(error, _UsageError):
+        command = error.ctx.command_path if error.ctx else "fbcopt"
+        return 2, f"{error.format_message()} (see '{command} --help')"
+    if isinstance(error, MemoryError):
+        return 1, "out of memory; use fewer draws or relays at a time"
+    if isinstance(error, BrokenPipeError):
+        return 1, ""  # The reader has all that it wanted.
+    if isinstance(error, OSError):
+        if error.filename:
+            return 2, f"{error.filename}: {error.strerror}"
+        return 1, f"the output was cut short: {error.strerror or error}"
+    return None
 
 
 def main() -> None:
-    """The console script."""
+    """Run the process's own command line, and exit."""
+    if sys.stderr is None:
+        sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    if sys.stdout is None:
+        sys.exit("error: standard output is closed")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     status = run(sys.argv[1:])
-    try:
-        sys.stdout.flush()
-    except OSError:
-        # Python flushes again as it exits, and would report the closed pipe a second time.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if status == interrupt.STATUS or interrupt.seen.is_set():
+        interrupt.leave()
+    for stream in sys.stdout, sys.stderr:
+        try:
+            stream.flush()
+        except OSError:
+            # Python flushes again as it exits, and would report the closed pipe.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     sys.exit(status)

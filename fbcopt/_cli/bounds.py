@@ -4,8 +4,11 @@ from typing import Any
 
 import fbcopt
 from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
-from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
-from fbcopt._cli.output import Format, cell, print_draws, print_table, progress_bar, write
+from fbcopt._cli.options import ProblemOptions, with_groups
+from fbcopt._cli.output import print_draws, print_facts, print_table
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Report
+from fbcopt._results.text import cell
 
 _MEANINGS = {
     "achievable": "some codes reach this, with whole-bit payloads",
@@ -24,9 +27,7 @@ _ASSUMPTION = (
 
 
 @with_groups
-def command(
-    given: ProblemOptions, design: DesignOptions, format: FormatOption = Format.TABLE
-) -> None:
+def command(given: ProblemOptions, design: DesignOptions, report: Report) -> None:
     """Bound the throughput that real codes can have, beside the normal approximation.
 
     The converse assumes that every codeword, and not only their mean, is within the power.
@@ -41,14 +42,15 @@ def command(
         table = fbcopt.network_bounds(solution, progress=progress)
     if draws := given.channels.draw_names:
         table.insert(0, "draw", draws)
-    if format != Format.TABLE:
-        write({**table, "payload_bits": np.array(list(table["payload_bits"]))}, format)
-    elif solution.problem.batched:
-        _show_batch(table, draws, solution.problem.error)
-    else:
-        _show(table.iloc[0], solution, given.channels.names)
-    if format == Format.TABLE:
+
+    def show() -> None:
+        if solution.problem.batched:
+            _show_batch(table, draws, solution.problem.error)
+        else:
+            _show(table.iloc[0], solution, given.channels.names)
         print(f"\n{_ASSUMPTION}")
+
+    report.give(lambda full: {**table, "payload_bits": np.array(list(table.payload_bits))}, show)
     exit_unless_settled(solution)
 
 
@@ -60,7 +62,8 @@ def _show_batch(table: Any, names: Any, target: float) -> None:
     print_draws(draws | shown, len(table), formats=formats, left=["verdict"])
     means = ", ".join(f"{name} {cell(table[name].mean(), '.6f')}" for name in _MEANINGS)
     counts = ", ".join(f"{(table.verdict == name).sum():,} {name}" for name in _VERDICTS)
-    print(f"\nmeans     {means}\nverdicts  {counts}")
+    print()
+    print_facts({"means": means, "verdicts": counts})
 
 
 def _show(row: Any, solution: "fbcopt.Solution", names: tuple[str, ...]) -> None:

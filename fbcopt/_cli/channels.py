@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fbcopt._cli.options import FILE_HELP, FileOptions, FormatOption, with_groups
-from fbcopt._cli.output import Format, print_table, printable, say, write
+from fbcopt._cli.options import FILE_HELP, FileOptions, with_groups
+from fbcopt._cli.output import print_table, say, shown_rows
+from fbcopt._cli.report import Format, Report
+from fbcopt._results.text import printable
 
 if TYPE_CHECKING:
     from fbcopt._files import Channels
@@ -19,7 +21,7 @@ _SHOWN_ROWS = 30
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help=FILE_HELP)],
     given: FileOptions,
-    format: FormatOption = Format.TABLE,
+    report: Report,
 ) -> None:
     """Show a file's gains as they are read, and the options that read them with no guess.
 
@@ -27,12 +29,14 @@ def command(
     """
     channels = given.read(file)
     options = f"to read it again with no guess: {shlex.join(_words(channels.options))}"
-    if format == Format.TABLE:
+
+    def show() -> None:
         _show(channels)
         print(f"\n{printable(options)}")
-    else:
+
+    if report.format in (Format.JSON, Format.CSV):
         say("note", options)
-        write(_draws(channels), format)
+    report.give(lambda full: _draws(channels), show)
 
 
 def _words(options: Mapping[str, Any]) -> Iterator[str]:
@@ -52,7 +56,7 @@ def _draws(channels: "Channels") -> dict[str, Any]:
 
     first, second = np.atleast_2d(channels.source_relay, channels.relay_destination)
     labels = {"draw": list(channels.draw_names)} if channels.draw_names else {}
-    names = np.broadcast_to(np.array(channels.names, object), first.shape)
+    names = np.broadcast_to(np.array(channels.names), first.shape)
     return labels | {"names": names, "source_relay": first, "relay_destination": second}
 
 
@@ -61,7 +65,7 @@ def _show(channels: "Channels") -> None:
     import numpy as np
 
     size, relays = channels.source_relay.size, len(channels.names)
-    shown = min(size, _SHOWN_ROWS // relays * relays or _SHOWN_ROWS)
+    shown = min(size, shown_rows(_SHOWN_ROWS // relays * relays or _SHOWN_ROWS))
     draw, relay = np.divmod(np.arange(shown), relays)
     table: dict[str, Any] = {}
     if channels.source_relay.ndim > 1:

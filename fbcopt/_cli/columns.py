@@ -1,49 +1,41 @@
 """Fits a table to the terminal. Lines break between words, so never inside a number."""
 
+import shutil
 import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+
+from fbcopt._results.text import Column
 
 _USUAL_WIDTH = 80
 # A column of prose is wrapped no narrower than this, and a longer word in it is cut at `_LONGEST`.
 _NARROWEST, _LONGEST = 16, 40
 
 
-class Column(NamedTuple):
-    """A heading, which may have several lines, and its cells. Words go left and numbers right."""
+def _width(column: Column) -> int:
+    return max(map(_length, [*column.heading.split("\n"), *column.cells]))
 
-    heading: str
-    cells: Sequence[str]
-    words: bool
 
-    @property
-    def width(self) -> int:
-        return max(map(_length, [*self.heading.split("\n"), *self.cells]))
-
-    @property
-    def least(self) -> int:
-        longest = max(map(_length, " ".join([self.heading, *self.cells]).split()), default=0)
-        if self.words:
-            return min(self.width, max(_NARROWEST, min(longest, _LONGEST)))
-        return longest if any(" " in cell for cell in self.cells) else self.width
+def _least(column: Column) -> int:
+    longest = max(map(_length, " ".join([column.heading, *column.cells]).split()), default=0)
+    if column.words:
+        return min(_width(column), max(_NARROWEST, min(longest, _LONGEST)))
+    return longest if any(" " in cell for cell in column.cells) else _width(column)
 
 
 def lines(columns: Sequence[Column]) -> Iterator[str]:
     """The table. Columns that do not fit follow in further blocks, each with the first again."""
-    import shutil
-
     # A pipe or a file has no edge.
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
-    widths, gaps = [column.width for column in columns], len(columns) - 1
+    widths, gaps = [_width(column) for column in columns], len(columns) - 1
     snug = _USUAL_WIDTH if room == sys.maxsize else room
     if sum(widths) + gaps <= snug < sum(widths) + 2 * gaps:
         yield from _block(columns, room, " ")
         return
     blocks = [[columns[0]]]
     for column in columns[1:]:
-        needed = sum(one.least + 2 for one in blocks[-1]) + column.least
+        needed = sum(_least(one) + 2 for one in blocks[-1]) + _least(column)
         if needed > room and len(blocks[-1]) > 1:
             blocks.append([columns[0]])
         blocks[-1].append(column)
@@ -53,7 +45,7 @@ def lines(columns: Sequence[Column]) -> Iterator[str]:
 
 
 def _block(columns: Sequence[Column], room: int, gap: str) -> Iterator[str]:
-    widths, least = [column.width for column in columns], [column.least for column in columns]
+    widths, least = [_width(column) for column in columns], [_least(column) for column in columns]
     for _ in range(sum(widths) + len(gap) * (len(columns) - 1) - room):
         if wider := [index for index, width in enumerate(widths) if width > least[index]]:
             widths[max(wider, key=widths.__getitem__)] -= 1

@@ -10,9 +10,11 @@ import typer
 
 import fbcopt
 from fbcopt._cli import backend_options, compare_view, design, lists
-from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
-from fbcopt._cli.output import Format, progress_bar, say, solvers_to_stderr, write
+from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
+from fbcopt._cli.output import say, solvers_to_stderr
 from fbcopt._cli.problems import ProblemsOption, chosen, typed
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Report
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +68,8 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Write every solve, the plots and a report here."),
     ] = None,
-    format: FormatOption = Format.TABLE,
+    *,
+    report: Report,
 ) -> None:
     """Run formulations on backends, and check what each backend claims.
 
@@ -101,18 +104,16 @@ def command(
             progress=progress,
             **options,
         )
-    try:  # Files come first, since a reader may close the pipe.
+
+    def write_folder() -> None:
         if out is not None:
             origin = f"random, from seed {seed}" if isinstance(subject, int) else "the user's own"
-            run = compare_report.Run(
-                _command_line(context), origin, timeout, methods, solvers, scalings, options
+            asked = timeout, methods, solvers, scalings, options
+            compare_report.save(
+                out, table, runs, compare_report.Run(_command_line(context), origin, *asked)
             )
-            compare_report.save(out, table, runs, run)
-    finally:
-        if format == Format.TABLE:
-            compare_view.show(table)
-        else:
-            write(table, format)
+
+    report.give(lambda full: table, lambda: compare_view.show(table), write_folder)
     compare_view.remark(table)
     if out is not None:
         say("note", f"wrote {out / 'report.md'}, with its tables and plots")

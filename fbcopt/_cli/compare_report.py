@@ -3,12 +3,11 @@
 import contextlib
 import dataclasses
 import datetime
-import io
 import math
 import os
 import platform
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,14 +15,15 @@ from typing import TYPE_CHECKING, Any
 import fbcopt
 from fbcopt._base.atomic import write_text
 from fbcopt._base.cores import available_cores
-from fbcopt._cli.compare_view import LEGEND, readable, subject
-from fbcopt._cli.output import printable
+from fbcopt._cli.compare_view import LABELS, LEGEND, readable, subject
+from fbcopt._results import markdown
+from fbcopt._results.save import save_records
+from fbcopt._results.text import laid_out, printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "highspy", "casadi")
-_LABELS = ("formulation", "backend", "scaling")
 _PLOTS = {
     "profile": "Performance profile",
     "accuracy": "Accuracy against time",
@@ -61,12 +61,8 @@ def check_folder(folder: Path) -> None:
 
 def save(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame", run: Run) -> None:
     """Write every file. The report comes last, so that all it links to exists."""
-    from fbcopt._cli.records import write_csv
-
-    for name, rows in (("runs.csv", runs), ("summary.csv", table)):
-        with contextlib.redirect_stdout(io.StringIO()) as text:
-            write_csv(rows)
-        write_text(folder / name, text.getvalue())
+    save_records(folder / "runs.csv", lambda full: runs)
+    save_records(folder / "summary.csv", lambda full: table)
     runs = runs[runs.status != "infeasible"]
     plots = _draw(folder, runs) if len(runs) else []
     write_text(folder / "report.md", "\n".join(_report(table, runs, run, plots)) + "\n")
@@ -105,7 +101,7 @@ def _report(
     if (table.scaling == "plain").any():
         yield _PLAIN + "\n"
     for row in table[table.note != ""].itertuples():
-        yield "- " + _literal(f"{subject(row)}: {row.note}")
+        yield "- " + markdown.literal(f"{subject(row)}: {row.note}")
     if len(runs):
         yield "\n## Success against the error target\n"
         yield "How many problems were certified, of those with each target.\n"
@@ -113,13 +109,15 @@ def _report(
         yield "## Plots"
         yield from (f"\n![{_PLOTS[name]}]({name}.png)" for name in plots)
     yield "\n## Machine, versions and options\n"
-    yield "- " + _literal(f"{_processor()}, {available_cores()} cores, {platform.platform()}")
+    yield "- " + markdown.literal(
+        f"{_processor()}, {available_cores()} cores, {platform.platform()}"
+    )
     yield f"- Python {platform.python_version()}, {', '.join(_versions())}"
-    yield from ("- " + _literal(line) for line in _settings(run))
+    yield from ("- " + markdown.literal(line) for line in _settings(run))
 
 
 def _success(runs: "pd.DataFrame") -> Iterator[str]:
-    groups = runs.groupby(list(_LABELS), sort=False)
+    groups = runs.groupby(list(LABELS), sort=False)
     counts = [own.certified.groupby(own.error).agg(["sum", "size"]) for _, own in groups]
     columns = {
         f"{error:g}": [
@@ -132,10 +130,7 @@ def _success(runs: "pd.DataFrame") -> Iterator[str]:
 
 
 def _table(labels: "pd.DataFrame", figures: dict[str, list[str]]) -> Iterator[str]:
-    columns = {name: labels[name] for name in _LABELS} | figures
-    yield _row(name.replace("\n", " ") for name in columns)
-    yield "|" + "---|" * len(_LABELS) + "---:|" * len(figures)
-    yield from map(_row, zip(*columns.values(), strict=True))
+    yield from markdown.table(laid_out({n: labels[n] for n in LABELS} | figures, left=LABELS))
     yield ""
 
 
@@ -161,12 +156,3 @@ def _processor() -> str:
         if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
             return found[1]
     return platform.processor() or platform.machine()
-
-
-def _row(cells: Iterable[str]) -> str:
-    return f"| {' | '.join(map(_literal, cells))} |"
-
-
-def _literal(text: str) -> str:
-    """Text that Markdown shows as it is. An underscore inside a word is already harmless."""
-    return re.sub(r"[\\`*\[\]<>|&$~#!]|\b_|_\b", r"\\\g<0>", printable(text))

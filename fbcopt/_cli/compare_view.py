@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fbcopt._cli.output import print_table, printable, say
+from fbcopt._cli.output import print_table, say, typesetting
+from fbcopt._results.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
+LABELS = ("formulation", "backend", "scaling")
 LEGEND = """\
 Problems: {problems:,}. Certified means that the gap (in the objective) and the relative
 violation are at most 1e-6; the largest are shown. Rounds are a solve's calls of
@@ -50,11 +52,14 @@ def subject(row: Any) -> str:
 
 
 def show(table: "pd.DataFrame") -> None:
-    """A table for each formulation and scaling."""
-    for (formulation, scaling), rows in table.groupby(["formulation", "scaling"], sort=False):
-        print(f"{printable(formulation)}, {scaling}")
-        print_table({"backend": rows.backend, **readable(rows)})
-        print()
+    """A table for each formulation and scaling, or one for all in a document."""
+    if typesetting():
+        print_table({name: table[name] for name in LABELS} | readable(table), left=LABELS)
+    else:
+        for (formulation, scaling), rows in table.groupby(["formulation", "scaling"], sort=False):
+            print(f"{printable(formulation)}, {scaling}")
+            print_table({"backend": rows.backend, **readable(rows)})
+            print()
     print(LEGEND.format(problems=table.problems.max()))
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import logging
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from fbcopt._cli.lists import count, numbers, setting
 from fbcopt._cli.options import BackendOption, FormulationOption, ProblemOptions, in_panel
 from fbcopt._cli.output import solvers_to_stderr
 
+_LOG = logging.getLogger("fbcopt.progress")
 _extension = functools.partial(in_panel, "Extensions")
 # The options that have a flag of their own, and the formulations that take them.
 FLAGGED = {
@@ -66,9 +68,25 @@ class DesignOptions:
         return self.select or self.reorder
 
     def solve(self, given: ProblemOptions) -> "fbcopt.Solution":
-        """Check the options before a large file is read, and then solve."""
+        """The solution of the one problem."""
+        return self.solve_all(given, [{}])[0]
+
+    def solve_all(
+        self, given: ProblemOptions, points: list[dict[str, Any]]
+    ) -> list["fbcopt.Solution"]:
+        """Check the options before a large file is read, and every point before any is solved."""
+        if self.max_subsets is not None and not self.selecting:
+            raise fbcopt.InputError("--max-subsets needs --select")
         with blaming(self.option), solvers_to_stderr():
-            return self._solve(given, formulation_with(self.formulation, given_options(self)))
+            formulation = formulation_with(self.formulation, given_options(self))
+            backend = backend_options.one(self.backend, self.backend_option, formulation)
+            problems = [given.problem(**point) for point in points]
+            found: list[fbcopt.Solution] = []
+            for problem in problems:
+                if len(problems) > 1:
+                    _LOG.info("point %d of %d", len(found) + 1, len(problems))
+                found.append(self._solve(problem, formulation, backend))
+        return found
 
     def preview(self, problem: "fbcopt.Problem") -> "fbcopt.Solution | None":
         """What ``--select`` gives on the first draws; None if it was used, or would be slow."""
@@ -83,18 +101,15 @@ class DesignOptions:
         )
         return fbcopt.select_relays(first, formulation, max_subsets=1000, warn=False)
 
-    def _solve(self, given: ProblemOptions, formulation: Any) -> "fbcopt.Solution":
-        backend = backend_options.one(self.backend, self.backend_option, formulation)
+    def _solve(
+        self, problem: "fbcopt.Problem", formulation: Any, backend: Any
+    ) -> "fbcopt.Solution":
         if not self.selecting:
-            if self.max_subsets is not None:
-                raise fbcopt.InputError("--max-subsets needs --select")
-            return fbcopt.solve(given.problem(), formulation, backend)
+            return fbcopt.solve(problem, formulation, backend)
         limit: dict[str, Any] = (
             {} if self.max_subsets is None else {"max_subsets": self.max_subsets}
         )
-        return fbcopt.select_relays(
-            given.problem(), formulation, self.reorder, backend=backend, **limit
-        )
+        return fbcopt.select_relays(problem, formulation, self.reorder, backend=backend, **limit)
 
 
 def given_options(group: Any) -> dict[str, Any]:

@@ -95,12 +95,12 @@ def count(text: str | int) -> int:
 
 
 def single(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """A parser for an option that takes one value here, and a list in ``fbcopt sweep``."""
+    """A parser for an option that takes one value here, and a list in ``solve`` and ``sweep``."""
 
     def parser(text: str) -> Any:
         if re.search(r"\d\s*[,:]", str(text)):
             raise typer.BadParameter(
-                f"{text!r} is not one number; for a list or a range, use 'fbcopt sweep'."
+                f"{text!r} is not one number; for a list or a range, use 'fbcopt solve' or 'sweep'."
             )
         try:
             return parse(text)

@@ -3,7 +3,7 @@
 A command takes a whole group as one parameter::
 
     @with_groups
-    def command(given: ProblemOptions, format: FormatOption = Format.TABLE) -> None:
+    def command(given: ProblemOptions, report: Report) -> None:
         problem = given.problem()
 """
 
@@ -17,12 +17,11 @@ import typer
 
 import fbcopt
 from fbcopt._cli import lists
-from fbcopt._cli.output import Format, say
+from fbcopt._cli.output import say
 
 if TYPE_CHECKING:
     from fbcopt._files import Channels
 
-FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 SeedOption = Annotated[
     int, typer.Option(parser=lists.count, metavar="N", help="Seed of the random numbers.")
 ]
@@ -58,6 +57,7 @@ def no_log_term_switch(panel: str) -> Any:
 DISPERSION_HELP = "awgn, iid, unit or half."
 _one = lists.single(float)
 _problem = functools.partial(in_panel, "Problem")
+_radio = functools.partial(in_panel, "Link budget")
 _file = functools.partial(in_panel, "Channel file")
 _columns = functools.partial(in_panel, "Channel file: columns, by name or by position from 1")
 _links = functools.partial(in_panel, "Channel file: links")
@@ -145,7 +145,36 @@ class FileOptions:
 
 
 @dataclasses.dataclass(frozen=True)
-class ProblemOptions(FileOptions):
+class RadioOptions(FileOptions):
+    """The link budget, which can stand in for the SNR."""
+
+    bandwidth: Annotated[
+        float | None, _radio("HZ", "In solve and sweep, adds bit/s and the latency of all slots.")
+    ] = None
+    noise_figure: Annotated[
+        float | None, _radio("DB", "With --bandwidth and --tx-dbm, it sets the SNR.")
+    ] = None
+
+    @property
+    def link_budget(self) -> "fbcopt.LinkBudget | None":
+        if self.noise_figure is not None:
+            if self.bandwidth is None or self.tx_dbm is None:
+                raise fbcopt.InputError("--noise-figure needs --bandwidth and --tx-dbm")
+            if self.noise_dbm is not None:
+                raise fbcopt.InputError("give --noise-dbm or --noise-figure, not both")
+        if self.bandwidth is None:
+            return None
+        return fbcopt.LinkBudget(self.bandwidth, self.tx_dbm, self.noise_figure or 0.0)
+
+    def _keywords(self) -> dict[str, Any]:
+        radio = self.link_budget
+        if radio is None or self.noise_figure is None:
+            return super()._keywords()
+        return super()._keywords() | {"noise_dbm": radio.noise_dbm}
+
+
+@dataclasses.dataclass(frozen=True)
+class ProblemOptions(RadioOptions):
     """A problem, from flags or from a file."""
 
     file: Annotated[str | None, typer.Argument(metavar="FILE", help=FILE_HELP)] = None
@@ -191,7 +220,12 @@ class ProblemOptions(FileOptions):
         """The problem. ``settings`` replace ``snr_db``, ``blocklength``, ``error``, ``channel``."""
         own = {name: getattr(self, name) for name in ("snr_db", "blocklength", "error", "channel")}
         own |= {"dispersion": self.dispersion, "log_term": not self.no_log_term}
-        return self.channels.problem(**own | settings)
+        own |= settings
+        if own["snr_db"] is not None and self.noise_figure is not None:
+            raise fbcopt.InputError("give --snr-db or --noise-figure, not both")
+        if own["snr_db"] is self.noise_figure is self.noise_dbm is None and self.bandwidth:
+            raise fbcopt.InputError("give --snr-db, or --tx-dbm and --noise-figure, which may be 0")
+        return self.channels.problem(**own)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,82 +1,86 @@
-"""Results on standard output; notes and progress on standard error."""
+"""Results on standard output; notes on standard error."""
 
-import enum
-import math
+import io
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
+from types import ModuleType
 from typing import Any
 
-from fbcopt._cli.columns import Column, lines
+from fbcopt._cli.columns import lines
+from fbcopt._results.text import Column, laid_out, printable
 
-SHOWN_DRAWS = 20
-
-
-class Format(enum.StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
+_SHOWN_ROWS = 20
 
 
-def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+class Document(io.StringIO):
+    """Stands in for standard output, to set a command's text and tables as LaTeX or Markdown."""
+
+    def __init__(self, style: ModuleType) -> None:
+        super().__init__()
+        self._style = style
+        self._parts: list[str] = []
+
+    def add_table(self, columns: Sequence[Column]) -> None:
+        self._end_prose()
+        self._parts.append("\n".join(self._style.table(columns)))
+
+    def text(self) -> str:
+        self._end_prose()
+        return "\n\n".join(self._parts) + "\n"
+
+    def _end_prose(self) -> None:
+        if written := self.getvalue().strip("\n"):
+            self._parts.append("\n".join(self._style.prose(written.splitlines())))
+        self.seek(0)
+        self.truncate()
+
+
+def typesetting() -> bool:
+    """Whether what is printed goes into a `Document`."""
+    return isinstance(sys.stdout, Document)
 
 
 def say(kind: str, message: str) -> None:
-    """One plain line on standard error; ``kind`` is note, warning or error."""
-    print(f"{kind}: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
-
-
-def cell(value: Any, spec: str = ".6g") -> str:
-    """A value as a table shows it; ``spec`` formats floats."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list | tuple):
-        return " ".join(cell(item, spec) for item in value)
-    return format(value, spec) if isinstance(value, float) else printable(str(value))
+    """One plain line on standard error; ``kind`` is note, warning, progress or error."""
+    with suppress(OSError):  # Nowhere is left to say that this failed.
+        sys.stderr.write(f"{kind}: {printable(' '.join(message.splitlines()))}\n")
 
 
 def print_table(
-    columns: Any, *, formats: Mapping[str, str] | None = None, left: Iterable[str] = ()
+    table: Any, *, formats: Mapping[str, str] | None = None, left: Iterable[str] = ()
 ) -> None:
-    """Print a DataFrame, or a mapping from heading to values, for a reader.
+    """Print a table for a reader. The arguments are those of `laid_out`."""
+    columns = laid_out(table, formats, left)
+    if isinstance(sys.stdout, Document):
+        sys.stdout.add_table(columns)
+    else:
+        print("\n".join(lines(columns)))
 
-    ``formats`` gives columns of floats a format such as ``".2e"``. Numbers, and text that is not
-    in a ``left`` column or the first one, are aligned right. Nothing is read as markup.
-    """
-    laid = []
-    for index, (name, values) in enumerate(columns.items()):
-        texts = [cell(value, (formats or {}).get(name, ".6g")) for value in values]
-        words = name in left or (index == 0 and all(isinstance(v, str) for v in values))
-        laid.append(Column("\n".join(map(printable, str(name).split("\n"))), texts, words))
-    print("\n".join(lines(laid)))
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    """Print names, each with its text, which may have several lines."""
+    if typesetting():
+        texts = [text.replace("\n", " ") for text in facts.values()]
+        print_table({"quantity": list(facts), "value": texts}, left=["value"])
+        return
+    width = max(map(len, facts))
+    for name, text in facts.items():
+        print(f"{name:{width}}  " + text.replace("\n", "\n" + " " * (width + 2)))
+
+
+def shown_rows(most: int = _SHOWN_ROWS) -> int:
+    """How many rows of a long table are printed. A document has them all."""
+    return sys.maxsize if typesetting() else most
 
 
 def print_draws(columns: Any, draws: int, **table_options: Any) -> None:
-    """Print the first `SHOWN_DRAWS` rows of a table of ``draws``, and count the rest."""
-    print_table({name: values[:SHOWN_DRAWS] for name, values in columns.items()}, **table_options)
-    if draws > SHOWN_DRAWS:
-        print(f"... and {draws - SHOWN_DRAWS:,} more; --format csv or json prints every draw")
-
-
-def write(columns: Any, format: Format, **table_options: Any) -> None:
-    """Print a DataFrame, or a mapping from key to one value a row, in the chosen format.
-
-    For JSON and CSV a column may also be a 2-D array (a list in JSON; ``key_0``, ``key_1`` ...
-    in CSV) or a mapping of columns (an object; ``key_inner``). Other keywords go to
-    ``print_table``.
-    """
-    if format == Format.TABLE:
-        print_table(columns, **table_options)
-        return
-    from fbcopt._cli import records
-
-    (records.write_json if format == Format.JSON else records.write_csv)(columns)
+    """Print the first rows of a table of ``draws``, and count the rest."""
+    shown = shown_rows()
+    print_table({name: values[:shown] for name, values in columns.items()}, **table_options)
+    if draws > shown:
+        print(f"... and {draws - shown:,} more; --format csv or json prints every draw")
 
 
 @contextmanager
@@ -95,32 +99,3 @@ def solvers_to_stderr() -> Iterator[None]:
             ctypes.CDLL(None).fflush(None)
         os.dup2(kept, 1)
         os.close(kept)
-
-
-@contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield ``progress(done, total)``: a bar on a terminal, else a line every ten seconds."""
-    if not sys.stderr.isatty():
-        yield _progress_lines(description)
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(description), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _progress_lines(description: str) -> Callable[[int, int], None]:
-    from time import monotonic
-
-    last = monotonic()
-
-    def progress(done: int, total: int) -> None:
-        nonlocal last
-        if monotonic() - last >= 10:
-            last = monotonic()
-            say("progress", f"{description}: {done:,} of {total:,}")
-
-    return progress

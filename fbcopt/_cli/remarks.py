@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fbcopt import Problem, Solution
-from fbcopt._cli.output import cell
+from fbcopt._results.text import cell
 
 
 def on_silence(

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fbcopt._base import checks
-from fbcopt._base.atomic import write_text
+from fbcopt._base.atomic import write_text, writing
 from fbcopt._cli import lists
-from fbcopt._cli.options import FormatOption, SeedOption
-from fbcopt._cli.output import Format, progress_bar, say, write
+from fbcopt._cli.options import SeedOption, with_groups
+from fbcopt._cli.output import print_table, say
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Format, Report
 from fbcopt._cli.sweep import WorkersOption
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ _KEY = (
 )
 
 
+@with_groups
 def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the figures and their CSV files.")
@@ -33,31 +36,34 @@ def command(
     ] = 50_000,
     seed: SeedOption = 0,
     workers: WorkersOption = None,
-    format: FormatOption = Format.TABLE,
+    *,
+    report: Report,
 ) -> None:
     """Draw the paper's four result figures, and check its numbers."""
     from fbcopt._sweep.reproduce import reproduce
 
     checks.whole("--draws", draws, 1000, 10**15)
-    out.mkdir(parents=True, exist_ok=True)
+    with writing(out):
+        out.mkdir(parents=True, exist_ok=True)
     with progress_bar("Reproducing") as progress:
         result = reproduce(draws=draws, seed=seed, workers=workers, progress=progress)
-        _save(result, out)
 
-    digits = {"paper": ".3g", "complex": ".3f", "twice_real": ".3f", "half": ".3f"}
-    numbers = result.numbers
-    if format == Format.TABLE:  # which then fits 80 columns
-        numbers, digits["2xreal"] = numbers.rename(columns={"twice_real": "2xreal"}), ".3f"
-    write(numbers, format, formats=digits, left=["quantity", "reproduced"])
-    width = min(shutil.get_terminal_size().columns, 80) - 1
-    for text in (_KEY, *result.findings):
-        if format == Format.TABLE:
-            print(f"\n{textwrap.fill(text, width, break_on_hyphens=False)}")
-        else:
+    report.give(lambda full: result.numbers, lambda: _show(result), lambda: _save(result, out))
+    if report.format in (Format.JSON, Format.CSV):
+        for text in (_KEY, *result.findings):
             say("note", text)
     say("note", f"wrote {len(result.figures)} figures (PNG, PDF, CSV) and numbers.csv to {out}")
     if any(table.unsolved.any() for table in result.figures.values()):
         raise typer.Exit(1)
+
+
+def _show(result: "Reproduction") -> None:
+    numbers = result.numbers.rename(columns={"twice_real": "2xreal"})  # to fit 80 columns
+    digits = {"paper": ".3g", "complex": ".3f", "2xreal": ".3f", "half": ".3f"}
+    print_table(numbers, formats=digits, left=["quantity", "reproduced"])
+    width = min(shutil.get_terminal_size().columns, 80) - 1
+    for text in (_KEY, *result.findings):
+        print(f"\n{textwrap.fill(text, width, break_on_hyphens=False)}")
 
 
 def _save(result: "Reproduction", out: Path) -> None:

@@ -7,8 +7,11 @@ import typer
 import fbcopt
 from fbcopt._cli import lists
 from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
-from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
-from fbcopt._cli.output import Format, cell, print_table, progress_bar, say, write
+from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
+from fbcopt._cli.output import print_facts, print_table, say
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Report
+from fbcopt._results.text import cell
 
 _RATE = ".2e"
 _FEW_FAILURES = 10
@@ -39,9 +42,11 @@ def command(
         _run(metavar="GAIN", help="Power gain between relays. By default, the hops' mean."),
     ] = None,
     links: Annotated[
-        bool, _run("--links", help="In JSON and CSV, a row a link in place of a row a run.")
+        bool,
+        _run("--links", metavar="", help="In JSON and CSV, a row a link in place of a row a run."),
     ] = False,
-    format: FormatOption = Format.TABLE,
+    *,
+    report: Report,
 ) -> None:
     """Run the protocol with random codes, and count its failures beside the prediction.
 
@@ -64,18 +69,22 @@ def command(
         )
     if solution.problem.batched:
         runs.insert(0, "draw", given.channels.draw_names or range(1, len(runs) + 1))
-    if format == Format.TABLE and not solution.problem.batched:
-        _show(runs.iloc[0], given.channels.names)
-    elif format == Format.TABLE:
-        shown = runs[["draw", "failures", "error", "error_low", "error_high", "predicted"]]
-        print_table(shown, formats=dict.fromkeys(shown, _RATE))
-    elif links:
-        rows = [
+
+    def records(full: bool) -> Any:
+        if not links:
+            return runs if full else runs.drop(columns="links")
+        return pd.DataFrame(
             {**run.filter(["draw"]), **link} for _, run in runs.iterrows() for link in run["links"]
-        ]
-        write(pd.DataFrame(rows), format)
-    else:
-        write(runs if format == Format.JSON else runs.drop(columns="links"), format)
+        )
+
+    def show() -> None:
+        if solution.problem.batched:
+            shown = runs[["draw", "failures", "error", "error_low", "error_high", "predicted"]]
+            print_table(shown, formats=dict.fromkeys(shown, _RATE))
+        else:
+            _show(runs.iloc[0], given.channels.names)
+
+    report.give(records, show)
     if cancel and 0 < (expected := runs["predicted"].max() * trials) < _FEW_FAILURES:
         say(
             "note",
@@ -112,10 +121,12 @@ def _show(run: Any, names: tuple[str, ...]) -> None:
         cell(run[key], ".4g")
         for key in ("error", "error_low", "error_high", "predicted", "ensemble")
     )
-    print(
-        f"failures   {run['failures']:,} of {run['trials']:,} trials; "
-        f"the destination lost a message in {run['destination_failures']:,}\n"
-        f"error      {error} (95% interval {low} to {high})\n"
-        f"predicted  {predicted} by Theorem 1 and the normal approximation\n"
-        f"ensemble   {ensemble} by Theorem 1 and the exact error of random codes"
+    lost = f"the destination lost a message in {run['destination_failures']:,}"
+    print_facts(
+        {
+            "failures": f"{run['failures']:,} of {run['trials']:,} trials; {lost}",
+            "error": f"{error} (95% interval {low} to {high})",
+            "predicted": f"{predicted} by Theorem 1 and the normal approximation",
+            "ensemble": f"{ensemble} by Theorem 1 and the exact error of random codes",
+        }
     )

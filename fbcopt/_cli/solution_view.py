@@ -1,4 +1,4 @@
-"""A solution as a table for a reader, or as columns for JSON and CSV."""
+"""A solution as a table for a reader."""
 
 import textwrap
 from collections.abc import Callable
@@ -7,88 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbcopt import InputError, Solution
+from fbcopt import Solution
 from fbcopt._base.wording import below_bound
-from fbcopt._cli.output import SHOWN_DRAWS, Format, cell, print_draws, print_table
+from fbcopt._cli.output import print_draws, print_facts, print_table, shown_rows
 from fbcopt._cli.remarks import on_silence
+from fbcopt._results.solution import CERTIFICATE, error_of, if_known, scalar_details
+from fbcopt._results.text import cell
 
 if TYPE_CHECKING:
     from fbcopt._files import Channels
 
-_FIELDS = (
-    *("throughput", "error", "status", "order", "rates", "raw_rates", "silent", "payload_bits"),
-    *("source_power", "relay_power"),
-)
 # How each built-in objective is shown: its format, and its unit.
-_OBJECTIVES = {
+OBJECTIVES = {
     "common rate": (".6f", "bits per use, for every message"),
     "energy": (".7g", "P, summed over all transmissions"),
     "error": (".6e", "end to end"),
     "blocklength": (",.0f", "channel uses a slot"),
 }
-_CERTIFICATE = ("gap", "violation", "stationarity")
-
-
-def _scalar_details(solution: Solution) -> dict[str, Any]:
-    details = solution.details.items()
-    return {name: value for name, value in details if np.ndim(value) == solution.problem.batched}
-
-
-def _if_known(solution: Solution, name: str) -> Any:
-    """A field, or None where a formulation's own links leave it unknown."""
-    try:
-        return getattr(solution, name)
-    except InputError:
-        return None
-
-
-def error_of(solution: Solution) -> Any:
-    """The error, or NaN where it is not known."""
-    error = _if_known(solution, "error")
-    return solution.throughput * np.nan if error is None else error
-
-
-def columns(
-    solution: Solution, channels: "Channels", bound: Any, proof: Any, format: Format
-) -> dict[str, Any]:
-    """A row a draw. JSON also gets the settings and, for one network, every link and trace."""
-    problem = solution.problem
-
-    def each(value: Any) -> Any:
-        return value if problem.batched else np.array([value])
-
-    def same(value: Any) -> Any:
-        array = np.array(value)
-        return np.broadcast_to(array, (problem.draws, *array.shape))
-
-    result: dict[str, Any] = {}
-    if channels.draw_names:
-        result["draw"] = list(channels.draw_names)
-    for name in _FIELDS:
-        result[name] = each(error_of(solution) if name == "error" else getattr(solution, name))
-    result["names"] = same(channels.names)
-    result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in _CERTIFICATE}
-    if bound is not None:
-        result["upper_bound"] = each(bound)
-    if proof is not None:
-        result["proof"] = {"low": each(proof[0]), "high": each(proof[1])}
-    if solution.objective_name != "throughput" or format == Format.JSON or proof is not None:
-        result |= {name: each(getattr(solution, name)) for name in ("objective", "blocklength")}
-    details = _scalar_details(solution)
-    if format == Format.JSON:
-        result |= {name: each(getattr(solution, name)) for name in ("multiplier", "iterations")}
-        result |= {name: same(getattr(solution, name)) for name in ("formulation", "backend")}
-        settings = ("snr_db", "blocklength", "error", "channel", "dispersion", "log_term")
-        result["problem"] = {name: same(getattr(problem, name)) for name in settings}
-        if not problem.batched:
-            result |= {n: each(_if_known(solution, n)) for n in ("x", "link_errors", "message")}
-            details = dict(solution.details)
-    elif not problem.batched:  # The same columns, however many relays were selected.
-        unused = problem.relays - len(solution.order)
-        result["order"] = each(np.pad(solution.order, (0, unused), constant_values=-1))
-    if details:
-        result["details"] = {name: each(value) for name, value in details.items()}
-    return result
 
 
 def _messages(solution: Solution, names: tuple[str, ...]) -> None:
@@ -110,7 +45,7 @@ def _messages(solution: Solution, names: tuple[str, ...]) -> None:
     powers = {"S power": solution.source_power[order], "R power": solution.relay_power[order]}
     if solution.formulation == "power" or any((power != 1).any() for power in powers.values()):
         table |= powers
-    if (errors := _if_known(solution, "link_errors")) is not None:
+    if (errors := if_known(solution, "link_errors")) is not None:
         table["weakest link"] = [weakest(relay, errors[relay]) for relay in order]
         table["its error"] = [errors[relay].max() or None for relay in order]
     formats = {"rate": ".6f", "its error": ".2e"} | dict.fromkeys(powers, ".4f")
@@ -121,7 +56,7 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
     if solution.status in ("infeasible", "unbounded"):
         return {"status": solution.status, "reason": cell(solution.message)}
     if (name := solution.objective_name) != "throughput":
-        digits, unit = _OBJECTIVES.get(name, (".7g", ""))
+        digits, unit = OBJECTIVES.get(name, (".7g", ""))
         value = cell(solution.objective, digits)
         if -np.inf < (decades := solution.details.get("log10_error", 0)) < -300:
             value = f"{10 ** (decades % 1):.1f}e{decades // 1:.0f}"
@@ -143,11 +78,11 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
 
 
 def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, str]:
-    draws, head = solution.problem.draws, slice(SHOWN_DRAWS)
+    draws, head = solution.problem.draws, slice(shown_rows())
     table: dict[str, Any] = {"draw": (channels.draw_names or range(1, draws + 1))[head]}
     name, digits = cell(solution.objective_name), ".6f"
     if name != "throughput":
-        table[name], digits = solution.objective[head], _OBJECTIVES.get(name, (".7g",))[0]
+        table[name], digits = solution.objective[head], OBJECTIVES.get(name, (".7g",))[0]
     table["throughput"] = solution.throughput[head]
     if bound is not None:
         table["upper bound"] = bound[head]
@@ -192,46 +127,64 @@ def _rounded(value: float, digits: int, direction: str) -> str:
     return f"{Context(digits, direction).create_decimal_from_float(float(value)):g}"
 
 
+def heading(solution: Solution, settings: list[str]) -> str:
+    """What was solved, and with what."""
+    problem = solution.problem
+    words = [*settings, f"{problem.channel} channel"]
+    words += [f"{problem.dispersion} dispersion"] * (problem.dispersion != "awgn")
+    words += ["no log term"] * (not problem.log_term)
+    return f"{cell(solution.formulation)} on {cell(solution.backend)}: {', '.join(words)}"
+
+
+def _timed(more: dict[str, Any], batched: bool) -> dict[str, str]:
+    known = ~np.isnan(more.get("latency_seconds", np.nan))
+    if not known.any():
+        return {}
+    rate, latency = (
+        np.extract(known, more[key]).mean() for key in ("bits_per_second", "latency_seconds")
+    )
+    mean = ", on average" * batched
+    return {
+        "bit rate": f"{cell(rate, ',.0f')} bit/s{mean}",
+        "latency": f"{1e3 * latency:.5g} ms for all the slots{mean}",
+    }
+
+
 def show(
     solution: Solution,
     channels: "Channels",
-    bound: Any,
-    proof: Any,
+    more: dict[str, Any],
     select: Callable[[], Solution | None],
 ) -> None:
     """Print the messages of one network, or the first draws of a batch, and a summary."""
-    problem = solution.problem
+    problem, bound, proof = solution.problem, more.get("upper_bound"), more.get("proof")
     answered = np.isin(solution.status, ("infeasible", "unbounded"), invert=True)
     used = np.extract(answered | ~answered.any(), solution.blocklength)
-    lengths = dict.fromkeys(f"{extreme(used):,}" for extreme in (np.min, np.max))
-    convention = f", {problem.dispersion} dispersion" * (problem.dispersion != "awgn")
-    convention += ", no log term" * (not problem.log_term)
-    print(
-        f"{cell(solution.formulation)} on {cell(solution.backend)}: {problem.snr_db:g} dB, "
-        f"blocklength {' to '.join(lengths)}, {problem.channel} channel{convention}\n"
-    )
+    lengths = " to ".join(dict.fromkeys(f"{extreme(used):,}" for extreme in (np.min, np.max)))
+    print(heading(solution, [f"{problem.snr_db:g} dB", f"blocklength {lengths}"]), end="\n\n")
     if problem.batched:
         facts = _batch(solution, channels, bound)
     else:
         facts = _single(solution, channels.names, bound)
+    first, *rest = facts.items()
+    facts = dict([first, *_timed(more, problem.batched).items(), *rest])
     if answered.any():
         worst = {
             name: np.max(getattr(solution.certificate, name), where=answered, initial=0)
-            for name in _CERTIFICATE
+            for name in CERTIFICATE
         }
         shown = (f"{name} {value:.1e}" for name, value in worst.items() if not np.isnan(value))
         facts["certificate"] = "worst " * problem.batched + ", ".join(shown)
-    if proof is not None and not np.isnan(proof).all():
-        facts["proved"] = _proved(solution, *proof)
+    if proof is not None and not np.isnan(proof["low"]).all():
+        facts["proved"] = _proved(solution, **proof)
     if not problem.batched and answered:
-        for name, value in _scalar_details(solution).items():
+        for name, value in scalar_details(solution).items():
             if (name, value) not in (("shortfall", 0), ("payload_share", 1)):  # as they are if met
                 facts[cell(name).replace("_", " ").replace("kkt", "KKT")] = cell(value, ".7g")
-    width = max(map(len, facts))
     if "reason" in facts:
-        indent = " " * (width + 2)
-        facts["reason"] = textwrap.fill(facts["reason"], 77 - width).replace("\n", f"\n{indent}")
-    lines = "\n".join(f"{name:{width}}  {text}" for name, text in facts.items())
-    print(lines if "reason" in facts else f"\n{lines}")
+        facts["reason"] = textwrap.fill(facts["reason"], 77 - max(map(len, facts)))
+    else:
+        print()
+    print_facts(facts)
     for remark in on_silence(solution, channels.names, select):
         print("\n" + textwrap.fill(remark, 79, break_on_hyphens=False))

@@ -1,20 +1,64 @@
 """``fbcopt solve``."""
 
+import dataclasses
+import itertools
 import math
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
 
 import fbcopt
 from fbcopt._base.wording import BOUNDED_DRAWS
+from fbcopt._cli import lists
 from fbcopt._cli.design import DesignOptions, exit_unless_settled, switch
-from fbcopt._cli.options import FormatOption, ProblemOptions, with_groups
-from fbcopt._cli.output import Format, progress_bar, say, write
+from fbcopt._cli.options import ProblemOptions, in_panel, with_groups
+from fbcopt._cli.output import say
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Report, plot_file
+
+_MOST_POINTS = 100_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid:
+    """The settings that take a list here, in place of the one value of `ProblemOptions`."""
+
+    snr_db: Annotated[str | None, in_panel("Problem", "LIST", "Transmit SNR in dB.")] = None
+    blocklength: Annotated[str, in_panel("Problem", "LIST", "Channel uses a slot.")] = "300"
+    error: Annotated[str, in_panel("Problem", "LIST", "Target end-to-end error.")] = "1e-3"
+
+    def points(self) -> list[dict[str, Any]]:
+        """In the order of a sweep's rows."""
+        axes: dict[str, Any] = {
+            "blocklength": lists.counts("--blocklength", self.blocklength),
+            "error": lists.numbers("--error", self.error),
+            "snr_db": [None] if self.snr_db is None else lists.numbers("--snr-db", self.snr_db),
+        }
+        if (count := math.prod(map(len, axes.values()))) > _MOST_POINTS:
+            raise fbcopt.InputError(f"the lists may make {_MOST_POINTS:,} points; got {count:,}")
+        return [dict(zip(axes, one, strict=True)) for one in itertools.product(*axes.values())]
+
+
+class Found(NamedTuple):
+    """One point's solution, and what the options add to each of its draws, by its key."""
+
+    solution: "fbcopt.Solution"
+    more: dict[str, Any]
 
 
 @with_groups
 def command(
+    grid: Grid,
     given: ProblemOptions,
     design: DesignOptions,
-    format: FormatOption = Format.TABLE,
+    report: Report,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw the solution, or a list's curve: .png, .pdf, .svg."
+        ),
+    ] = None,
     upper_bound: Annotated[
         bool, switch("--upper-bound", f"power: bound more than {BOUNDED_DRAWS} draws too.")
     ] = False,
@@ -26,20 +70,56 @@ def command(
 
     Example: fbcopt solve --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20
     """
-    from fbcopt._cli import solution_view
+    from fbcopt._cli import grid_view, solution_view
+    from fbcopt._results.columns import stacked
+    from fbcopt._results.solution import columns
 
-    solution = design.solve(given)
-    wanted = upper_bound or solution.problem.draws <= BOUNDED_DRAWS
-    bound = solution.upper_bound if wanted else None
-    proof = _proof(solution) if prove else None
-    if format == Format.TABLE:
-        solution_view.show(
-            solution, given.channels, bound, proof, lambda: design.preview(solution.problem)
+    points, radio = grid.points(), given.link_budget
+    draw = plot_file(plot, lambda: grid_view.draw(found))
+    if plot is not None and len(points) == 1 and given.problem(**points[0]).draws > 1:
+        raise fbcopt.InputError(
+            "--plot draws one network, or a curve over a list such as --snr-db 0:5:30"
         )
-    else:
-        write(solution_view.columns(solution, given.channels, bound, proof, format), format)
-    _note_a_missed_target(solution)
-    exit_unless_settled(solution)
+    found = [
+        Found(one, _more(one, radio, upper_bound, prove)) for one in design.solve_all(given, points)
+    ]
+
+    def records(full: bool) -> Any:
+        alike: Any = {
+            "full": full,
+            "draw_names": given.channels.draw_names,
+            "point": len(found) > 1,
+        }
+        return stacked([columns(solution, more=more, **alike) for solution, more in found])
+
+    def show() -> None:
+        if len(found) > 1:
+            grid_view.show(found)
+        else:
+            solution, more = found[0]
+            solution_view.show(
+                solution, given.channels, more, lambda: design.preview(solution.problem)
+            )
+
+    report.give(records, show, draw)
+    for solution, _ in found:
+        _note_a_missed_target(solution)
+    for solution, _ in found:
+        exit_unless_settled(solution)
+
+
+def _more(
+    solution: "fbcopt.Solution", radio: "fbcopt.LinkBudget | None", bounded: bool, proved: bool
+) -> dict[str, Any]:
+    more = {}
+    if (bounded or solution.problem.draws <= BOUNDED_DRAWS) and solution.upper_bound is not None:
+        more["upper_bound"] = solution.upper_bound
+    if proved:
+        more["proof"] = dict(zip(("low", "high"), _proof(solution), strict=True))
+    if radio is not None:
+        more["bits_per_second"] = radio.bits_per_second(solution)
+        more["latency_seconds"] = radio.latency_seconds(solution)
+    return more
 
 
 def _proof(solution: "fbcopt.Solution") -> tuple[Any, Any]:
@@ -53,7 +133,7 @@ def _proof(solution: "fbcopt.Solution") -> tuple[Any, Any]:
 def _note_a_missed_target(solution: "fbcopt.Solution") -> None:
     import numpy as np
 
-    from fbcopt._cli.solution_view import error_of
+    from fbcopt._results.solution import error_of
 
     problem, error = solution.problem, error_of(solution)
     if missed := np.count_nonzero(error > problem.error * (1 + 1e-6)):

@@ -13,15 +13,16 @@ from fbcopt._cli import backend_options, design, lists
 from fbcopt._cli.options import (
     DISPERSION_HELP,
     BackendOption,
-    FileOptions,
-    FormatOption,
     FormulationOption,
+    RadioOptions,
     SeedOption,
     in_panel,
     no_log_term_switch,
     with_groups,
 )
-from fbcopt._cli.output import Format, progress_bar, say, solvers_to_stderr
+from fbcopt._cli.output import say, solvers_to_stderr
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Report, plot_file
 
 _grid = functools.partial(in_panel, "Grid")
 _fading = functools.partial(in_panel, "Fading")
@@ -56,7 +57,7 @@ class Grid:
 
 
 @dataclasses.dataclass(frozen=True)
-class Channel(FileOptions):
+class Channel(RadioOptions):
     file: Annotated[
         str | None,
         typer.Argument(metavar="FILE", help="Your own draws, in place of a fading law."),
@@ -79,7 +80,7 @@ class Channel(FileOptions):
         """``relays`` is the grid's. With a file, it can only be the file's number of relays."""
         topology, gains = self._topology(), None
         if self.file is None:
-            self._refuse_unused()
+            self._refuse_unused(*["tx_dbm", "noise_dbm"] * (self.noise_figure is not None))
         else:
             gains = dataclasses.replace(self, relays=relays[0] if relays else None).read(self.file)
         return {"fading": self.fading, "topology": topology, "gains": gains}
@@ -144,6 +145,7 @@ def command(
     grid: Grid,
     channels: Channel,
     chosen: Schemes,
+    report: Report,
     draws: Annotated[
         int | None,
         typer.Option(parser=lists.count, metavar="N", help="By default 1e5, or all of FILE."),
@@ -152,7 +154,6 @@ def command(
     formulation: FormulationOption = "original",
     backend: BackendOption = None,
     backend_option: backend_options.BackendSettings = None,
-    format: FormatOption = Format.TABLE,
     plain: Annotated[
         bool, typer.Option("--plain", metavar="", help="Use no control variate.")
     ] = False,
@@ -165,7 +166,7 @@ def command(
     workers: WorkersOption = None,
     scheduler: Annotated[str | None, _running("ADDRESS", "Run on this Dask scheduler.")] = None,
     out: Annotated[
-        str | None, _running("DIR", "Store the sweep here. The same command resumes it.")
+        str | None, _running("DIR", "Store the sweep here. Run again to resume or extend it.")
     ] = None,
 ) -> None:
     """Average the throughput over fading, beside the baseline schemes.
@@ -173,15 +174,19 @@ def command(
     Example: fbcopt sweep --relays 3 --snr-db 0:5:30 --topology paper
     """
     from fbcopt._cli import sweep_view
+    from fbcopt._sweep.timing import in_seconds
 
     # These two are needed only at the end, which is too late to find them wrong.
-    if plot is not None:
-        checks.choice("kind of --plot file", plot.suffix, (".png", ".pdf", ".svg"))
+    draw = plot_file(plot, lambda: sweep_view.draw(table))
     if target is not None:
         checks.number("--target", target, 0, 1000)
     with design.blaming(chosen.option):
         keywords = grid.keywords() | chosen.keywords(formulation)
         keywords |= channels.keywords(keywords["relays"])
+    if (radio := channels.link_budget) is not None and channels.noise_figure is not None:
+        if keywords["snr_db"] is not None:
+            raise fbcopt.InputError("give --snr-db or --noise-figure, not both")
+        keywords["snr_db"] = radio.snr_db
     solver: Any = backend
     if backend_option:
         solver = backend_options.one(backend, backend_option, keywords["formulation"])
@@ -209,14 +214,17 @@ def command(
 
     if chosen.schemes is None and len(set(table.scheme)) > 1:
         sweep_view.note_left_out(table)
-    try:  # The file comes first, since a reader may close the pipe.
-        if plot is not None:
-            from fbcopt.plot import _style as style
-            from fbcopt.plot import _sweeps as sweeps
-
-            axes = sweeps.draw_throughput(table, style.file_axes)
-            style.save(axes, plot.with_suffix(""), [plot.suffix[1:]])
-    finally:
-        sweep_view.show(table, target, format, keywords["topology"])
+    if radio is not None:
+        table = in_seconds(table, radio)
+    needed = (
+        None
+        if target is None
+        else fbcopt.fading.required_snr(table, target).rename(columns={"snr_db": "required_snr_db"})
+    )
+    report.give(
+        lambda full: table if needed is None else table.merge(needed),
+        lambda: sweep_view.show(table, target, needed, keywords["topology"]),
+        draw,
+    )
     if table.unsolved.any():
         raise typer.Exit(1)

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import fbcopt
-from fbcopt._cli.output import Format, cell, say, write
+from fbcopt._cli.output import print_table, say
+from fbcopt._results.text import cell
 from fbcopt._sweep.schemes import DEFAULT, TAKE_FORMULATION
 from fbcopt.fading._topology import get_topology
 
@@ -22,14 +22,20 @@ def note_left_out(table: "pd.DataFrame") -> None:
         say("note", f"{' and '.join(missing)} are left out: a channel file has no direct link")
 
 
-def show(table: "pd.DataFrame", target: float | None, format: Format, topology: Any) -> None:
-    """Print the means, and the SNRs that reach ``target``."""
-    needed = None if target is None else fbcopt.fading.required_snr(table, target)
-    if needed is not None:
-        needed = needed.rename(columns={"snr_db": "required_snr_db"})
-    if format != Format.TABLE:
-        write(table if needed is None else table.merge(needed), format)
-        return
+def draw(table: "pd.DataFrame") -> Any:
+    """The curves. A least blocklength is drawn as the latency, where that is known."""
+    from fbcopt.plot import _style as style
+    from fbcopt.plot._sweeps import draw_throughput
+
+    if "latency_seconds" in table and set(table.get("objective_name", ())) == {"blocklength"}:
+        latency = 1e3 * table.latency_seconds
+        stderr = table.stderr * latency / table.objective
+        table = table.assign(objective_name="latency", objective=latency, stderr=stderr)
+    return draw_throughput(table, style.file_axes)
+
+
+def show(table: "pd.DataFrame", target: float | None, needed: Any, topology: Any) -> None:
+    """Print the means, and the SNRs that are ``needed`` to reach ``target``."""
     settings = [name for name in (*_SETTINGS, "dispersion", "log_term") if name in table]
     fixed = [name for name in settings if table[name].nunique() == 1]
     hidden = [*fixed, "estimator", *([] if table.unsolved.any() else ["unsolved"])]
@@ -46,7 +52,14 @@ def show(table: "pd.DataFrame", target: float | None, format: Format, topology: 
     if "objective" in table and table.objective_name.nunique() == 1:
         mean = {"objective": f"mean {cell(table.objective_name.iloc[0])}"}
         shown = shown.drop(columns=["objective_name", "throughput"]).rename(columns=mean)
-    write(shown, format, formats={"throughput": ".6f", "stderr": ".1e", "outage": ".4g"})
+    if "latency_seconds" in table:
+        timed = {
+            "bit/s": shown.pop("bits_per_second"),
+            "latency (ms)": 1e3 * shown.pop("latency_seconds"),
+        }
+        shown = shown.assign(**timed)
+    formats = {"throughput": ".6f", "stderr": ".1e", "outage": ".4g", "bit/s": ",.0f"}
+    print_table(shown, formats=formats)
     if "objective" in table:
         if rough := np.count_nonzero(table.estimator == "rough"):
             print(f"\n{rough:,} of these means rest on a few deep fades, and may be far too low.")
@@ -57,7 +70,7 @@ def show(table: "pd.DataFrame", target: float | None, format: Format, topology: 
     if needed is not None:
         print(f"\nSNR for {target:g} bits per channel use (- where the grid does not span it)\n")
         digits = {"required_snr_db": ".2f"}
-        write(needed.drop(columns=fixed, errors="ignore"), format, formats=digits)
+        print_table(needed.drop(columns=fixed, errors="ignore"), formats=digits)
 
 
 def _direct_is_favoured(table: "pd.DataFrame", topology: Any) -> bool:

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import fbcopt
-from fbcopt._cli.options import FormatOption, ProblemOptions, SeedOption, with_groups
-from fbcopt._cli.output import Format, printable, progress_bar, say, write
+from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
+from fbcopt._cli.output import print_table, say, typesetting
 from fbcopt._cli.problems import ProblemsOption, chosen
+from fbcopt._cli.progress import progress_bar
+from fbcopt._cli.report import Report
+from fbcopt._results.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +41,8 @@ def command(
             help="Run this file, and check its public functions of a Problem as your own claims.",
         ),
     ] = None,
-    format: FormatOption = Format.TABLE,
+    *,
+    report: Report,
 ) -> None:
     """Check the paper's claims and fbcopt's, or your own, on random problems or on yours.
 
@@ -52,11 +56,8 @@ def command(
 
             own = read_claims(claims, searching=isinstance(subject, int))
         table = fbcopt.verify(subject, seed=seed, progress=progress, **own)
-    if format == Format.TABLE:
-        _show(table)
-    else:
-        texts = [None if problem is None else repr(problem) for problem in table.problem]
-        write(table.assign(problem=texts), format)
+    texts = [None if problem is None else repr(problem) for problem in table.problem]
+    report.give(lambda full: table.assign(problem=texts), lambda: _show(table))
     unexpected = table[table.verdict != table.expected]
     for row in unexpected.itertuples():
         say("warning", f"{row.claim}: the verdict is {row.verdict!r}, not {row.expected!r}")
@@ -66,6 +67,10 @@ def command(
 
 def _show(table: "pd.DataFrame") -> None:
     """A table for each kind of claim, with a few lines under each of its rows."""
+    if typesetting():
+        words = ["claim", "source", "statement", "verdict"]
+        print_table(table[[*words, *_COUNTS]], left=words)
+        return
     width = max(map(len, [*table.claim, *_HEADINGS.values()]))
 
     def line(name: str, verdict: str, *counts: str) -> str:

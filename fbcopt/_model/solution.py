@@ -17,6 +17,7 @@ from fbcopt._model.account import MADE_UP, Account, Links, plain, settled
 from fbcopt._model.batches import Batch, batches
 from fbcopt._model.certificate import Certificate
 from fbcopt._model.details import Details
+from fbcopt._model.frame import as_html, frame
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Program, row_sums
@@ -236,6 +237,16 @@ class Solution:
         if self._program is None:
             return None
         return dataclasses.replace(self._program[0], start=self._point[0, : len(self.order)])
+
+    def to_frame(self) -> Any:
+        """A DataFrame with a row for each ``draw`` and ``relay``, in the caller's order.
+
+        ``slot`` is the one in which the source sends the relay's message: from 1, or 0 if unused.
+        """
+        return frame(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def __getitem__(self, draws: int | slice | Sequence[int] | np.ndarray[Any, Any]) -> "Solution":
         """One draw of a batch, or a smaller batch. The times remain those of the whole call."""

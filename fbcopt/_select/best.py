@@ -1,5 +1,6 @@
 """The best subset and order found so far for each draw."""
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 import fbcopt
 from fbcopt._base.arrays import Bools, Floats, Ints
 
+_LOG = logging.getLogger("fbcopt.progress.select")
 # Subsets are solved in groups of about this many gains, which bounds the memory.
 _GAINS_AT_ONCE = 2**21
 
@@ -39,6 +41,7 @@ class Best:
                 open_ = ~certified & (solution.status != "infeasible")
                 self.skip(rows[open_], bounds[part][open_])
             np.add.at(self.solved, rows, 1)
+            _LOG.info("%d subsets solved", self.solved.sum())
             ranked = np.lexsort((-found, rows))
             top = ranked[places(rows[ranked]) == 0]
             top = top[found[top] > self.throughput[rows[top]]]

@@ -1,7 +1,9 @@
 """The one way through: formulation, backend, certificate, solution."""
 
+import logging
 import time
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,6 +19,8 @@ from fbcopt._model.solution import Solution
 from fbcopt._solver.registry import get_backend, get_formulation
 from fbcopt._solver.run import Run
 from fbcopt.backends._backend import Backend
+
+_LOG = logging.getLogger("fbcopt.progress.solve")
 
 
 def solve(
@@ -64,13 +68,12 @@ def solve(
     parts = list(batches(problem, orders))
     threads = 1 if len(parts) == 1 else min(backend.concurrency, len(parts))
     if threads == 1:
-        for part in parts:
-            run.add(part)
+        _follow(map(run.add, parts), len(parts))
     else:
         # A pool of its own for each call leaves no thread behind to break a fork.
         pool = ThreadPoolExecutor(threads)
         try:
-            list(pool.map(run.add, parts))
+            _follow(pool.map(run.add, parts), len(parts))
         finally:
             pool.shutdown(cancel_futures=True)
     solution = run.solution(time.perf_counter() - began)
@@ -79,6 +82,12 @@ def solve(
     if warn and optimal is not True and not np.all(optimal):
         warnings.warn(_complaint(solution), AccuracyWarning, stacklevel=2)
     return solution
+
+
+def _follow(results: Iterator[None], count: int) -> None:
+    for done, _ in enumerate(results, start=1):
+        if count > 1:
+            _LOG.info("%d of %d parts of the batch solved", done, count)
 
 
 def _checked_order(order: ArrayLike, problem: Problem) -> Ints:

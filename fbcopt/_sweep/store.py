@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from fbcopt._base.atomic import write_text
-from fbcopt._base.errors import InputError
+from fbcopt._base.errors import InputError, WriteError
 from fbcopt._sweep import state
 from fbcopt._sweep.plan import Plan
 from fbcopt._sweep.totals import Totals
@@ -81,7 +81,7 @@ class Store:
                         f"another sweep is running in {self.folder}; wait for it, or stop it"
                     ) from None
                 reason = getattr(error, "strerror", error)
-                raise InputError(f"cannot write to {self.folder}: {reason}") from None
+                raise WriteError(f"cannot write to {self.folder}: {reason}") from None
             for name in (_STATE, _EXTENSION, _RESULTS):
                 for leftover in self.folder.glob(f".{name}.*.partial"):
                     leftover.unlink()

@@ -31,7 +31,9 @@ def on_threads(blocks: Iterable[Block], workers: int) -> Results:
         futures = (pool.submit(_run, [block], fbcopt.__version__) for block in blocks)
         yield from _in_order(futures, lambda: 8 * workers)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(
+            wait=False, cancel_futures=True
+        )  # After Ctrl-C, the totals are saved at once.
 
 
 def on_dask(blocks: Iterable[Block], scheduler: str | None, client: Any) -> Results:

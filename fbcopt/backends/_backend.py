@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import logging
 import time
 from typing import Any, ClassVar, Self
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from fbcopt._base.errors import InputError, is_panic
 from fbcopt._model.program import Answer, Program
+
+_LOG = logging.getLogger("fbcopt.progress.backend")
 
 
 class Backend(abc.ABC):
@@ -66,6 +69,8 @@ class Backend(abc.ABC):
                 nothing = np.full(program.variables, np.nan)
                 answer = Answer(nothing, claimed=False, message=f"{type(error).__name__}: {error}")
             answers.append(answer)
+            if len(program.weights) > 1:
+                _LOG.info("%d of %d programmes solved", len(answers), len(program.weights))
             seconds += time.perf_counter() - began if answer.seconds is None else answer.seconds
         efforts = [answer._effort() for answer in answers]
         return Answer(

@@ -4,6 +4,7 @@ A message's *loss* is −log of the chance that all its decodings succeed, and t
 to −log(1 − error). docs/bounds.md gives the arguments. Every shortcut here loosens a bound.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 
@@ -17,6 +18,7 @@ from fbcopt.bounds import _random_codes as random_codes
 from fbcopt.bounds._ball_codes import log_ball_error
 from fbcopt.bounds._numerics import in_chunks
 
+_LOG = logging.getLogger("fbcopt.progress.bounds")
 _KNOTS = 512
 # The converse lets every message have, free of charge, this part of an equal share of the error.
 _FREE_SHARE = 0.003
@@ -35,6 +37,7 @@ def converse_bits(links: Sequence[Floats], dimensions: int, error: float) -> flo
     link with a chance between two knots has at most the size of the upper knot and at least the
     loss of the lower one. Weak duality then bounds the total, at any price of loss.
     """
+    _LOG.info("finding the converse")
     error *= 1 + _slack(dimensions)
     weakest = np.array([[snrs.min()] for snrs in links])
     d = np.array(float(dimensions))
@@ -67,6 +70,7 @@ def achievable_bits(links: Sequence[Floats], dimensions: int, error: float) -> t
     while step * steps[-1] < most:
         step *= _ZOOM
     while True:
+        _LOG.info("finding achievable payloads, in steps of %d bits down to 1", step)
         table = losses(bits[:, None] + step * steps)
         # Costs that never fall make the cheapest steps of each message its first ones.
         costs = np.maximum.accumulate(np.diff(table), axis=1).ravel()

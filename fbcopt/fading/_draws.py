@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import fbcopt
+from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, frozen
 from fbcopt._base.errors import InputError
 
@@ -50,6 +51,7 @@ class Draws(fbcopt.Problem):
         return part
 
     def _checked(self, values: ArrayLike) -> Floats:
+        checks.unmasked("source_destination", values)
         try:
             gains = np.ravel(values).astype(np.float64, casting="same_kind")
             if gains.size == self.draws and gains.min() >= 0 and gains.max() < 1e250:

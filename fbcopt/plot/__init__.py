@@ -1,4 +1,4 @@
-"""Figures of fbcopt's tables. Each function takes Matplotlib axes, or makes them, and returns them.
+"""Figures of fbcopt's results. Each takes Matplotlib axes or makes them; `solution`, a figure.
 
 Save one with ``ax.figure.savefig("name.pdf")``.
 """
@@ -9,12 +9,14 @@ from fbcopt.plot._comparison import (
     success_against_error,
     time_against_size,
 )
+from fbcopt.plot._solution import solution
 from fbcopt.plot._sweeps import budget_scan, throughput
 
 __all__ = [
     "accuracy_against_time",
     "budget_scan",
     "performance_profile",
+    "solution",
     "success_against_error",
     "throughput",
     "time_against_size",

@@ -72,12 +72,8 @@ def time_against_size(runs: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
         ax.annotate(remark, (0.98, 0.02), xycoords="axes fraction", ha="right", size=6, color="0.4")
     if not drawn.any():
         ax.update_datalim([(sizes[0], 1), (sizes[-1], 10)])  # A log axis needs some extent.
-    ax.set(xscale="log", yscale="log", xlabel="Relays", ylabel="Median time (ms)")
-    # Labels that would collide on the log axis are left out.
-    places = np.log(sizes / sizes[0]) / max(np.log(sizes[-1] / sizes[0]), 1e-9)
-    ticks = sizes[np.unique((places * 10).round(), return_index=True)[1]]
-    ax.set_xticks(ticks, map(str, ticks))
-    ax.set_xticks([], minor=True)
+    ax.set(yscale="log", xlabel="Relays", ylabel="Median time (ms)")
+    style.log_ticks(ax, sizes, str, most=10)
     style.legend(ax, **_BESIDE)
     return ax
 
@@ -101,28 +97,12 @@ def panels(runs: "pd.DataFrame", draw: Callable[..., "Axes"]) -> "Axes":
     columns = min(len(parts), 2)
     rows = -(-len(parts) // columns)
     first = style.file_axes((2.8 + 2.4 * columns, 0.8 + 2.0 * rows))
-    figure: Any = first.figure
-    grid = figure.add_gridspec(rows, columns)
-    first.set_subplotspec(grid[0])
-    entries: dict[Any, Any] = {}
-    for place, ((formulation, scaling), own) in enumerate(parts):
-        shared = {"sharex": first, "sharey": first}
-        ax = style.styled(figure.add_subplot(grid[place], **shared)) if place else first
+    axes = style.panels(first, len(parts), columns)
+    for ax, ((formulation, scaling), own) in zip(axes, parts, strict=True):
         own.attrs = runs.attrs
         draw(own, ax)
         style.title(ax, f"{style.literal(formulation)}, {scaling}")
-        if place + columns < len(parts):
-            ax.set_xlabel("")
-        if place % columns:
-            ax.set_ylabel("")
-            ax.tick_params(labelleft=False)
-        entries |= {line.get_label(): line for line in ax.lines}
-        if legend := ax.get_legend():
-            legend.remove()
-    size = float(first.xaxis.label.get_fontsize()) - 1
-    figure.legend(
-        entries.values(), entries, loc="outside right center", fontsize=size, frameon=False
-    )
+    style.label_once(axes, columns)
     return first
 
 

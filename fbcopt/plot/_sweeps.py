@@ -1,13 +1,14 @@
 """Mean throughput: a sweep's curves, and the scan of the budget ε′."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
-from fbcopt._sweep.schemes import TAKE_FORMULATION
 from fbcopt.fading._curves import check_columns
+from fbcopt.plot import _schemes as schemes
 from fbcopt.plot import _style as style
 
 if TYPE_CHECKING:
@@ -22,91 +23,140 @@ _AXES = {
     "error": (r"Error target $\varepsilon_d$", r"$\varepsilon_d$ = {:g}"),
     "relays": ("Relays $N$", "$N$ = {}"),
 }
-_SCHEMES = {
-    "cao-sir-fbc": "CAO-SIR-FBC",
-    "cao-sir": "CAO-SIR (Shannon limit)",
-    "two-slot": "Two-slot, best relay",
-    "fixed-rate": "Fixed rate",
-    "fixed-rate-direct": "Fixed rate, with direct link",
-    "direct": "Direct link alone",
-    "selection": "Relay selection",
-    "power": "Power allocation",
-    "selection-power": "Selection and power",
-}
 _OBJECTIVES = {
     "common rate": "Mean common rate (bits per channel use)",
     "energy": "Mean least energy (units of $P$)",
     "error": "Mean least end-to-end error",
     "blocklength": "Mean least blocklength (channel uses)",
+    "latency": "Mean least latency (ms)",
 }
 _MOST_MARKERS = 16
+_MOST_PANELS = 48
 _TITLE_WIDTH = 55
 
 
 def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
-    """Draw a table from `fbcopt.sweep`: a curve for each scheme and each other setting.
+    """Draw a table from `fbcopt.sweep`: a curve for each scheme, in that scheme's own colour.
+
+    ``x`` is "snr_db", "blocklength", "error" or "relays"; the default is the first of these that
+    varies. Other settings that vary become panels, of which the first is returned; but a lone
+    scheme has a curve for each value of one. On your own ``ax``, they all become curves.
 
     A design's objective takes the place of the throughput, with any outage in a panel below.
-    A band shows two standard errors each way. ``x`` is "snr_db", "blocklength", "error" or
-    "relays"; the default is the first of these that varies. A legend that would crowd the curves
-    stands to the right of the axes. The title and the labels use the table's ``attrs``.
+    A band shows two standard errors each way. The title and the labels use the table's ``attrs``.
     """
-    return draw_throughput(table, lambda size: style.axes(ax, size), x)
+    return draw_throughput(table, lambda size: style.axes(ax, size), x, panels=ax is None)
 
 
 def draw_throughput(
-    table: "pd.DataFrame", make_axes: Callable[[tuple[float, float]], "Axes"], x: str | None = None
+    table: "pd.DataFrame",
+    make_axes: Callable[[tuple[float, float]], "Axes"],
+    x: str | None = None,
+    *,
+    panels: bool = True,
 ) -> "Axes":
     """`throughput`, on axes that are made once the size of the figure is known."""
     check_columns(table, "scheme", "throughput", "stderr", *_AXES)
     optimised = set(table.get("objective_name", ()))  # The grid's value of that plays no part.
+    optimised |= {"blocklength"} if "latency" in optimised else set()
     table, label, logarithmic = _objective(table)
+    label = label if table.attrs.get("means", True) else label[5].upper() + label[6:]
     varied = [name for name in _AXES if table[name].nunique() > 1]
     x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
     others = [name for name in varied if name != x]
-    names = dict(_SCHEMES)
-    formulation = table.attrs.get("formulation")
-    if formulation and not optimised:  # A design's longer description goes in the title.
-        names |= {s: f"{names[s]} ({style.literal(formulation)})" for s in TAKE_FORMULATION}
-    elif table.scheme.isin(["power", "selection-power"]).any():
-        names["cao-sir-fbc"] += ", equal power"
-    curves = table.groupby(["scheme", *others], sort=False)
-    # Curves that rise with the SNR leave a corner free for short labels. Others fill the axes.
-    inside = 6 if x == "snr_db" and not others and not formulation else 2
-    columns = 0 if curves.ngroups <= inside else min(-(-curves.ngroups // 18), 4)
+    within = others[: table.scheme.nunique() == 1] if panels else others
+    across = others[len(within) :]
+    title = _title(table, [name for name in _AXES if name not in (x, *others, *optimised)])
     outages = bool("outage" in table and table.outage.any())
-    ax = make_axes(
-        (style.SIZE[0] + (2.2 + 0.7 * len(others)) * columns, style.SIZE[1] + 1.2 * outages)
-    )
-    outage = _outage_axes(ax) if outages else None
-    looks = _looks([key for key, _ in curves], len(ax.get_lines()))
-    for look, ((scheme, *values), rows) in zip(looks, curves, strict=True):
-        curve = rows.sort_values(x)
-        words = [names.get(scheme) or style.literal(scheme), *map(_setting, others, values)]
-        look["markevery"] = 1 + (len(curve) - 1) // _MOST_MARKERS
-        if "estimator" in curve and (curve.estimator == "formula").all():
-            look |= {"marker": "", "color": "black", "linestyle": ":"}
-        ax.plot(curve[x], curve.throughput, label=", ".join(words), **look)
-        band = curve.throughput - 2 * curve.stderr, curve.throughput + 2 * curve.stderr
-        ax.fill_between(curve[x], *band, color=look["color"], alpha=0.2, linewidth=0)
-        if outage is not None and curve.outage.any():
-            outage.plot(curve[x], curve.outage.where(curve.outage > 0), **look)
-    ax.set_ylabel(label)
-    (outage or ax).set_xlabel(_AXES[x][0])
-    if logarithmic:
-        ax.set_yscale("log")
-    if x in ("blocklength", "error"):
-        ax.set_xscale("log")
-    elif x == "relays":
-        ax.locator_params(axis="x", integer=True)
-    _title(ax, table, [name for name in _AXES if name not in (x, *others, *optimised)])
-    beside = {
-        "loc": "upper left",
-        "bbox_to_anchor": (1, 1),
-        "ncols": columns,
-    }
+    drawing = _Drawing(x, within, label, logarithmic, outages, table)
+    if across:
+        return _in_panels(drawing, across, title, make_axes)
+    curves = table.groupby(["scheme", *within]).ngroups
+    # Curves that rise with the SNR leave a corner free for short labels. Others fill the axes.
+    inside = 6 if x == "snr_db" and not within and "formulation" not in table.attrs else 2
+    columns = 0 if curves <= inside else min(-(-curves // 18), 4)
+    extra = (2.2 + 0.7 * len(within)) * columns
+    ax = make_axes((style.SIZE[0] + extra, style.SIZE[1] + 1.2 * outages))
+    drawing.draw(ax, table)
+    style.title(ax, title)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
     style.legend(ax, **(beside if columns else {}))
     return ax
+
+
+@dataclasses.dataclass(frozen=True)
+class _Drawing:
+    """What all panels share. The settings ``within`` tell a scheme's curves apart."""
+
+    x: str
+    within: list[str]
+    label: str
+    logarithmic: bool
+    outages: bool
+    table: "pd.DataFrame"
+
+    def draw(self, ax: "Axes", rows: "pd.DataFrame") -> "Axes":
+        """Draw some of the rows. Returns the lowest axes."""
+        x, names = self.x, schemes.names(self.table)
+        looks, outage = schemes.looks(names), _outage_axes(ax) if self.outages else None
+        for (scheme, *values), curve in rows.groupby(["scheme", *self.within], sort=False):
+            curve, look = curve.sort_values(x), dict(looks[scheme])
+            # A scheme's further curves, also from an earlier call, keep its colour alone.
+            if drawn := sum(line.get_color() == look["color"] for line in ax.get_lines()):
+                look = style.another(look, drawn)
+            look["markevery"] = 1 + (len(curve) - 1) // _MOST_MARKERS
+            if "estimator" in curve and (curve.estimator == "formula").all():
+                look |= {"marker": "", "color": "black", "linestyle": ":"}
+            words = [names[scheme], *map(_setting, self.within, values)]
+            ax.plot(curve[x], curve.throughput, label=", ".join(words), **look)
+            band = curve.throughput - 2 * curve.stderr, curve.throughput + 2 * curve.stderr
+            ax.fill_between(curve[x], *band, color=look["color"], alpha=0.2, linewidth=0)
+            if outage is not None and curve.outage.any():
+                outage.plot(curve[x], curve.outage.where(curve.outage > 0), **look)
+        ax.set_ylabel(self.label)
+        (outage or ax).set_xlabel(_AXES[x][0])
+        if self.logarithmic:
+            style.log_values(ax)
+        if x == "blocklength":
+            style.log_ticks(ax, self.table[x], _short, most=6)
+        elif x == "error":
+            ax.set_xscale("log")
+        elif x == "relays":
+            ax.locator_params(axis="x", integer=True)
+        return outage or ax
+
+
+def _in_panels(
+    drawing: _Drawing, across: list[str], title: str, make_axes: Callable[..., "Axes"]
+) -> "Axes":
+    parts = list(drawing.table.groupby(across, sort=False))
+    if len(parts) > _MOST_PANELS:
+        raise InputError(
+            f"a figure may have {_MOST_PANELS} panels, and {' and '.join(across)} would make "
+            f"{len(parts)}; draw a part of the table"
+        )
+    # The last setting runs along a row, if it fits there.
+    last = drawing.table[across[-1]].nunique()
+    columns = last if last <= 4 else math.ceil(math.sqrt(len(parts)))
+    rows = -(-len(parts) // columns)
+    first = make_axes((2.6 + 2.3 * columns, 1.0 + (2.4 + 1.0 * drawing.outages) * rows))
+    axes = style.panels(first, len(parts), columns)
+    for place, (ax, (values, own)) in enumerate(zip(axes, parts, strict=True)):
+        lowest = drawing.draw(ax, own)
+        ax.set_ylabel(drawing.label.replace(" (", "\n(") if rows > 1 else drawing.label)
+        style.title(ax, ", ".join(map(_setting, across, values)))
+        if place + columns < len(parts):
+            lowest.set_xlabel("")
+    style.label_once(axes, columns)
+    first.figure.suptitle(title, fontsize=style.FONT)
+    return first
+
+
+def _short(blocklength: int) -> str:
+    digits, _, exponent = f"{blocklength:.2e}".partition("e")
+    factor = f"{float(digits):g}" + r"{\times}"
+    power = f"${factor * (float(digits) != 1)}10^{{{int(exponent)}}}$"
+    return f"{blocklength:,}" if blocklength < 100_000 else power
 
 
 def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
@@ -132,7 +182,7 @@ def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
     low, high = table.throughput.min(), table.throughput.max()
     ax.update_datalim([(1, high + 0.25 * (high - low))])  # Room for the legend.
     ax.autoscale_view()
-    _title(ax, table, _AXES)
+    style.title(ax, _title(table, _AXES))
     style.legend(ax, loc="upper left", framealpha=1)
     return ax
 
@@ -150,7 +200,7 @@ def _objective(table: "pd.DataFrame") -> tuple["pd.DataFrame", str, bool]:
     return (
         table.assign(throughput=table.objective),
         label,
-        names[0] in ("energy", "error", "blocklength"),
+        names[0] in ("energy", "error", "blocklength", "latency"),
     )
 
 
@@ -166,24 +216,14 @@ def _outage_axes(ax: "Axes") -> "Axes":
     return below
 
 
-def _looks(keys: list[Any], drawn: int) -> list[dict[str, Any]]:
-    """Where schemes and settings both vary, the more numerous get the colours."""
-    factors = [key[0] for key in keys], [key[1:] for key in keys]
-    places = [[*map(list(dict.fromkeys(factor)).index, factor)] for factor in factors]
-    few, many = sorted(places, key=max)
-    if not max(few):
-        return [style.line(drawn + place) for place in many]
-    return [style.crossed(drawn + a, b, max(few) + 1) for a, b in zip(many, few, strict=True)]
-
-
-def _title(ax: "Axes", table: "pd.DataFrame", fixed: Iterable[str]) -> None:
+def _title(table: "pd.DataFrame", fixed: Iterable[str]) -> str:
     settings = ", ".join(_setting(name, table[name].iloc[0]) for name in fixed)
     scenario = style.literal(table.attrs.get("scenario", ""))
     if len(scenario) > _TITLE_WIDTH:
         scenario = scenario.replace(", ", "\n", 1)
     if "objective_name" in table and "formulation" in table.attrs:
         settings = f"{style.literal(table.attrs['formulation'])}\n{settings}"
-    style.title(ax, f"{scenario}\n{settings}".strip())
+    return f"{scenario}\n{settings}".strip()
 
 
 def _setting(name: str, value: Any) -> str:

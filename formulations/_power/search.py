@@ -1,5 +1,6 @@
 """Best-first search of the on/off patterns, pruned by the dual bound."""
 
+import logging
 import math
 
 import numpy as np
@@ -12,6 +13,7 @@ from .ascent import Ascent
 from .limits import Limits, hop_costs
 from .patterns import BestOfEachSize, EveryPattern, neighbours
 
+_LOG = logging.getLogger("fbcopt.progress.power")
 # Up to this many relays, every pattern is tried or ruled out.
 EXACT_RELAYS = 10
 # Beyond that, a neighbouring pattern is tried if its bound is above the best by this share.
@@ -141,6 +143,8 @@ class Search(Found):
         self._value[improved], self.powers[improved] = value[better], ascent.powers[better]
         self._shares[improved] = ascent.shares[better]
         self.prices[improved] = self._prices(ascent)[better]
+        task = "bounding the powers" if self._tight else "searching the powers"
+        _LOG.info("%s: %d on/off patterns tried", task, self.tried.max())
         # Where every message is silent, the throughput is flat in the powers.
         self.residual[improved] = np.where(value > 0, ascent.summary["residual"], 0.0)[better]
         return better

@@ -99,9 +99,9 @@ def test_every_kernel_runs_without_the_jit():
     """And agrees with its compiled self, on dead and tied links too."""
     script = """if True:
         import fbcopt
-        gains = [[0.8, 1.5, 2.2], [0, 1, 1], [0.3, 0.3, 0.01]], [[1.1, 0.4, 3], [1, 0, 1], [0.3] * 3]
-        problem = fbcopt.Problem(*gains, snr_db=3)
-        found = [fbcopt.solve(problem, name).throughput for name in ("original", "swapped", "power")]
+        first = [[0.8, 1.5, 2.2], [0, 1, 1], [0.3, 0.3, 0.01]]
+        problem = fbcopt.Problem(first, [[1.1, 0.4, 3], [1, 0, 1], [0.3] * 3], snr_db=3)
+        found = [fbcopt.solve(problem, one).throughput for one in ("original", "swapped", "power")]
         found.append(fbcopt.solve(problem, "power").upper_bound)
         found.append(fbcopt.select_relays(problem, reorder=True).throughput)
     """

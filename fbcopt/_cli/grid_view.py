@@ -1,0 +1,101 @@
+"""The solutions at several points, as a table with a row a point, and as a curve."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import fbcopt
+from fbcopt._cli.output import print_table
+from fbcopt._cli.solution_view import OBJECTIVES, heading
+from fbcopt._results.text import cell
+
+if TYPE_CHECKING:
+    from fbcopt._cli.solve import Found
+
+_AXES = {"blocklength": "n", "error": "error target", "snr_db": "SNR (dB)"}
+_MOST_RATES = 5
+# The further results that have a column, with its heading, its factor and its format.
+_MORE = {
+    "upper_bound": ("upper bound", 1, ".6f"),
+    "bits_per_second": ("bit/s", 1, ",.0f"),
+    "latency_seconds": ("latency (ms)", 1e3, ".5g"),
+}
+
+
+def _mean(values: Any) -> float:
+    """Over the draws that have a value."""
+    known = np.extract(~np.isnan(values), values)
+    return float(known.mean()) if known.size else np.nan
+
+
+def show(found: Sequence["Found"]) -> None:
+    """For a batch, each figure is the mean of the draws that have an answer."""
+    solutions = [one.solution for one in found]
+    first, name = solutions[0], solutions[0].objective_name
+    axes = {axis: [getattr(one.problem, axis) for one in solutions] for axis in _AXES}
+    varied = [axis for axis in _AXES if len(set(axes[axis])) > 1] or ["snr_db"]
+    fixed = {"snr_db": "{:g} dB", "blocklength": "blocklength {:,}", "error": "error {:g}"}
+    settings = [text.format(axes[a][0]) for a, text in fixed.items() if a not in (*varied, name)]
+    print(heading(first, settings))
+    if first.problem.batched:
+        print(f"Means over those of the {first.problem.draws:,} draws that have an answer")
+    print()
+    table: dict[str, Any] = {_AXES[axis]: axes[axis] for axis in varied}
+    formats = {"throughput": ".6f"}
+    if name != "throughput":
+        table[cell(name)] = [_mean(one.objective) for one in solutions]
+        formats[cell(name)] = ".6g" if first.problem.batched else OBJECTIVES.get(name, (".7g",))[0]
+    table["throughput"] = [_mean(one.throughput) for one in solutions]
+    for key, (title, factor, formats[title]) in _MORE.items():
+        if key in found[0].more:
+            table[title] = [factor * _mean(one.more[key]) for one in found]
+    if "proof" in found[0].more:
+        widths = (one.more["proof"]["high"] - one.more["proof"]["low"] for one in found)
+        table["proved to"] = [np.fmax.reduce(np.ravel(width)) for width in widths]
+        formats["proved to"] = ".1e"
+    if first.problem.batched:
+        table["optimal"] = [np.count_nonzero(one.certificate.optimal) for one in solutions]
+    else:
+        if name == "throughput" and first.problem.relays <= _MOST_RATES:
+            for place, relay in enumerate(first.names):
+                title = f"rate {cell(relay)}" + " " * first.names[:place].count(relay)
+                table[title], formats[title] = [one.rates[place] for one in solutions], ".4f"
+        table["status"] = [one.status for one in solutions]
+    print_table(table, formats=formats, left=["status"])
+
+
+def draw(found: Sequence["Found"]) -> Any:
+    """One solution's picture, or the objective against the settings that vary."""
+    from fbcopt.plot import _style as style
+    from fbcopt.plot._solution import SIZE
+    from fbcopt.plot._sweeps import draw_throughput
+
+    if len(found) == 1:
+        return fbcopt.plot.solution(found[0].solution, style.file_figure(SIZE))
+    table = pd.DataFrame(map(_as_in_a_sweep, found))
+    draws, formulation = found[0].solution.problem.draws, found[0].solution.formulation
+    if formulation not in ("original", "power"):
+        table.attrs["formulation"] = formulation
+    table.attrs |= {"scenario": f"Mean of {draws:,} given draws" * (draws > 1), "means": draws > 1}
+    return draw_throughput(table, style.file_axes)
+
+
+def _as_in_a_sweep(found: "Found") -> dict[str, Any]:
+    solution, problem = found.solution, found.solution.problem
+    name = solution.objective_name
+    values = solution.throughput if name == "throughput" else solution.objective
+    if name == "blocklength" and "latency_seconds" in found.more:
+        name, values = "latency", 1e3 * found.more["latency_seconds"]
+    # A curve holds nothing that is not certified.
+    mean = _mean(np.where(solution.certificate.optimal, values, np.nan))
+    extensions = ["selection"] * ("subsets_solved" in solution.details)
+    extensions += ["power"] * (solution.formulation == "power")
+    return {
+        "scheme": "-".join(extensions) or "cao-sir-fbc",
+        "relays": problem.relays,
+        **{axis: getattr(problem, axis) for axis in _AXES},
+        **{"objective_name": name, "objective": mean, "throughput": mean, "stderr": 0.0},
+        "outage": np.mean(solution.status == "infeasible") * problem.batched,
+    }

@@ -1,0 +1,89 @@
+"""Progress on standard error: a bar on a terminal, and otherwise a line every ten seconds.
+
+The line comes from a thread of its own, so one long step cannot keep it back. It holds the latest
+word of each logger under "fbcopt.progress".
+"""
+
+import contextlib
+import logging
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from fbcopt._cli.output import say
+
+_SECONDS = 10.0
+_LOG = logging.getLogger("fbcopt.progress")
+_paused = threading.Event()
+
+
+class _Latest(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.records: dict[str, logging.LogRecord] = {}
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records[record.name] = record
+
+    def line(self) -> str:
+        """What was said since the last line; if nothing, the last word again."""
+        fresh = self.records.copy()
+        newest = sorted(fresh.values(), key=lambda record: record.created)[-1:]
+        since = time.time() - _SECONDS
+        shown = [
+            record
+            for record in fresh.values()
+            if record.created > since or record in newest or record.name == _LOG.name
+        ]
+        return "; ".join(record.getMessage() for record in shown) or "Working"
+
+
+@contextlib.contextmanager
+def reported() -> Iterator[None]:
+    """Report on whatever runs within, if it lasts."""
+    latest, ended, began = _Latest(), threading.Event(), time.monotonic()
+
+    def tick() -> None:
+        while not ended.wait(_SECONDS):
+            if not _paused.is_set():
+                say("progress", f"{latest.line()} ({time.monotonic() - began:.0f} s)")
+
+    _paused.clear()
+    _LOG.addHandler(latest)
+    _LOG.setLevel(logging.INFO)
+    _LOG.propagate = False
+    threading.Thread(target=tick, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        _LOG.removeHandler(latest)
+        _LOG.setLevel(logging.NOTSET)
+        _LOG.propagate = True
+
+
+def pause() -> None:
+    """Say no more. Once results are printed, the wait may be for their reader."""
+    _paused.set()
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield ``progress(done, total)``."""
+    if not sys.stderr.isatty():
+        _LOG.info("%s", description)
+        yield lambda done, total: _LOG.info("%s: %s of %s", description, f"{done:,}", f"{total:,}")
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    pause()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(escape(description), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+    _paused.clear()

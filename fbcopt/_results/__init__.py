@@ -1,0 +1,1 @@
+"""Results as they leave the tool: columns by name, and the formats that hold them."""
