@@ -1,5 +1,9 @@
 """Power allocation, relay selection and relay order: their speed, and what they gain."""
 
+import functools
+import time
+from collections.abc import Callable
+
 import numpy as np
 
 import fbcopt
@@ -9,6 +13,30 @@ RANDOM = np.random.default_rng(0)
 
 def rayleigh(draws: int, relays: int, snr_db: float) -> fbcopt.Problem:
     return fbcopt.Problem(*RANDOM.exponential(size=(2, draws, relays)), snr_db=snr_db)
+
+
+def against_the_original() -> None:
+    print("Time over that of `original`, 200,000 draws, N=3, 10 dB: the median of five turns")
+    batch = rayleigh(200_000, 3, 10)
+    for label, threads in (("one core", 1), ("all cores", None)):
+        backend = fbcopt.backends.Newton(threads=threads)
+        solve = functools.partial(fbcopt.solve, batch, backend=backend)
+        tasks = {
+            "original": solve,
+            "power": functools.partial(solve, "power"),
+            "selection": functools.partial(fbcopt.select_relays, batch, backend=backend),
+            "least-energy": functools.partial(solve, "least-energy", bits=256),
+        }
+        turns = np.array([[seconds(task) for task in tasks.values()] for _ in range(6)])[1:]
+        ratios = np.median(turns / turns[:, :1], axis=0)
+        shown = ", ".join(f"{name} {ratio:.1f}" for name, ratio in zip(tasks, ratios, strict=True))
+        print(f"  {label}: {shown}; original takes {np.median(turns[:, 0]) * 5:.2f} µs a draw")
+
+
+def seconds(task: Callable[[], fbcopt.Solution]) -> float:
+    began = time.perf_counter()
+    task()
+    return time.perf_counter() - began
 
 
 def power_against_slsqp() -> None:
@@ -64,6 +92,7 @@ def gain_from_reordering() -> None:
 
 
 if __name__ == "__main__":
+    against_the_original()
     power_against_slsqp()
     spread_of_the_upper_bound()
     forty_relays()

@@ -16,9 +16,9 @@ from pathlib import Path
 DRAWS = (1, 250_000, 500_000, 1_000_000)
 
 
-def solve(path: Path, expected_status: int = 0) -> tuple[float, float, int]:
+def solve(path: Path, expected_status: int = 0, form: str = "csv") -> tuple[float, float, int]:
     """Seconds, peak memory in MB and lines printed, of one process from start to end."""
-    command = [sys.executable, "-m", "fbcopt", "solve", path, "--snr-db", "20", "--format", "csv"]
+    command = [sys.executable, "-m", "fbcopt", "solve", path, "--snr-db", "20", "--format", form]
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         lines = sum(block.count(b"\n") for block in iter(lambda: process.stdout.read(2**20), b""))
@@ -80,6 +80,8 @@ def main(folder: Path) -> None:
         size = path.stat().st_size / 1e6
         print(f"{draws:9,} {size:8.1f} {seconds:8.2f} {memory:8.0f}   {slopes}")
         before = draws, seconds, memory
+    ratios = sorted(solve(path, form="json")[0] / solve(path)[0] for _ in range(3))
+    print(f"with --format json, the last takes {ratios[1]:.2f} times as long")
     for site in sys.argv[1:]:
         compare_readers(path, site)
     for path in sorted(folder.glob("4 GiB*")):

@@ -30,10 +30,28 @@ from fbcopt._cli.output import say
 # Typer has taken this class from Click or from its own copy, and exports it from neither.
 _UsageError: Any = typer.BadParameter.__base__
 
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+
+class _PlainHelp:
+    """Typer would show the type of the flag ``--help``, as <bool>."""
+
+    def get_help_option(self, ctx: Any) -> Any:
+        option = super().get_help_option(ctx)  # type: ignore[misc]
+        option.metavar = ""
+        return option
+
+
+class _Group(_PlainHelp, typer.core.TyperGroup): ...
+
+
+class _Command(_PlainHelp, typer.core.TyperCommand): ...
+
+
+app = typer.Typer(
+    cls=_Group, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+)
 
 for _module in (solve, compare, verify, sweep, reproduce, simulate, bounds, channels):
-    app.command(_module.__name__.rpartition(".")[2])(_module.command)
+    app.command(_module.__name__.rpartition(".")[2], cls=_Command)(_module.command)
 
 
 @app.callback(invoke_without_command=True)

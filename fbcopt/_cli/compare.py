@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import fbcopt
+from fbcopt._base.atomic import check_folder
 from fbcopt._cli import backend_options, compare_view, design, lists
 from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
 from fbcopt._cli.output import say, solvers_to_stderr
@@ -79,7 +80,7 @@ def command(
 
     subject, sizes = chosen(context, given, problems), lists.counts("--relays", relays)
     if out is not None:
-        compare_report.check_folder(out)
+        check_folder(out)
     methods, scalings = (
         None if text is None else lists.names(text) for text in (formulations, scaling)
     )

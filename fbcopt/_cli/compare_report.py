@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import datetime
 import math
-import os
 import platform
 import re
 from collections.abc import Iterator
@@ -48,15 +47,6 @@ class Run:
     backends: Any
     scaling: Any
     options: dict[str, Any]
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot be written, before minutes are spent on the run."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise fbcopt.InputError(f"cannot write to {folder}: {nearest} is not a folder")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise fbcopt.InputError(f"cannot write to {folder}: no permission to write in {nearest}")
 
 
 def save(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame", run: Run) -> None:

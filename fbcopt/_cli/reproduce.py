@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fbcopt._base import checks
-from fbcopt._base.atomic import write_text, writing
+from fbcopt._base.atomic import check_folder, write_text
 from fbcopt._cli import lists
 from fbcopt._cli.options import SeedOption, with_groups
 from fbcopt._cli.output import print_table, say
@@ -43,8 +43,7 @@ def command(
     from fbcopt._sweep.reproduce import reproduce
 
     checks.whole("--draws", draws, 1000, 10**15)
-    with writing(out):
-        out.mkdir(parents=True, exist_ok=True)
+    check_folder(out)
     with progress_bar("Reproducing") as progress:
         result = reproduce(draws=draws, seed=seed, workers=workers, progress=progress)
 

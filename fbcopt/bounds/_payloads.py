@@ -1,7 +1,7 @@
 """Bounds on the bits that the messages of a network carry together, under one error target.
 
 A message's *loss* is −log of the chance that all its decodings succeed, and the losses may add up
-to −log(1 − error). docs/bounds.md gives the arguments. Every shortcut here loosens a bound.
+to −log(1 − error). docs/guides/bounds.md gives the arguments. Every shortcut here loosens a bound.
 """
 
 import logging

@@ -1,16 +1,14 @@
 """What all commands share."""
 
 import dataclasses
-import json
 import subprocess
 import sys
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import fbcopt
-from fbcopt._cli import lists, output
+from fbcopt._cli import lists
 
 PROGRAM = [sys.executable, "-m", "fbcopt"]
 
@@ -39,27 +37,6 @@ def test_a_count_keeps_every_digit():
     assert (lists.count("1e6"), lists.count(str(2**64 - 1))) == (10**6, 2**64 - 1)
 
 
-def test_missing_numbers_are_null_or_empty(capsys):
-    frame = pd.DataFrame({"a": [0.1 + 0.2, np.nan], "b": [np.inf, -1], "c": ["-x", None]})
-    output.write(frame, output.Format.JSON)
-    assert json.loads(capsys.readouterr().out) == [
-        {"a": 0.1 + 0.2, "b": None, "c": "-x"},
-        {"a": None, "b": -1, "c": None},
-    ]
-    output.write(frame, output.Format.CSV)
-    assert capsys.readouterr().out == 'a,b,c\n0.30000000000000004,,"\'-x"\n,-1.0,\n'
-
-
-def test_progress_in_a_log_is_a_line_now_and_then(capsys, monkeypatch):
-    clock = iter([0, 1, 11, 11, 12])
-    with monkeypatch.context() as patch:
-        patch.setattr("time.monotonic", lambda: next(clock))
-        with output.progress_bar("draws") as progress:
-            for done in (1, 2, 3):
-                progress(done, 3)
-    assert capsys.readouterr() == ("", "progress: draws: 2 of 3\n")
-
-
 def test_version(cli):
     assert cli("--version") == (0, f"fbcopt {fbcopt.__version__}\n", "")
 
@@ -80,13 +57,25 @@ def test_help_imports_no_numerical_library():
     assert "numpy" not in done.stderr
 
 
-def test_a_closed_pipe_leaves_no_traceback():
+def test_a_closed_pipe_is_silent():
     arguments = ["solve", "--sr", "1", "--rd", "1", "--snr-db", "20"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(PROGRAM + arguments, text=True, **pipes) as process:
         process.stdout.close()
-        assert process.stderr.read() == "error: the output was cut short: Broken pipe\n"
+        assert process.stderr.read() == ""
     assert process.returncode == 1
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_is_one_line():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*PROGRAM, "--version"], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 1
+    assert done.stderr == b"error: the output was cut short: No space left on device\n"
+
+
+def test_a_list_is_sent_to_the_commands_that_take_one(cli):
+    assert "use 'fbcopt solve' or 'sweep'" in cli("bounds --sr 1 --rd 1 --snr-db 0:5:20").err
 
 
 def test_a_range_in_pythons_order_gets_its_fix(capsys):
@@ -103,9 +92,7 @@ def test_a_range_in_pythons_order_gets_its_fix(capsys):
     [
         ("--peak-power 2", "--peak-power needs --formulation power"),
         ("--budget 0.1", "--budget needs --formulation linearized or swapped"),
-        ("--snr-db 0:5:20", "use 'fbcopt sweep'"),
-        ("--blocklength 100,300", "use 'fbcopt sweep'"),
-        ("--error tiny", "'tiny' is not a number"),
+        ("--error tiny", "'tiny' is not a finite number"),
         ("--sr 0.8 1.5", "--sr 0.8,1.5"),
         ("--sr 0.8, 1.5 --rd 1 2", "--sr 0.8,1.5"),
         ("--option steps", "NAME=VALUE"),

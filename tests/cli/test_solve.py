@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fbcopt
-from fbcopt._cli import records
+from fbcopt._results import records
 
 INPUTS = Path(__file__).parents[1] / "data" / "inputs"
 EXAMPLE = "solve --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20"

@@ -140,9 +140,9 @@ def test_a_plot_names_the_scenario_and_the_formulation():
 def test_many_curves_are_distinct_and_clear_of_the_legend():
     grid = {"snr_db": 10, "blocklength": [50, 1000], "error": [1e-3, 1e-9], "relays": [2, 4]}
     table = sweep(**grid, schemes=["cao-sir-fbc", "two-slot"])
-    ax = sweeps.draw_throughput(table, style.file_axes)
+    ax = sweeps.draw_throughput(table, style.file_axes, panels=False)
     ax.figure.draw_without_rendering()
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
     colours = [line.get_color() for line in ax.lines]
-    assert colours[:4] == colours[4:] and len(set(colours)) == 4
-    assert [line.get_linestyle() for line in ax.lines] == ["-"] * 4 + ["--"] * 4
+    assert colours == [colours[0]] * 4 + [colours[4]] * 4 and colours[0] != colours[4]
+    assert len({(line.get_color(), line.get_marker()) for line in ax.lines}) == 8

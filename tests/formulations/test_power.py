@@ -10,7 +10,8 @@ from scipy import optimize
 
 import fbcopt
 from fbcopt.extend import Network, rate_offset
-from fbcopt_formulations._power.worth import kappa
+from fbcopt_formulations._power import quick
+from fbcopt_formulations._power.worth import kappa, rough_kappa
 
 OPTIONS = [
     {},
@@ -126,11 +127,32 @@ def test_many_relays_use_the_heuristic_and_stay_near_the_bound():
     assert (solution.upper_bound <= 1.001 * solution.throughput).all()
 
 
+@pytest.mark.parametrize("snr_db", [-3, 10, 30])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"blocklength": 30, "error": 0.1, "dispersion": "iid"},
+        {"error": 1e-12, "dispersion": "unit"},
+    ],
+    ids=str,
+)
+def test_the_joint_method_finds_what_the_ascent_does(snr_db, settings, monkeypatch):
+    batch = rayleigh(150, 4, snr_db=snr_db, **settings)
+    joint = fbcopt.solve(batch, "power")
+    monkeypatch.setattr(quick, "EXACT_RELAYS", 0)
+    ascent = fbcopt.solve(batch, "power")
+    assert joint.rounds < ascent.rounds
+    assert joint.throughput == pytest.approx(ascent.throughput, abs=1e-10)
+    assert joint.details["source_price"] == pytest.approx(ascent.details["source_price"], rel=1e-3)
+
+
 @pytest.mark.parametrize("slope", [1e-30, 1e-6, 1e-3, 0.1, 0.39, 0.41, 0.79, 5.0])
 def test_kappa_is_a_close_lower_bound(slope):
     value = lambda z: float(slope * z - mp.log1p(-mp.ncdf(-z)))  # noqa: E731
     best = optimize.minimize_scalar(value, bounds=(0, 15), options={"xatol": 1e-12}).fun
     assert best * (1 - 1e-4) <= kappa(slope) <= best * (1 + 1e-14)
+    assert 0.5 * best <= rough_kappa(slope) <= best * (1 + 1e-14)
 
 
 @pytest.mark.parametrize(("snr_db", "error"), [(-8, 0.2), (-3, 0.2), (-8, 0.45)])

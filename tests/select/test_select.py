@@ -121,3 +121,13 @@ def test_the_chosen_backend_solves_the_subsets():
     solution = fbcopt.select_relays(EXAMPLE, backend="slsqp")
     assert solution.backend == "slsqp"
     assert solution.throughput == pytest.approx(brute_force(EXAMPLE), abs=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["newton", "slsqp"])
+def test_a_relay_that_is_not_worth_its_price_can_still_be_the_best(backend):
+    """Its dual worth is 0, as every relay's is here, and yet it is heard."""
+    settings = {"snr_db": -3, "blocklength": 10, "error": 0.45, "dispersion": "unit"}
+    problem = fbcopt.Problem([0.546, 0.274, 1.02], [0.41, 3.76, 0.207], **settings)
+    found = fbcopt.select_relays(problem, backend=backend)
+    assert found.throughput == pytest.approx(brute_force(problem, "original"), abs=1e-8)
+    assert found.order.tolist() == [1]

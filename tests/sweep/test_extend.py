@@ -32,7 +32,7 @@ run = functools.partial(fbcopt.sweep, snr_db=[0, 20], schemes=["two-slot", lucky
         {"relays": [2, 3], "blocklength": [300, 50]},
         {"schemes": [lucky, "cao-sir", "two-slot"], "draws": 70_001},
     ],
-    ids=str,
+    ids="+".join,
 )
 def test_an_extension_has_the_bits_of_a_fresh_run(tmp_path, more):
     run(out=tmp_path)
