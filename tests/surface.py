@@ -10,12 +10,12 @@ import io
 import json
 import tempfile
 import types
-from importlib import metadata
 from pathlib import Path
 
 import typer
 
 import fbcopt
+from fbcopt._cli import app as command_line
 
 RECORD = Path(__file__).parent / "data" / "released_surface.txt"
 GAINS = "--sr 0.8,1.5 --rd 1.1,0.4 --snr-db 20"
@@ -93,14 +93,8 @@ def _arguments(path, function):
             yield f"{path}({one.name} defaults to {one.default!r})"
 
 
-def _program():
-    """The command line's module, wherever the console script says that it is."""
-    (script,) = metadata.entry_points(group="console_scripts", name="fbcopt")
-    return inspect.getmodule(script.load())
-
-
 def flags():
-    program = typer.main.get_command(_program().app)
+    program = typer.main.get_command(command_line.app)
     for name, command in {"": program, **program.commands}.items():
         for option in command.params:
             for flag in (*option.opts, *option.secondary_opts):
@@ -120,7 +114,7 @@ def output_keys():
 
 def _output(arguments):
     with contextlib.redirect_stdout(io.StringIO()) as out:
-        _program().run(arguments)
+        command_line.run(arguments)
     return out.getvalue()
 
 

@@ -28,7 +28,7 @@ def test_the_minimum_rate_binds_within_the_budget(example):
 
 def test_the_example_prints_what_the_docs_show(example, capsys):
     example["main"]()
-    assert capsys.readouterr().out in (EXAMPLES.parent / "docs" / "cvxpy.md").read_text("utf-8")
+    assert capsys.readouterr().out in (EXAMPLES.parent / "docs/guides/cvxpy.md").read_text("utf-8")
 
 
 def test_the_figure_shows_every_region():

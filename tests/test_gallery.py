@@ -48,7 +48,7 @@ def best(objective, log_slack, start, equal=()):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_page_shows_the_model_and_what_it_prints(name, capsys):
     run(name)
-    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "gallery.md").read_text(encoding="utf-8")
     source = (ROOT / "examples" / "gallery" / f"{name}.py").read_text(encoding="utf-8")
     assert f"```python\n{source}```\n\n```text\n{capsys.readouterr().out}```" in page
 

@@ -92,6 +92,12 @@ def command(
         raise fbcopt.InputError(
             f"--option {min(taken)} is a setting of compare, not of a formulation"
         )
+    if (
+        "plain" in (scalings or ())
+        and "scs" in (solvers or ["scs"])
+        and "--timeout" not in typed(context)
+    ):
+        say("note", "plain SCS takes seconds to give up on a problem; --timeout 3 shortens the run")
     with progress_bar("Solving") as progress, solvers_to_stderr():
         table, runs = fbcopt.compare(
             subject,

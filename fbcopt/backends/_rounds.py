@@ -37,6 +37,7 @@ def scaled(program: Program, call: Call, max_rounds: int, longest_reach: float) 
             # A shorter reach leaves out the links that made the frame hard.
             reach, stumbles, message = reach / 3, stumbles + 1, last.message
             if stumbles == _MAX_STUMBLES:
+                message = "; ".join(dict.fromkeys(str(c.message) for c in calls if not c.claimed))
                 break
             continue
         reach, message = min(2 * reach, longest_reach), "round limit reached"
