@@ -19,3 +19,9 @@ def below_bound(throughput: Any, upper_bound: Any) -> str:
     if np.ndim(throughput):
         return f" at their powers, but {count:,} up to {worst}"
     return f" at these powers, but {worst}"
+
+
+def for_a_reader(frame: Any, batched: bool) -> Any:
+    """The columns of `Solution.to_frame` that fit a page."""
+    own = ["relay", "slot", "rate", "payload_bits", "source_power", "relay_power"]
+    return frame[["draw", *own, "throughput", "status"] if batched else own]

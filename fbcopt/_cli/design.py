@@ -69,6 +69,7 @@ class DesignOptions:
 
     def solve(self, given: ProblemOptions) -> "fbcopt.Solution":
         """The solution of the one problem."""
+        given.refuse_idle_bandwidth()
         return self.solve_all(given, [{}])[0]
 
     def solve_all(

@@ -24,14 +24,19 @@ _MORE = {
 }
 
 
-def _mean(values: Any) -> float:
-    """Over the draws that have a value."""
-    known = np.extract(~np.isnan(values), values)
-    return float(known.mean()) if known.size else np.nan
+def _mean(solution: "fbcopt.Solution", values: Any) -> float:
+    """Over the certified draws."""
+    certified = np.extract(solution.certificate.optimal, values)
+    return float(certified.mean()) if certified.size else np.nan
+
+
+def _figure(solution: "fbcopt.Solution", values: Any) -> float:
+    """One network's stands beside its status, so it need not be certified."""
+    return _mean(solution, values) if solution.problem.batched else float(values)
 
 
 def show(found: Sequence["Found"]) -> None:
-    """For a batch, each figure is the mean of the draws that have an answer."""
+    """For a batch, each figure is the mean of the certified draws."""
     solutions = [one.solution for one in found]
     first, name = solutions[0], solutions[0].objective_name
     axes = {axis: [getattr(one.problem, axis) for one in solutions] for axis in _AXES}
@@ -40,17 +45,17 @@ def show(found: Sequence["Found"]) -> None:
     settings = [text.format(axes[a][0]) for a, text in fixed.items() if a not in (*varied, name)]
     print(heading(first, settings))
     if first.problem.batched:
-        print(f"Means over those of the {first.problem.draws:,} draws that have an answer")
+        print(f"Means over those of the {first.problem.draws:,} draws that are optimal")
     print()
     table: dict[str, Any] = {_AXES[axis]: axes[axis] for axis in varied}
     formats = {"throughput": ".6f"}
     if name != "throughput":
-        table[cell(name)] = [_mean(one.objective) for one in solutions]
+        table[cell(name)] = [_figure(one, one.objective) for one in solutions]
         formats[cell(name)] = ".6g" if first.problem.batched else OBJECTIVES.get(name, (".7g",))[0]
-    table["throughput"] = [_mean(one.throughput) for one in solutions]
+    table["throughput"] = [_figure(one, one.throughput) for one in solutions]
     for key, (title, factor, formats[title]) in _MORE.items():
         if key in found[0].more:
-            table[title] = [factor * _mean(one.more[key]) for one in found]
+            table[title] = [factor * _figure(one.solution, one.more[key]) for one in found]
     if "proof" in found[0].more:
         widths = (one.more["proof"]["high"] - one.more["proof"]["low"] for one in found)
         table["proved to"] = [np.fmax.reduce(np.ravel(width)) for width in widths]
@@ -88,8 +93,7 @@ def _as_in_a_sweep(found: "Found") -> dict[str, Any]:
     values = solution.throughput if name == "throughput" else solution.objective
     if name == "blocklength" and "latency_seconds" in found.more:
         name, values = "latency", 1e3 * found.more["latency_seconds"]
-    # A curve holds nothing that is not certified.
-    mean = _mean(np.where(solution.certificate.optimal, values, np.nan))
+    mean = _mean(solution, values)
     extensions = ["selection"] * ("subsets_solved" in solution.details)
     extensions += ["power"] * (solution.formulation == "power")
     return {

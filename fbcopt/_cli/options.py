@@ -166,6 +166,13 @@ class RadioOptions(FileOptions):
             return None
         return fbcopt.LinkBudget(self.bandwidth, self.tx_dbm, self.noise_figure or 0.0)
 
+    def refuse_idle_bandwidth(self) -> None:
+        """For the commands that report no times."""
+        if self.bandwidth is not None and self.noise_figure is None:
+            raise fbcopt.InputError(
+                "here --bandwidth only sets the SNR, with --tx-dbm and --noise-figure"
+            )
+
     def _keywords(self) -> dict[str, Any]:
         radio = self.link_budget
         if radio is None or self.noise_figure is None:

@@ -22,6 +22,7 @@ ProblemsOption = Annotated[
 def chosen(context: typer.Context, given: ProblemOptions, count: int) -> "int | fbcopt.Problem":
     """The number of random problems, or the user's own. An option with no effect is refused."""
     options = typed(context)
+    given.refuse_idle_bandwidth()
     if not given.present:
         for name in (
             "--snr-db",

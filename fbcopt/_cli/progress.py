@@ -24,11 +24,12 @@ class _Latest(logging.Handler):
         self.records: dict[str, logging.LogRecord] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.records[record.name] = record
+        # A step of the whole command ends what its parts have said.
+        self.records = ({} if record.name == _LOG.name else self.records) | {record.name: record}
 
     def line(self) -> str:
         """What was said since the last line; if nothing, the last word again."""
-        fresh = self.records.copy()
+        fresh = self.records
         newest = sorted(fresh.values(), key=lambda record: record.created)[-1:]
         since = time.time() - _SECONDS
         shown = [

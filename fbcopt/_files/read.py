@@ -117,7 +117,7 @@ def _channels(networks: Networks, reading: Reading, prefix: str = "") -> Channel
     (gains, names, unit, draws), snr_db, notes = networks, None, reading.notes
     if reading.tx_dbm is not None and reading.noise_dbm is not None:
         snr_db = reading.tx_dbm - reading.noise_dbm
-        notes.append(f"transmit SNR: {snr_db:g} dB, from --tx-dbm and --noise-dbm")
+        notes.append(f"transmit SNR: {snr_db:g} dB, from the transmit and noise powers")
     for doubt in reading.doubts:
         warnings.warn(prefix + doubt, InputWarning, stacklevel=3)
     first, second = frozen(np.ascontiguousarray(gains))

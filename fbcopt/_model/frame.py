@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fbcopt._base.errors import InputError
+from fbcopt._base.wording import for_a_reader
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,10 +61,8 @@ def as_html(solution: "Solution") -> str:
     problem = solution.problem
     first = solution[: max(_SHOWN_ROWS // problem.relays, 1)] if problem.batched else solution
     rows = frame(first).head(_SHOWN_ROWS)
-    shown = ["relay", "slot", "rate", "payload_bits", "source_power", "relay_power"]
-    shown = ["draw", *shown, "throughput", "error", "status"] if problem.batched else shown
     # Jupyter would take a name's dollar signs for mathematics, but for these two classes.
-    table = rows[shown].to_html(
+    table = for_a_reader(rows, problem.batched).to_html(
         index=False, float_format="{:.7g}".format, classes="tex2jax_ignore mathjax_ignore"
     )
     left_out = problem.draws * problem.relays - len(rows)

@@ -9,6 +9,7 @@ from typing import Any
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.atomic import replacing, write_text
+from fbcopt._base.wording import for_a_reader
 from fbcopt._results import latex, markdown
 from fbcopt._results.text import laid_out
 
@@ -20,7 +21,7 @@ def save(result: Any, file: str | os.PathLike[str]) -> None:
     """Write a `Solution`, or a table such as `sweep` returns, whole or not at all.
 
     A .mat, .npz, .json, .csv or .xlsx file has the keys of the command line's JSON and CSV, and
-    every digit. A .tex or .md file is a table for a reader; a solution's is its `to_frame`.
+    every digit. A .tex or .md file is a table for a reader; a solution's has a row a message.
     """
     from fbcopt._results.solution import columns
 
@@ -33,7 +34,7 @@ def save(result: Any, file: str | os.PathLike[str]) -> None:
     if (style := TYPESET.get(path.suffix.lower())) is None:
         save_records(path, lambda full: columns(result, full=full) if solved else result)
         return
-    table = result.to_frame() if solved else result
+    table = for_a_reader(result.to_frame(), result.problem.batched) if solved else result
     words = [name for name, values in table.items() if any(isinstance(v, str) for v in values)]
     write_text(path, "\n".join(style.table(laid_out(table, left=words))) + "\n")
 

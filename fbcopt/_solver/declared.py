@@ -78,6 +78,11 @@ def _solve_one(formulation: Formulation, network: Network, backend: ThroughCvxpy
     with noting() as noted:
         model = model_of(formulation, links)
     rates, powers = chosen(model, links)
+    if rates is None and "blocklength" in model.var_dict:
+        raise InputError(
+            f"the model of {formulation.name!r} has a variable blocklength, which a Solution "
+            "cannot come from; solve it with fbcopt.dcp.solve(fbcopt.dcp.declare(problem, ...))"
+        )
     if rates is None:
         raise InputError(
             f"the model of {formulation.name!r} does not say which its rates are: give them to "

@@ -93,6 +93,11 @@ def test_mistakes(cli, words, message):
     assert message in result.err
 
 
+@pytest.mark.parametrize("command", ["verify", "bounds"])
+def test_a_bandwidth_that_would_do_nothing_is_refused(cli, command):
+    assert "only sets the SNR" in cli(f"{command} {GAINS} --snr-db 9 --bandwidth 1e6").err
+
+
 @pytest.mark.parametrize("option", ["--save", "--plot"])
 def test_a_file_that_cannot_be_written_costs_only_itself(cli, option, tmp_path):
     (tmp_path / "file").touch()
