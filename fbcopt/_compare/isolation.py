@@ -8,6 +8,7 @@ import signal
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,6 +21,8 @@ Fetch = Callable[[float], Any]
 # A forked child has the caller's classes and state as they are. Elsewhere a fork is unsafe or
 # absent, and loky starts a new interpreter and pickles those classes by value.
 _FORKS = sys.platform == "linux"
+# Waking for each of many quick items would take the cache and the core from the child.
+_NAP_SECONDS = 0.05
 _LONGEST_WAIT = 1e6  # seconds; the system's timers overflow soon after
 
 
@@ -74,6 +77,8 @@ def _context() -> Any:
 
 def _fetch(receiver: Any, process: Any, output: "_Output", seconds: float) -> Any:
     try:
+        if not receiver.poll():
+            time.sleep(_NAP_SECONDS)
         if not receiver.poll(None if seconds > _LONGEST_WAIT else seconds):
             raise Lost("timed out", late=True)
         item = receiver.recv()
