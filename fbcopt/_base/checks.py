@@ -1,9 +1,11 @@
 """Checks of arguments. Each failure names the argument, the value and what is valid."""
 
+import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 from fbcopt._base.errors import InputError
 
@@ -85,6 +87,18 @@ def progress(given: Callable[[int, int], None] | None) -> Callable[[int, int], N
     if given is not None and not callable(given):
         raise InputError(f"progress must be a function of (done, total); got {_shown(given)}")
     return (lambda done, total: None) if given is None else given
+
+
+def replaced(plugin: Any, subject: str, options: Mapping[str, Any]) -> Any:
+    """A formulation or a backend with other values in its dataclass fields."""
+    fields = dataclasses.fields(plugin) if dataclasses.is_dataclass(plugin) else ()
+    valid = [field.name for field in fields if field.init]
+    for name in options:
+        if name not in valid:
+            takes = f"its options are {', '.join(valid)}" if valid else "it takes none"
+            raise InputError(f"{subject} has no option {name!r}; {takes}")
+    template: Any = plugin
+    return dataclasses.replace(template, **options) if options else plugin
 
 
 def keep(frozen: object, **fields: object) -> None:

@@ -28,16 +28,7 @@ class _Latest(logging.Handler):
         self.records = ({} if record.name == _LOG.name else self.records) | {record.name: record}
 
     def line(self) -> str:
-        """What was said since the last line; if nothing, the last word again."""
-        fresh = self.records
-        newest = sorted(fresh.values(), key=lambda record: record.created)[-1:]
-        since = time.time() - _SECONDS
-        shown = [
-            record
-            for record in fresh.values()
-            if record.created > since or record in newest or record.name == _LOG.name
-        ]
-        return "; ".join(record.getMessage() for record in shown) or "Working"
+        return "; ".join(record.getMessage() for record in self.records.values()) or "Working"
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ import typer
 
 from fbcopt._base import checks
 from fbcopt._base.atomic import write_text
+from fbcopt._base.errors import InputError
 from fbcopt._cli import progress
 from fbcopt._cli.output import Document
 from fbcopt._results import latex, markdown
@@ -53,16 +54,22 @@ class Report:
 
         ``records(full)`` gives the columns of JSON, or else of CSV. ``show`` prints for a reader.
         """
-        with contextlib.ExitStack() as stack:
-            stack.push(
-                lambda kind, *_: None if kind is KeyboardInterrupt else self._print(records, show)
-            )
-            for write in files:
-                stack.callback(write)
-            if self.save is not None:
-                self._save(checked_path(self.save), records, show)
+        failures = []
+        for write in (lambda: self._save(records, show), *files):
+            try:
+                write()
+            except InputError as error:
+                failures.append(error)
+        try:
+            self._print(records, show)
+        finally:
+            if failures:
+                raise failures[0]
 
-    def _save(self, path: Path, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
+    def _save(self, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
+        if self.save is None:
+            return
+        path = checked_path(self.save)
         if style := TYPESET.get(path.suffix.lower()):
             write_text(path, _typeset(show, style))
         else:

@@ -1,6 +1,5 @@
 """Formulations and backends by name. All of them, the built-in ones too, are entry points."""
 
-import dataclasses
 import functools
 from importlib import metadata
 from typing import Any, TypeVar, cast
@@ -41,14 +40,7 @@ def get_formulation(formulation: str | Formulation, **options: Any) -> Formulati
         raise InputError(f"formulation {found.name!r} needs a declare or a design method")
     if not options:
         return found
-    template: Any = found
-    fields = dataclasses.fields(template) if dataclasses.is_dataclass(template) else ()
-    valid = [field.name for field in fields if field.init]
-    for name in options:
-        if name not in valid:
-            takes = f"its options are {', '.join(valid)}" if valid else "it takes none"
-            raise InputError(f"formulation {found.name!r} has no option {name!r}; {takes}")
-    return cast(Formulation, dataclasses.replace(template, **options))
+    return cast(Formulation, checks.replaced(found, f"formulation {found.name!r}", options))
 
 
 def get_backend(backend: str | Backend | None, formulation: Formulation | None = None) -> Backend:

@@ -1,14 +1,14 @@
 """What a backend is."""
 
 import abc
-import dataclasses
 import logging
 import time
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from fbcopt._base.errors import InputError, is_panic
+from fbcopt._base import checks
+from fbcopt._base.errors import is_panic
 from fbcopt._model.program import Answer, Program
 
 _LOG = logging.getLogger("fbcopt.progress.backend")
@@ -41,14 +41,7 @@ class Backend(abc.ABC):
 
     def with_settings(self, **settings: Any) -> Self:
         """A copy with other values in its dataclass fields, as ``--backend-option`` makes."""
-        template: Any = self
-        fields = dataclasses.fields(template) if dataclasses.is_dataclass(template) else ()
-        valid = [field.name for field in fields if field.init]
-        for name in settings:
-            if name not in valid:
-                takes = f"its options are {', '.join(valid)}" if valid else "it takes none"
-                raise InputError(f"backend {self.name!r} has no option {name!r}; {takes}")
-        return dataclasses.replace(template, **settings) if settings else self
+        return cast(Self, checks.replaced(self, f"backend {self.name!r}", settings))
 
     @abc.abstractmethod
     def solve(self, program: Program) -> Answer:

@@ -28,7 +28,7 @@ _FINE = 4e-3  # the least tolerance of a hop's bound, in bits
 def settle(network: Network, limits: Limits, solve: Solver) -> tuple[Found, Bools]:
     """The results so far, and the draws for which they are final."""
     found, settled = Found(network, limits, solve), np.zeros(network.draws, np.bool_)
-    if network.relays > EXACT_RELAYS or len(limits.energies) > 1:
+    if network.relays > EXACT_RELAYS or limits.energies != (limits.peak,):  # no other limit
         return found, settled
     powers, summary = _search(
         np.ascontiguousarray(network.link_snr()),
@@ -97,13 +97,12 @@ def _lower_bounds(worths: Floats, endowment: float, patterns: Floats) -> int:
 def _outcome(
     rows: Floats, pattern: int, price: float, setting: Setting
 ) -> tuple[float, float, float]:
-    """Σ R, or NaN if it is not allowed; and a message's least worth, roughly, and most cost."""
+    """Σ R, or NaN if a message is silent; and a message's least worth, roughly, and most cost."""
     value, least, most = 0.0, math.inf, 0.0
     for k in range(rows.shape[0]):
         if pattern >> k & 1:
             rate, source, relay = rows[k, RATE], rows[k, POWER], rows[k, POWER + 1]
-            allowed = rate > 0 and max(source, relay) <= setting.peak
-            value += rate + setting.offset if allowed else math.nan
+            value += rate + setting.offset if rate > 0 else math.nan
             least, most = (
                 min(least, rate - price * (source + relay)),
                 max(most, price * (source + relay)),
