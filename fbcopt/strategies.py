@@ -36,7 +36,7 @@ def problems(
     dispersion: str | Sequence[str] = "awgn",
     log_term: bool | Sequence[bool] = True,
 ) -> st.SearchStrategy[Problem]:
-    """Single draws with short numbers, in which ties and the ends of the ranges are common.
+    """Single draws with short numbers, rich in ties, dead links and the ends of the settings.
 
     They shrink towards few relays, gains of 1, 20 dB and the defaults of `Problem`.
 

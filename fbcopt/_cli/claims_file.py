@@ -2,8 +2,10 @@
 
 import functools
 import inspect
+import symtable
 import sys
 import types
+from importlib.util import decode_source
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +18,19 @@ _MODULE = "fbcopt_user_claims"
 
 def read_claims(path: Path, *, searching: bool) -> dict[str, Any]:
     """The keywords of `fbcopt.verify`: the file's own public functions, and its ``strategy``."""
-    names = _run(path)
+    source = path.read_bytes()
+    names = _run(path, source)
+    symbols = symtable.symtable(decode_source(source), str(path), "exec").get_symbols()
+    assigned = {symbol.get_name(): symbol for symbol in symbols if symbol.is_assigned()}
     claims = []
     for name, value in names.items():
-        own = (
-            callable(value) and getattr(getattr(value, "func", value), "__module__", "") == _MODULE
-        )
-        if name.startswith("_") or not own or inspect.isclass(value):
+        if name.startswith("_") or not callable(value) or inspect.isclass(value):
+            continue
+        # A decorator from elsewhere can give its own module to a function that has its def here.
+        defined = name in assigned and assigned[name].is_namespace()
+        if not defined and getattr(getattr(value, "func", value), "__module__", "") != _MODULE:
+            if name in assigned:
+                say("note", f"{name} is not checked, since its code is in another file")
             continue
         try:
             inspect.signature(value).bind(None)
@@ -39,9 +47,8 @@ def read_claims(path: Path, *, searching: bool) -> dict[str, Any]:
     return {"claims": claims, "strategy": names.get("strategy") if searching else None}
 
 
-def _run(path: Path) -> dict[str, Any]:
+def _run(path: Path, source: bytes) -> dict[str, Any]:
     """Run the file as a module that can import its neighbours, with its assertions kept."""
-    source = path.read_bytes()
     module = sys.modules[_MODULE] = types.ModuleType(_MODULE)
     module.__file__ = str(path)
     sys.path.append(str(path.resolve().parent))

@@ -15,6 +15,7 @@ from fbcopt._cli.problems import ProblemsOption, chosen
 from fbcopt._cli.progress import progress_bar
 from fbcopt._cli.report import Report
 from fbcopt._results.text import printable
+from fbcopt._verify.record import in_python
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +57,7 @@ def command(
 
             own = read_claims(claims, searching=isinstance(subject, int))
         table = fbcopt.verify(subject, seed=seed, progress=progress, **own)
-    texts = [None if problem is None else repr(problem) for problem in table.problem]
+    texts = [None if problem is None else in_python(problem) for problem in table.problem]
     report.give(lambda full: table.assign(problem=texts), lambda: _show(table))
     unexpected = table[table.verdict != table.expected]
     for row in unexpected.itertuples():
@@ -91,7 +92,7 @@ def _show(table: "pd.DataFrame") -> None:
 def _finding(row: Any) -> str:
     """The closest case or the counterexample, in numbers."""
     if not row.quantity:
-        return "" if row.problem is None else repr(row.problem)
+        return "" if row.problem is None else in_python(row.problem)
     measured, bound = f"{row.measured:.7g}", f"{row.bound:.7g}"
     difference = abs(row.measured - row.bound)
     apart = f" ({difference:.0e} apart)" * bool(measured == bound and difference)

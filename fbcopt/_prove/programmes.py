@@ -34,6 +34,12 @@ def rates(solution: Solution, tail: str, least_snr: float = 0) -> list[Rate]:
     return [Rate(problem, snrs, tail, rate, floor) for snrs, rate, floor in messages]
 
 
+def throughput(solution: Solution, summed: arb) -> arb:
+    """Σ R/(N+1), from the sum of those variables."""
+    problem, relays = solution.problem, len(solution.order)
+    return (summed + relays * offset(problem, problem.blocklength)) / (relays + 1)
+
+
 def _original(solution: Solution) -> tuple[arb, arb]:
     return _throughput(solution, "log", log_budget(solution))
 
@@ -47,10 +53,8 @@ def _approximate(solution: Solution) -> tuple[arb, arb]:
 
 
 def _throughput(solution: Solution, tail: str, budget: arb) -> tuple[arb, arb]:
-    relays = len(solution.order)
-    log_terms = relays * offset(solution.problem, solution.problem.blocklength)
     low, high = duality.most(rates(solution, tail), budget)
-    return (low + log_terms) / (relays + 1), (high + log_terms) / (relays + 1)
+    return throughput(solution, low), throughput(solution, high)
 
 
 def _max_min(solution: Solution) -> tuple[arb, arb]:

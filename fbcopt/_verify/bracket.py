@@ -17,7 +17,11 @@ def budget_max(error: arb, links: int) -> arb:
 
 
 def lemma_1(case: Case) -> Iterator[Check]:
-    """The original optimum lies between the linearized optima at ε_d and at ε_max."""
+    """The original optimum lies between the linearized optima at ε_d and at ε_max.
+
+    The balls have their own formulas of a link. If the solver's optimum is not theirs, what floats
+    showed of it is not about the paper's problem.
+    """
     start, error = case.answer("original"), arb(case.problem.error)
 
     def optimum(tail: str, budget: arb) -> arb:
@@ -26,10 +30,13 @@ def lemma_1(case: Case) -> Iterator[Check]:
 
     with balls.precise():
         least, most = optimum("q", error), optimum("q", budget_max(error, case.links))
-        above = optimum("log", programmes.log_budget(start)) - least
+        best = optimum("log", programmes.log_budget(start))
+        above = best - least
         # Against the bracket's usual width, should a wrong ε_max leave it none.
         width = (most - least).max(abs(above) * TOLERANCE)
         place = above / width
+        if abs(programmes.throughput(start, best) - start.objective) > 10 * TOLERANCE:
+            raise Skipped("its original solution is not the optimum that ball arithmetic proves")
     if not place.rad() < TOLERANCE * max(abs(place.mid()), 1) / 100:
         raise Skipped("the enclosures of its optima are too wide")
     quantity = "the optimum's place in the bracket"

@@ -41,7 +41,7 @@ CLAIMS = {
     "lemma-1": Claim(
         "At the optimum, the links' errors sum to between the target and eps_max.",
         claims.lemma_1,
-        in_balls="its bracket at errors below about 1e-6",
+        in_balls="the bracket of throughputs that follows, at errors below about 1e-6",
     ),
     "lemma-2": Claim(
         "The linearized optimum spends its whole budget.", claims.lemma_2, "linearized"
@@ -99,7 +99,8 @@ CLAIMS = {
         source="fbcopt",
     ),
     "concave-in-n-energy": Claim(
-        f"z is concave in n and the energy together, from 0 to sqrt(B/{convexity.CEILING_BITS}).",
+        "In dcp.margin's domain, z is concave in (n, energy) up to "
+        f"sqrt(B/{convexity.CEILING_BITS}).",
         convexity.concave_in_n_energy,
         source="fbcopt",
         in_balls=_WHOLE_REGION,
@@ -111,8 +112,8 @@ CLAIMS = {
         source="fbcopt",
     ),
     "convex-error": Claim(
-        f"From {convexity.LEAST_ERROR_DB} dB and z = {convexity.LEAST_MARGIN}, Q(z) is convex in "
-        "SNR and rate together.",
+        f"From {convexity.LEAST_ERROR_DB} dB, z = {convexity.LEAST_MARGIN} and rate "
+        "log2(n)/(2n), Q(z) is convex in SNR and rate.",
         convexity.convex_error,
         source="fbcopt",
         in_balls=_WHOLE_REGION,

@@ -20,7 +20,7 @@ from fbcopt._verify.evidence import (
     program,
     tails,
 )
-from fbcopt.extend import capacity, get_backend
+from fbcopt.extend import get_backend
 
 
 def theorem_1(case: Case) -> Iterator[Check]:
@@ -41,14 +41,20 @@ def lemma_1(case: Case) -> Iterator[Check]:
     So the linearized optima at ε_d and at ε_max bracket the original one. In floats, that problem
     is posed only for ε′ < ½, which ε_max can exceed once ε_d is above 3/8.
     """
-    least, most = case.problem.error, case.solved("approximate").details["budget_max"]
-    tighter = -case.links * math.expm1(math.log1p(-least) / case.links)
+    target, ends = case.problem.error, case.solved("approximate").details
+    least, most = ends["budget_min"], ends["budget_max"]
+    tighter = -case.links * math.expm1(math.log1p(-target) / case.links)
     if not most >= tighter * (1 - 1e-15):  # Two formulas need no tolerance but for rounding.
         yield Check("eps_max", most, "at least", tighter, tighter - most)
     best = case.optimum("original")
-    total = tails(best).sum()
-    yield Check("sum of errors", total, "at least", least, least)
-    yield Check("sum of errors", total, "at most", tighter, least)
+    errors = tails(best)
+    yield Check("sum of errors", errors.sum(), "at least", least, target)
+    yield Check("sum of errors", errors.sum(), "at most", tighter, target)
+    # Below an error of 1e-6 that range is within the tolerance. So the sum's excess over its own
+    # end-to-end error is taken too, term by term, against the range's width there.
+    so_far = -np.expm1(np.cumsum(np.log1p(-errors)))
+    place = errors[1:] @ so_far[:-1] / _range_width(so_far[-1], case.links)
+    yield Check("the sum's place in its range", place, "at most", 1, 1)
     safe = case.optimum("linearized")
     yield Check("raw throughput", best.objective, "at least", safe.objective, 1)
     if most < 0.5:
@@ -58,6 +64,12 @@ def lemma_1(case: Case) -> Iterator[Check]:
         from fbcopt._verify import bracket
 
         yield from bracket.lemma_1(case)
+
+
+def _range_width(error: float, links: int) -> float:
+    """ε_max − ε_d, in a form that does not cancel."""
+    pairs = 2 * error * (links - 1) / links
+    return error * pairs / (1 + math.sqrt(1 - pairs)) ** 2
 
 
 def lemma_2(case: Case) -> Iterator[Check]:
@@ -121,7 +133,9 @@ def large_n_limit(case: Case) -> Iterator[Check]:
 
     problem, slots = case.problem, case.problem.relays + 1
     snr = problem.snr * np.array([problem.source_relay, problem.relay_destination])
-    limit = capacity(snr.min(axis=0), problem.channel).sum() / slots
+    # Not by `capacity`, whose mistakes would move the limit along with the throughput.
+    nats = np.log1p(snr.min(axis=0)).sum() / (2 if problem.channel == "real" else 1)
+    limit = nats / math.log(2) / slots
     back_off = -ndtri(problem.error / case.links) * problem.convention.variance(snr.max()) ** 0.5
     for n in (10**3, 10**6, 10**9):
         found = certified(fbcopt.solve(dataclasses.replace(problem, blocklength=n), warn=False))

@@ -17,8 +17,10 @@ from hypothesis import strategies as st
 
 from fbcopt import AccuracyWarning, InputError, Problem, strategies
 from fbcopt._base import checks
-from fbcopt._verify.record import Record
+from fbcopt._verify.record import Record, in_python
 from fbcopt.fading import _family as family
+
+_ASSERTS_RUN = __debug__
 
 
 def examine(
@@ -116,11 +118,16 @@ class _Conjecture:
             )
         except (_Enough, errors.NoSuchExample, errors.Unsatisfiable):
             return
+        except InputError:
+            raise
+        except Exception as error:  # The claim's own are caught, so this is the strategy's.
+            raise InputError(f"the search could not go on: {described(error)}") from error
         failure = failures[family.solve_command(smallest)]
         assert failure is not None
         if not isinstance(failure, AssertionError):
             raise InputError(
-                f"the claim {self.name!r} failed to run on {smallest!r}: {described(failure)}"
+                f"the claim {self.name!r} failed to run on {in_python(smallest)}: "
+                + described(failure)
             ) from failure
         if record.counterexample is None:
             record.counterexample, record.explanation = smallest, str(failure)
@@ -129,7 +136,7 @@ class _Conjecture:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", AccuracyWarning)
-                _require(self._function(problem))
+                _require(result := self._function(problem))
         except errors.UnsatisfiedAssumption:  # The claim says nothing of this problem.
             self.record.skipped += 1
         except AccuracyWarning as warning:
@@ -141,7 +148,10 @@ class _Conjecture:
         except (Exception, SystemExit) as failure:
             return failure
         else:
-            self.record.checked += 1
+            if result is None and not _ASSERTS_RUN:
+                self.record.skip(problem, "it returned None, and python -O leaves out assertions")
+            else:
+                self.record.checked += 1
         return None
 
 
@@ -160,8 +170,8 @@ def _require(result: Any) -> None:
 
 def described(error: BaseException) -> str:
     """An error of the user's code in one line, with the place where that code met it."""
-    package = Path(__file__).parents[1]
+    callers = {Path(__file__).parents[1], Path(hypothesis.__file__).parent}
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not Path(frame.filename).is_relative_to(package)]
+    own = [frame for frame in frames if callers.isdisjoint(Path(frame.filename).parents)]
     where = f" ({Path(own[0].filename).name}, line {own[0].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{where}"

@@ -2,11 +2,18 @@
 
 import dataclasses
 import math
+import re
 from typing import Any
 
 from fbcopt import Problem
 from fbcopt._verify.evidence import Check
 from fbcopt.fading._family import solve_command
+
+
+def in_python(problem: Problem) -> str:
+    """The call that makes this draw. Its `repr` leaves out the gains of more than eight relays."""
+    gains = f"{problem.source_relay.tolist()}, {problem.relay_destination.tolist()}"
+    return re.sub("<.*?>", gains, repr(problem))
 
 
 @dataclasses.dataclass

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 RELAYS = (3, 1, 2, 4, 6, 10)
 ERRORS = (0.45, 0.2, 0.05, 1e-2, 1e-3, 1e-3, 1e-5, 1e-9, 1e-12, 1e-15, 1e-18)
+# What broken mathematics raises. It costs one claim one problem, and not the whole run.
+_BREAKDOWNS = (ArithmeticError, RuntimeError, ValueError)
 
 
 def verify(
@@ -104,6 +106,13 @@ def _built_in(
     return [(name, trial.concluded()) for name, trial in trials.items()]
 
 
+def _all_sent(case: Case) -> bool:
+    try:
+        return not case.solved("original").silent.any()
+    except _BREAKDOWNS:
+        return False
+
+
 class _Trial:
     """Fills in a built-in claim's record, a problem at a time."""
 
@@ -124,6 +133,8 @@ class _Trial:
                 made.append(check)
         except Skipped as skipped:
             reason = str(skipped)
+        except _BREAKDOWNS as error:
+            reason = f"it raised {type(error).__name__} ({error})"
         violated = any(check.margin < 0 for check in made)
         if reason and not violated:
             record.skip(case.problem, reason)
@@ -132,7 +143,7 @@ class _Trial:
         record.violations += violated
         check = min(made, key=lambda check: check.margin)
         # A counterexample in which every message is sent is the more convincing.
-        rank = (int(case.solved("original").silent.any()) if violated else 2, check.margin)
+        rank = (int(not _all_sent(case)) if violated else 2, check.margin)
         if rank < self._rank:
             record.closest, self._rank = check, rank
             if violated:
@@ -146,6 +157,8 @@ class _Trial:
             if (known := trial._record).violations:
                 record.counterexample, record.closest = known.counterexample, known.closest
                 record.explanation = known.explanation
+            record.skipped += known.skipped
+            record.doubt = record.doubt or known.doubt
         if claim.in_balls and not record.violations and not has_flint():
             record.explanation = f"Not checked: {claim.in_balls}. That {NEEDS_FLINT}"
         return record

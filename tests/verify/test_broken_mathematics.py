@@ -1,6 +1,7 @@
 """For every claim, the mathematics behind it is broken, and `verify` changes its verdict."""
 
 import dataclasses
+import sys
 import warnings
 
 import numpy as np
@@ -9,8 +10,8 @@ from cases import EXAMPLE
 from scipy.special import expit
 
 import fbcopt
-from fbcopt._model import network, tails
-from fbcopt._verify import bracket, convexity, verdicts
+from fbcopt._model import link, network, tails
+from fbcopt._verify import bracket, claims, convexity, verdicts
 from fbcopt._verify.catalogue import CLAIMS
 from fbcopt._verify.evidence import Case
 from fbcopt.extend import Convention, Network
@@ -52,6 +53,8 @@ def with_f_rising(trace, levels):
 BREAKS = [
     ("theorem-1", RISKY, (fbcopt.Solution, "error", property(lambda s: s.link_errors.sum()))),
     ("lemma-1", EXAMPLE, after(approximate, "budget_range", lambda r, _: (r[0], sum(r) / 2))),
+    ("lemma-1", EXAMPLE, after(approximate, "budget_range", lambda r, _: (r[1], r[1]))),
+    ("lemma-1", EXAMPLE, after(approximate, "budget_range", lambda r, _: (r[0], 0.0))),
     ("lemma-1", EXAMPLE, after(original, "log_budget", lambda budget, _: 1.001 * budget)),
     ("lemma-1", EXAMPLE, after(original, "log_budget", lambda budget, _: 0.999 * budget)),
     *(
@@ -73,6 +76,7 @@ BREAKS = [
     ("lemma-4", ALONE, lemma_4_scaled(1, 0.8)),
     ("lemma-4", ALONE, lemma_4_scaled(1.01, 1.01)),
     ("large-n-limit", EXAMPLE, after(network, "capacity", lambda c, *_: 0.9999 * c)),
+    ("large-n-limit", EXAMPLE, (link, "_factor", lambda channel: 0.9999)),
     ("algorithm-1-steps", EXAMPLE, (swapped, "_algorithm_1", algorithm_1_in_tenths)),
     (
         "swapped-convexity",
@@ -130,3 +134,43 @@ def test_a_region_that_cannot_be_proved_does_not_hold(monkeypatch, name, broken)
     with warnings.catch_warnings(action="ignore", category=fbcopt.AccuracyWarning):
         found = row(monkeypatch, name, EXAMPLE)
     assert found.verdict == "unchecked" and "ball arithmetic" in found.explanation
+
+
+@pytest.mark.parametrize("error", [0.45, 1e-9, 1e-18])
+def test_lemma_1_is_resolved_without_ball_arithmetic(monkeypatch, error):
+    monkeypatch.setitem(sys.modules, "flint", None)
+    tied = fbcopt.Problem([1], [1], snr_db=20, error=error)  # Two equal errors sum to eps_max.
+    assert row(monkeypatch, "lemma-1", tied).verdict == "holds"
+    monkeypatch.setattr(*after(claims, "_range_width", lambda width, *_: 0.9999 * width))
+    assert row(monkeypatch, "lemma-1", tied).verdict == "refuted"
+
+
+def test_the_optimum_of_another_model_confirms_nothing(monkeypatch):
+    monkeypatch.setattr(*after(link, "dispersion", lambda variance, *_: 1.001 * variance))
+    with pytest.warns(fbcopt.AccuracyWarning, match="not the optimum that ball arithmetic proves"):
+        assert row(monkeypatch, "lemma-1", EXAMPLE).verdict == "unchecked"
+
+
+def raising_for_one_relay(design, formulation, network, solve):
+    if network.relays == 1:
+        raise FloatingPointError("overflow")
+    return design
+
+
+@pytest.mark.parametrize(
+    ("name", "formulation", "problems"),
+    [
+        ("lemma-4", swapped.Swapped, [EXAMPLE, ALONE]),
+        ("algorithm-2-target", approximate.Approximate, [EXAMPLE]),  # Its witness has one relay.
+    ],
+)
+def test_a_solve_that_raises_prevents_holds(monkeypatch, name, formulation, problems):
+    monkeypatch.setattr(*after(formulation, "design", raising_for_one_relay))
+    with pytest.warns(fbcopt.AccuracyWarning, match=r"FloatingPointError \(overflow"):
+        found = row(monkeypatch, name, problems)
+    assert (found.verdict, found.checked, found.skipped) == ("inconclusive", 1, 1)
+
+
+def test_a_solve_that_raises_loses_no_counterexample(monkeypatch):
+    monkeypatch.setattr(*after(original.Original, "design", raising_for_one_relay))
+    assert row(monkeypatch, "algorithm-2-target", ALONE).violations == 1

@@ -10,6 +10,7 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 import fbcopt
+from fbcopt._verify import conjectures
 
 GAINS = "--sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20"
 
@@ -94,6 +95,10 @@ def test_only_a_skip_that_could_hide_a_counterexample_prevents_holds():
         ({"claims": [bool], "strategy": 3}, "strategy must be"),
         ({"claims": [bool], "strategy": st.integers()}, "must give single Problems"),
         ({"claims": [bool], "strategy": st.just(EXAMPLE), "problems": EXAMPLE}, "with your own"),
+        (
+            {"claims": [bool], "strategy": st.just(0).map(lambda zero: 1 / zero)},
+            r"could not go on: ZeroDivisionError.*test_own_claims.py, line",
+        ),
         ({"claims": [bool], "problems": 0}, "problems must be"),
         ({"claims": [bool], "seed": -1}, "seed must be"),
         ({"strategy": st.just(EXAMPLE)}, "give claims too"),
@@ -124,6 +129,33 @@ def test_a_file_of_claims(cli, tmp_path):
     assert "helper is not checked" in result.err
     assert eval(result.rows[1]["problem"], vars(fbcopt)).snr_db == 7
     assert cli(f"verify {GAINS} --claims", file).status == 0
+
+
+WRAPPED = """
+import fbcopt, functools, operator
+
+strategy = fbcopt.strategies.problems(relays=9, gains=2, zeros=False)
+borrowed = operator.not_
+
+@(lambda function: functools.partial(operator.call, function))
+def wrapped(problem): return False
+"""
+
+
+def test_no_claim_of_a_file_is_lost_and_many_relays_can_be_pasted(cli, tmp_path):
+    (file := tmp_path / "mine.py").write_text(WRAPPED)
+    result = cli("verify --format json --claims", file)
+    [row] = result.rows
+    assert (row["claim"], row["verdict"]) == ("wrapped", "refuted")
+    assert eval(row["problem"], vars(fbcopt)) == fbcopt.Problem([2] * 9, [2] * 9, snr_db=20)
+    assert "borrowed is not checked" in result.err and "operator" not in result.err
+
+
+def test_none_is_no_pass_where_python_leaves_out_assertions(monkeypatch):
+    monkeypatch.setattr(conjectures, "_ASSERTS_RUN", False)
+    assert only(lambda problem: True, EXAMPLE).verdict == "holds"
+    with pytest.warns(fbcopt.AccuracyWarning, match="python -O"):
+        assert only(lambda problem: None, EXAMPLE).verdict == "unchecked"
 
 
 def test_a_search_leaves_no_files_and_is_the_same_in_another_process(cli, tmp_path):

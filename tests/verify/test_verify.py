@@ -115,6 +115,23 @@ def test_rows_say_whose_claim_it_is_and_what_it_states():
     assert (table.problem["swapped-convexity"], table.problem["lemma-1"]) == (EXAMPLE, None)
 
 
+def test_the_statements_in_two_variables_have_the_conditions_that_they_need():
+    def determinant(function, *point):
+        xx, xy, yy = (mpmath.diff(function, point, order) for order in ((2, 0), (1, 1), (0, 2)))
+        return xx * yy - xy**2
+
+    def margin(n, energy):  # 50 bits with the unit dispersion, where z = 0.56 at the point below
+        return (n * mpmath.log1p(energy / n) + mpmath.log(n / 4**50) / 2) / mpmath.sqrt(n)
+
+    def error(snr, nats):
+        return mpmath.ncdf((nats - mpmath.log1p(snr)) / mpmath.sqrt((1 - (1 + snr) ** -2) / 10))
+
+    assert determinant(margin, 1000, 50) < 0
+    assert "dcp.margin's domain" in CLAIMS["concave-in-n-energy"].statement
+    assert determinant(error, 1, -3) < 0
+    assert "rate log2(n)/(2n)" in CLAIMS["convex-error"].statement
+
+
 @pytest.mark.parametrize("shift", [0.01, math.nan])
 def test_a_solver_that_fails_refutes_nothing_and_confirms_nothing(monkeypatch, shift):
     solve_batch = Newton.solve_batch
