@@ -32,8 +32,9 @@ def prove(
     is found. The other is a dual bound. So a poor answer gives a wide enclosure, never a false one.
 
     It serves every built-in formulation but "power", on any backend. A gain of 0 is the limit of
-    a small one. The budget of "approximate" is the one that it chose, ``details["budget"]``. A
-    ``min_rate`` is at least 1e-12 above the silent threshold, as in `fbcopt.solve`.
+    a small one. The budget of "approximate" is the one that it chose, ``details["budget"]``. As in
+    `fbcopt.solve`, a ``min_rate`` is at least 1e-12 above the silent threshold, and no link errs
+    with a chance above ½. That binds only where "approximate" chose a budget above ½.
 
     Args:
         solution: One draw or a batch.

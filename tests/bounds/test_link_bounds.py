@@ -142,3 +142,13 @@ def test_arrays_give_what_scalars_give(name):
 def test_bad_arguments_are_named(name, arguments, cause):
     with pytest.raises(InputError, match=cause):
         getattr(bounds, name)(*arguments)
+
+
+@pytest.mark.parametrize(("error", "least_db", "most_db"), [(1e-9, -30, 200), (1e-3, -23, 20)])
+def test_where_the_guide_calls_the_approximation_safe(error, least_db, most_db):
+    def safe(snr_db, blocklength):
+        link = 10 ** (snr_db / 10), blocklength, error
+        return bounds.normal(*link) <= np.maximum(bounds.shannon(*link), bounds.ball(*link))
+
+    assert safe(np.linspace(least_db, most_db, 12), [[100], [10_000]]).all()
+    assert not safe(least_db - 2, 100) and not safe(most_db + 5, 50_000)

@@ -95,6 +95,14 @@ def test_the_papers_programmes_against_mpmath(changes):
         assert_encloses(solve(problem, "swapped", budget=budget), optimum, width=1e-9)
 
 
+def test_a_budget_above_a_half_is_not_spent_beyond_the_capacity():
+    problem = fbcopt.Problem([1], [100], snr_db=10, error=0.49, log_term=False)
+    solution = solve(problem, "approximate", tolerance=1)
+    assert solution.details["budget"] > 0.53
+    with mp.workdps(40):
+        assert_encloses(solution, mp.log(11, 2) / 2)
+
+
 def test_a_minimum_rate_and_a_common_rate_against_mpmath():
     least = solve(PAIR).raw_rates[1] + 0.01
     floored = solve(PAIR, min_rate=[0, least])
