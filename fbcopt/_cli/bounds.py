@@ -5,9 +5,9 @@ from typing import Any
 import fbcopt
 from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
 from fbcopt._cli.options import ProblemOptions, with_groups
-from fbcopt._cli.output import print_draws, print_facts, print_table
+from fbcopt._cli.output import print_draws, print_facts, print_table, say
 from fbcopt._cli.progress import progress_bar
-from fbcopt._cli.report import Report
+from fbcopt._cli.report import Format, Report
 from fbcopt._results.text import cell
 
 _MEANINGS = {
@@ -51,6 +51,8 @@ def command(given: ProblemOptions, design: DesignOptions, report: Report) -> Non
         print(f"\n{_ASSUMPTION}")
 
     report.give(lambda full: {**table, "payload_bits": np.array(list(table.payload_bits))}, show)
+    if report.format in (Format.JSON, Format.CSV):
+        say("note", _ASSUMPTION)
     exit_unless_settled(solution)
 
 

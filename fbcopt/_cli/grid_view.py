@@ -1,7 +1,7 @@
 """The solutions at several points, as a table with a row a point, and as a curve."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,6 @@ import fbcopt
 from fbcopt._cli.output import print_table
 from fbcopt._cli.solution_view import OBJECTIVES, heading
 from fbcopt._results.text import cell
-
-if TYPE_CHECKING:
-    from fbcopt._cli.solve import Found
 
 _AXES = {"blocklength": "n", "error": "error target", "snr_db": "SNR (dB)"}
 _MOST_RATES = 5
@@ -24,18 +21,25 @@ _MORE = {
 }
 
 
-def _mean(solution: "fbcopt.Solution", values: Any) -> float:
+class Found(NamedTuple):
+    """One point's solution, and what the options add to each of its draws, by its key."""
+
+    solution: fbcopt.Solution
+    more: dict[str, Any]
+
+
+def _mean(solution: fbcopt.Solution, values: Any) -> float:
     """Over the certified draws."""
     certified = np.extract(solution.certificate.optimal, values)
     return float(certified.mean()) if certified.size else np.nan
 
 
-def _figure(solution: "fbcopt.Solution", values: Any) -> float:
+def _figure(solution: fbcopt.Solution, values: Any) -> float:
     """One network's stands beside its status, so it need not be certified."""
     return _mean(solution, values) if solution.problem.batched else float(values)
 
 
-def show(found: Sequence["Found"]) -> None:
+def show(found: Sequence[Found]) -> None:
     """For a batch, each figure is the mean of the certified draws."""
     solutions = [one.solution for one in found]
     first, name = solutions[0], solutions[0].objective_name
@@ -71,7 +75,7 @@ def show(found: Sequence["Found"]) -> None:
     print_table(table, formats=formats, left=["status"])
 
 
-def draw(found: Sequence["Found"]) -> Any:
+def draw(found: Sequence[Found]) -> Any:
     """One solution's picture, or the objective against the settings that vary."""
     from fbcopt.plot import _style as style
     from fbcopt.plot._solution import SIZE
@@ -87,7 +91,7 @@ def draw(found: Sequence["Found"]) -> Any:
     return draw_throughput(table, style.file_axes)
 
 
-def _as_in_a_sweep(found: "Found") -> dict[str, Any]:
+def _as_in_a_sweep(found: Found) -> dict[str, Any]:
     solution, problem = found.solution, found.solution.problem
     name = solution.objective_name
     values = solution.throughput if name == "throughput" else solution.objective

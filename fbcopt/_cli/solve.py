@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import typer
 
@@ -38,13 +38,6 @@ class Grid:
         if (count := math.prod(map(len, axes.values()))) > _MOST_POINTS:
             raise fbcopt.InputError(f"the lists may make {_MOST_POINTS:,} points; got {count:,}")
         return [dict(zip(axes, one, strict=True)) for one in itertools.product(*axes.values())]
-
-
-class Found(NamedTuple):
-    """One point's solution, and what the options add to each of its draws, by its key."""
-
-    solution: "fbcopt.Solution"
-    more: dict[str, Any]
 
 
 @with_groups
@@ -81,7 +74,8 @@ def command(
             "--plot draws one network, or a curve over a list such as --snr-db 0:5:30"
         )
     found = [
-        Found(one, _more(one, radio, upper_bound, prove)) for one in design.solve_all(given, points)
+        grid_view.Found(one, _more(one, radio, upper_bound, prove))
+        for one in design.solve_all(given, points)
     ]
 
     def records(full: bool) -> Any:

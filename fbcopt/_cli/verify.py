@@ -15,7 +15,6 @@ from fbcopt._cli.problems import ProblemsOption, chosen
 from fbcopt._cli.progress import progress_bar
 from fbcopt._cli.report import Report
 from fbcopt._results.text import printable
-from fbcopt._verify.record import in_python
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +48,8 @@ def command(
 
     Two of the paper's statements are false as printed, and come out refuted with a counterexample.
     """
+    from fbcopt._verify.record import in_python
+
     subject, own = chosen(context, given, problems), {}
     # What a claim prints is no part of the result.
     with contextlib.redirect_stdout(sys.stderr), progress_bar("Checking problems") as progress:
@@ -91,6 +92,8 @@ def _show(table: "pd.DataFrame") -> None:
 
 def _finding(row: Any) -> str:
     """The closest case or the counterexample, in numbers."""
+    from fbcopt._verify.record import in_python
+
     if not row.quantity:
         return "" if row.problem is None else in_python(row.problem)
     measured, bound = f"{row.measured:.7g}", f"{row.bound:.7g}"
