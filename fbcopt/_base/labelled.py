@@ -1,49 +1,98 @@
-"""Gains that come as pandas objects, whose labels say which values belong together."""
+"""Numbers that come as pandas objects, whose labels say which values belong together."""
 
 import warnings
 from typing import Any
 
 from fbcopt._base.errors import InputWarning
 
+_PLAIN = frozenset({float, int, list})
+
 
 def _axes(values: Any) -> list[Any]:
     return list(values.axes) if hasattr(values, "reindex") and hasattr(values, "axes") else []
 
 
-def _lined_up(values: Any, axis: int, wanted: Any, names: str) -> Any:
-    """``values`` with the labels of an axis in the ``wanted`` order; None if they are others."""
+def _last_axis(values: Any) -> Any:
+    """The labels of a pandas object, or of the first Series in a list of rows; else None."""
+    parts = values if isinstance(values, list | tuple) else [values]
+    if _PLAIN.issuperset(map(type, parts)):
+        return None
+    return next((axes[-1] for axes in map(_axes, parts) if axes), None)
+
+
+def _lined_up(values: Any, axis: int, wanted: Any, clashes: list[str]) -> Any:
+    """``values`` with an axis in the ``wanted`` order. Other labels are noted in ``clashes``."""
+    if isinstance(values, list | tuple):
+        return [_lined_up(row, axis, wanted, clashes) if _axes(row) else row for row in values]
     own = values.axes[axis]
     if own.equals(wanted) or len(own) != len(wanted):  # The caller refuses another length.
         return values
     if own.is_unique and set(own) == set(wanted):
-        return values.reindex(wanted, axis=axis)
-    warnings.warn(
-        f"{names} have different labels ({list(wanted[:4])} and {list(own[:4])}), so they are "
-        "paired by position; give them the same labels, or pass .to_numpy() if that is right",
-        InputWarning,
-        stacklevel=4,
-    )
-    return None
+        return values.reindex(wanted, axis=axis % values.ndim)
+    clashes.append(f"{list(wanted[:4])} and {list(own[:4])}")
+    return values
 
 
-def aligned(first: Any, second: Any) -> tuple[Any, tuple[str, ...] | None]:
-    """The second hop in the order of the first, and the relays' names if the labels give any."""
-    one, other = _axes(first), _axes(second)
-    relays = (one or other or [None])[-1]
-    for axis in range(len(one) if len(one) == len(other) else 0):
-        lined_up = _lined_up(second, axis, one[axis], "source_relay and relay_destination")
-        if lined_up is not None:
-            second = lined_up
-        elif axis == len(one) - 1:
-            relays = None
-    if relays is None or not relays.is_unique or list(relays) == list(range(len(relays))):
-        return second, None
-    return second, tuple(map(str, relays))
+def _in_one_order(tables: tuple[Any, ...], wanted: Any, clashes: list[str]) -> list[Any]:
+    """The tables, with each last axis that has labels in the ``wanted`` order."""
+    ordered = list(tables)
+    for index, own in enumerate(map(_last_axis, tables)):
+        if own is not None:
+            # A list's rows must agree with each other, even where they clash with the rest.
+            rows = _lined_up(tables[index], -1, own, clashes)
+            ordered[index] = _lined_up(rows, -1, wanted, clashes)
+    return ordered
+
+
+def _first_labels(tables: tuple[Any, ...]) -> Any:
+    return next((labels for labels in map(_last_axis, tables) if labels is not None), None)
+
+
+def _warn(subject: str, clashes: list[str]) -> None:
+    if clashes:
+        warnings.warn(
+            f"{subject} have different labels ({clashes[0]}), so they are paired by position; "
+            "give them the same labels, or pass .to_numpy() if that is right",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
+def aligned(
+    first: Any, second: Any, known: tuple[str, ...] | None = None
+) -> tuple[Any, Any, tuple[str, ...] | None]:
+    """The two hops in one order of relays and of draws, and the relays' names if there are any.
+
+    ``known`` are the relays' names in a hop that has lost its labels.
+    """
+    hops = first, second
+    if (relays := _first_labels(hops)) is None:
+        return first, second, known
+    if known and sorted(known) == sorted(texts := [str(label) for label in relays]):
+        relays = relays.take([texts.index(name) for name in known])
+    clashes: list[str] = []
+    if known and tuple(map(str, relays)) != known:
+        clashes.append(f"{list(known[:4])} and {list(relays[:4])}")
+    first, second = _in_one_order(hops, relays, clashes)
+    is_named = not clashes and relays.is_unique and list(relays) != list(range(len(relays)))
+    if len(_axes(first)) == len(_axes(second)) == 2:
+        second = _lined_up(second, 0, first.index, clashes)
+    _warn("source_relay and relay_destination", clashes)
+    return first, second, tuple(map(str, relays)) if is_named else known
 
 
 def by_draw(hop: Any, direct: Any) -> Any:
     """The direct link's gains, in the order of a hop's draws."""
-    if len(_axes(hop)) != 2 or not _axes(direct):
-        return direct
-    lined_up = _lined_up(direct, 0, hop.index, "source_relay and source_destination")
-    return direct if lined_up is None else lined_up
+    clashes: list[str] = []
+    if len(_axes(hop)) == 2 and _axes(direct):
+        direct = _lined_up(direct, 0, hop.index, clashes)
+    _warn("source_relay and source_destination", clashes)
+    return direct
+
+
+def by_coordinate(*positions: Any) -> list[Any]:
+    """Positions with their labelled coordinates in one order."""
+    clashes: list[str] = []
+    ordered = _in_one_order(positions, _first_labels(positions), clashes)
+    _warn("the positions", clashes)
+    return ordered

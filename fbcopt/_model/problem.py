@@ -16,7 +16,7 @@ from fbcopt._model.link import Convention, convention_of
 
 MAX_RELAYS = 1000
 _MAX_RECEIVED_SNR = 1e300
-_UNLABELLED = (list, np.ndarray)
+_ITSELF = property(lambda self: self)
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -26,8 +26,8 @@ class Problem:
     Args:
         source_relay: Power gains |h|² of the first hops, in any relay order. Shape (N,), or
             (draws, N) for a batch.
-        relay_destination: Power gains of the second hops, in the same order and shape. Two pandas
-            objects are matched by their labels, which become the relays' `names`.
+        relay_destination: Power gains of the second hops, in the same order and shape. Pandas
+            objects, and lists of Series, are matched by their labels, which become the `names`.
         snr_db: The transmit SNR γ, in dB.
         blocklength: Channel uses in a slot, n.
         error: The end-to-end error target ε_d.
@@ -36,6 +36,7 @@ class Problem:
             or "half" for half of "awgn".
         log_term: Whether a link's rate includes log2(n)/(2n).
         names: A name for each relay. They play no part in the result, or in equality.
+            `dataclasses.replace` keeps them unless it replaces both hops.
 
     >>> Problem([0.8, 1.5], [1.1, 0.4], snr_db=20)
     Problem([0.8, 1.5], [1.1, 0.4], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
@@ -49,6 +50,8 @@ class Problem:
     channel: str
     dispersion: str = "awgn"
     log_term: bool = True
+    # No field, but `dataclasses.replace` hands it to the copy, which can then keep the names.
+    _original: dataclasses.InitVar[Any] = _ITSELF
 
     def __init__(
         self,
@@ -62,10 +65,19 @@ class Problem:
         dispersion: str = "awgn",
         log_term: bool = True,
         names: Sequence[str] | None = None,
+        _original: "Problem | None" = None,
     ) -> None:
-        if type(source_relay) not in _UNLABELLED or type(relay_destination) not in _UNLABELLED:
-            relay_destination, labels = aligned(source_relay, relay_destination)
-            names = labels if names is None else names
+        labels = None
+        if _original is not None and (
+            source_relay is _original.source_relay
+            or relay_destination is _original.relay_destination
+        ):
+            labels = vars(_original).get("names")  # Two new hops may be of other relays.
+        if type(source_relay) is not np.ndarray or type(relay_destination) is not np.ndarray:
+            source_relay, relay_destination, labels = aligned(
+                source_relay, relay_destination, labels
+            )
+        names = labels if names is None else names
         checks.keep(
             self,
             snr_db=checks.number("snr_db", snr_db, -300, 300),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
-from fbcopt._base.labelled import aligned
+from fbcopt._base.labelled import aligned, by_coordinate
 
 _Value = TypeVar("_Value")
 _LARGEST = 1e100
@@ -33,7 +33,7 @@ class Topology:
         def mean(hop: str) -> Callable[[Any], float]:
             return lambda value: checks.number(f"a mean gain of {hop} (linear)", value, 0, _LARGEST)
 
-        relay_destination, _ = aligned(source_relay, relay_destination)
+        source_relay, relay_destination, _ = aligned(source_relay, relay_destination)
         first = each("source_relay", source_relay, mean("source_relay"))
         second = each("relay_destination", relay_destination, mean("relay_destination"))
         if len(first) != len(second):
@@ -65,6 +65,7 @@ class Topology:
         exponent = checks.number("exponent", exponent, 0, 20)
         for nodes in (source, relays, destination):
             checks.unmasked("a position", nodes)
+        source, destination, relays = by_coordinate(source, destination, relays)
         try:
             ends = np.array([source, destination], dtype=np.float64).reshape(2, -1)
             given = np.array(relays, dtype=np.float64, ndmin=1)

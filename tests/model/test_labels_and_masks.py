@@ -1,5 +1,6 @@
 """Input that carries more than numbers: pandas' labels, and NumPy's masks."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -75,3 +76,36 @@ def test_masked_entries_are_refused(call):
 def test_a_mask_that_hides_nothing_is_accepted():
     whole = np.ma.array([1.0, 2.0], mask=False)
     assert fbcopt.Problem([whole], [whole], snr_db=np.ma.array(3.0)).snr_db == 3
+
+
+@pytest.mark.parametrize("second", [[RD, RD], (RD, RD[::-1]), pd.DataFrame([RD, RD])])
+def test_a_list_of_series_is_aligned(second):
+    problem = fbcopt.Problem([SR, SR[::-1]], second, snr_db=20)
+    assert problem.source_relay.tolist() == [[0.8, 1.5, 2.2]] * 2
+    assert problem.relay_destination.tolist() == [[1.1, 0.4, 3]] * 2
+    assert problem.names == ("A", "B", "C")
+
+
+def test_rows_agree_with_each_other_where_the_hops_do_not():
+    other = RD.rename(str.lower)
+    with pytest.warns(fbcopt.InputWarning, match="different labels") as caught:
+        problem = fbcopt.Problem([SR, SR], [other, other[::-1]], snr_db=20)
+    assert (len(caught), problem.relay_destination.tolist()) == (1, [[0.4, 1.1, 3]] * 2)
+
+
+def test_coordinates_are_aligned():
+    source, end = pd.Series({"x": 0, "y": 1}), pd.Series({"y": 1, "x": 2})
+    topology = Topology.from_positions(source, pd.DataFrame({"y": [1], "x": [0.5]}), end)
+    assert topology == Topology.from_positions((0, 1), [(0.5, 1)], (2, 1))
+
+
+@pytest.mark.parametrize("labels", [{}, {"A": 7, "B": 8, "C": 9}])
+def test_a_changed_copy_keeps_the_names_while_they_hold(labels):
+    first, second = SR.rename(labels), RD.rename(labels)
+    problem = fbcopt.Problem(first, second, snr_db=20)
+    for change in ({"snr_db": 20}, {"relay_destination": second}, {"source_relay": first[::-1]}):
+        copy = dataclasses.replace(problem, **change)
+        assert (copy, copy.names) == (problem, problem.names)
+    assert dataclasses.replace(problem, source_relay=[1], relay_destination=[2]).names == ("1",)
+    with pytest.warns(fbcopt.InputWarning, match="different labels"):
+        dataclasses.replace(problem, relay_destination=RD.rename(str.lower))
