@@ -111,10 +111,8 @@ def _numbers(column: Column, comma: bool, missing: set[str]) -> NDArray[Any]:
     values = []
     for cell in cells:
         try:
-            is_text = isinstance(cell, str)
-            values.append(
-                _parse(cell.rstrip().removesuffix(suffix), comma) if is_text else cell * 1.0
-            )
+            text = cell.rstrip().removesuffix(suffix) if isinstance(cell, str) else None
+            values.append(cell * 1.0 if text is None else _parse(text, comma))
         except (ValueError, OverflowError, TypeError):
             if str(cell).lower() not in missing:
                 mark = " with a decimal comma" if comma else ""

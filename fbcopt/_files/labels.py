@@ -45,7 +45,7 @@ _ROLES = {
     "unit": re.compile("(?:gain|channel|value|data)?s?units?"),
 }
 _MARK = re.compile(
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?=real|imag))"
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?=real|imag)|(?<=sr|rd|SR|RD)(?=re|im))"
     r"(?i:(?P<re>re|real)|(?P<im>im|imag|imaginary)"
     r"|(?P<i>[ij]|in[ _-]?phase)|(?P<q>q|quad|quadrature)|(?P<r>r))(?![A-Za-z])"
 )

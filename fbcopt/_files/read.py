@@ -76,6 +76,8 @@ def read_channels(file: str | os.PathLike[str] | IO[Any], **options: Any) -> Cha
     >>> channels.names, channels.unit, channels.relay_destination
     (('roof',), 'db', array([0.1]))
     """
+    if unknown := sorted(options.keys() - {keyword.name for keyword in _KEYWORDS}):
+        raise TypeError(f"read_channels() got an unexpected keyword argument {unknown[0]!r}")
     reading = Reading(**options)
     is_path = isinstance(file, str | os.PathLike)
     if not is_path and not hasattr(file, "read"):

@@ -68,9 +68,8 @@ class Reading:
             raise InputError("--noise-dbm needs --tx-dbm: the SNR is their difference")
 
     def options(self) -> dict[str, Any]:
-        """All that is no longer blank. Only ``reciprocal`` says something by being false."""
-        values = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return {n: v for n, v in values if v is not None and (v is not False or n == "reciprocal")}
+        """All that is no longer blank."""
+        return {f.name: v for f in fields(self) if (v := getattr(self, f.name)) is not f.default}
 
     def settle(self, **found: Any) -> None:
         """Fill blanks. What the user said stays."""

@@ -15,6 +15,7 @@ from fbcopt._files.table import Column, Table
 
 _ANY_UNIT = "give --unit gain, amplitude, db, loss, loss-db or dbm"
 _SQUARE = re.compile(r"(?i)sq(?!rt)|pow|quad|carr|energ|2\W*$")
+_SHARE = re.compile(r"(?i)%|pct|per.?cent|(packet|pkt|frame).?loss|loss.?(rate|prob)")
 _OTHERS = "snr|noise|tx|freq|dist"  # Quantities with units of their own.
 _DECLARED = re.compile(
     rf"(?i)((?:{_OTHERS})\w*\W{{1,5}})?\bunits?\b[\"']?\s*[:=,;\t]\s*[\"']?([\w -]{{1,30}})"
@@ -59,7 +60,8 @@ def _said(column: Column, table: Table) -> frozenset[str]:
     """Every word that states the column's unit: in its name, its cells, or a "unit" entry."""
     texts = [column.qualifier, column.group, unit_suffix(column.cells.flat[:100])]
     words = column.label.meanings | meanings(" ".join(texts + _declared(table))[:400])
-    return words | {"percent"} if "loss" in words and "%" in column.name + texts[0] else words
+    is_share = "db" not in words and _SHARE.search(column.name + texts[0])
+    return words | {"percent"} if "loss" in words and is_share else words
 
 
 def _remark(column: Column) -> str:

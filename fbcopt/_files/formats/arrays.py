@@ -42,9 +42,8 @@ def variables(arrays: Mapping[str, Any], group: str = "") -> list[Column]:
 
 def _array(file: IO[bytes]) -> NDArray[Any] | None:
     """The array of an npy stream, or None if it holds pickled objects."""
-    first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    is_v1 = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_v1 else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
         return None
     check_size(math.prod(shape) * dtype.itemsize, math.prod(shape))

@@ -70,11 +70,6 @@ def _are(kind: type, values: Any) -> bool:
     return len(values) > 0 and all(isinstance(value, kind) for value in values)
 
 
-def _is_relay(record: dict[str, Any], reading: Reading) -> bool:
-    nested = any(isinstance(value, list | dict) for value in record.values())
-    return not nested and grid.is_header(list(record), reading)
-
-
 def _columns(value: Any, name: str, group: str, reading: Reading) -> list[Column]:
     inside = f"{group}.{name}" if group else name
     if isinstance(value, list) and _are(dict, value):
@@ -85,9 +80,10 @@ def _columns(value: Any, name: str, group: str, reading: Reading) -> list[Column
         lines = [value["columns"], *_cells(value["data"]).tolist()]
         rest = {k: item for k, item in value.items() if k not in ("columns", "data", "index")}
         return grid.from_rows(lines, reading).columns + _columns(rest, name, group, reading)
-    if _are(dict, value.values()) and all(_is_relay(item, reading) for item in value.values()):
-        return _records([{"id": key} | record for key, record in value.items()], inside)
     mappings = {key: item for key, item in value.items() if isinstance(item, dict)}
+    flat = [m for m in mappings.values() if not any(isinstance(v, list | dict) for v in m.values())]
+    if 0 < len(flat) == len(value) and all(grid.is_header(list(m), reading) for m in flat):
+        return _records([{"id": key} | record for key, record in value.items()], inside)
     if grid.is_header(list(mappings), reading):  # One mapping a column, from relay to value.
         rows = dict.fromkeys(row for item in mappings.values() for row in item)
         records = [{"id": row} | {k: item.get(row) for k, item in mappings.items()} for row in rows]

@@ -86,9 +86,8 @@ def _nodes(rows: list[Row], start: int) -> Table:
     starts += [i for i in range(start) if is_number(rows[i][0])]
     top, *rest = rows[(start := [*starts, start][0]) :]
     top = [""] * (len(top) == len(rest) == width - 1 and not is_number(rest[0][0])) + top
-    return Table(
-        [Column("", matrix([top, *rest], max(width, len(top))))], _prose(rows[:start]), True
-    )
+    cells = matrix([top, *rest], max(width, len(top)))
+    return Table([Column("", cells)], _prose(rows[:start]), bare=True)
 
 
 def without_header(rows: list[Row], places: list[str], reading: Reading) -> Table:

@@ -80,16 +80,13 @@ def is_numbering(rows: list[Row], place: str, reading: Reading) -> bool:
     lead = int(not is_number(rows[0][0]))
     width = len(first := [str(cell) for cell in rows[0][lead:]])
     runs = [(0, 1), (0, 2), (1, 1), (1, 2)][: 4 if width >= 6 else 2]  # A start, and how often.
-    fits = [
-        first == [str(start + n) for n in range(width // times)] * times for start, times in runs
-    ]
+    fits = [first == [str(at + n) for n in range(width // times)] * times for at, times in runs]
     if reading.as_is or len(rows) < 2 or not any(fits):
         return False
     is_whole = all(_WHOLE.fullmatch(str(cell)) for row in rows[1:100] for cell in row[lead:])
     is_sure = fits[0] and not is_whole and (width > 2 or reading.unit != "db")
-    if rows[0][0] != "" and not (
-        is_sure and (not lead or label(rows[0][0]).role in ("name", "draw"))
-    ):
+    has_usual_corner = not lead or label(rows[0][0]).role in ("name", "draw")
+    if rows[0][0] != "" and not (is_sure and has_usual_corner):
         reading.suspect(f"{place} ({listed(first, 4)}) may be the columns' numbers")
     reading.notes.append(f"{place} numbers the columns, and is left out")
     return True

@@ -114,9 +114,7 @@ def from_hdf5(data: bytes) -> list[Column]:
         values = np.asarray(node[()], bool if kind == "logical" else None)
         values = values.T if kind or data.startswith(b"MATLAB") else values
         if h5py.check_ref_dtype(node.dtype):
-            return _gathered(
-                [load(node.file[reference]) for reference in values.flat], values.shape
-            )
+            return _gathered([load(node.file[cell]) for cell in values.flat], values.shape)
         if values.dtype.names == ("real", "imag"):
             return values["real"] + 1j * values["imag"]
         if values.dtype.hasobject:

@@ -20,6 +20,7 @@ from fbcopt._files.reading import Reading, listed
 MOST_BYTES = 512 * 2**20
 MOST_VALUES = 50_000_000
 
+_PACKERS = {b"\x1f\x8b": gzip, b"BZh.1AY&SY": bz2, b"\xfd7zXZ": lzma}
 _CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
@@ -78,12 +79,9 @@ def zip_members(data: bytes) -> list[str]:
 def unpack(data: bytes) -> bytes:
     """The content of gzip, bzip2, xz or a zip of one file; other data as it is."""
     with damaged("compressed file"):
-        if data.startswith(b"\x1f\x8b"):
-            return _drain(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-            return _drain(bz2.BZ2File(io.BytesIO(data)))
-        if data.startswith(b"\xfd7zXZ"):
-            return _drain(lzma.LZMAFile(io.BytesIO(data)))
+        for magic, library in _PACKERS.items():
+            if re.match(magic, data):
+                return _drain(library.open(io.BytesIO(data)))
         if data.startswith(b"PK\x03\x04"):
             names = zip_members(data)
             if "xl/workbook.xml" in names or all(name.endswith(".npy") for name in names):

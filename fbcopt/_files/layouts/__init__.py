@@ -15,9 +15,8 @@ _OF_HOPS = ("sr_column", "rd_column", "name_column", "draws_axis")
 
 def _read(table: Table, reading: Reading) -> Networks:
     wants_links = reading.layout == "links" or not reading.given.keys().isdisjoint(_OF_LINKS)
-    table = select_rows(
-        bare.name_columns(join_parts(table, reading), reading, wants_links), reading
-    )
+    table = bare.name_columns(join_parts(table, reading), reading, wants_links)
+    table = select_rows(table, reading)
     has_hops = table.having("sr") or table.having("rd") or reading.sr_column or reading.rd_column
     has_links = (table.having("from") and table.having("to")) or reading.from_column
     is_links = wants_links and has_links if has_hops else wants_links or has_links

@@ -4,7 +4,7 @@ import re
 
 from fbcopt._base.errors import InputError
 from fbcopt._files.gains import Readings
-from fbcopt._files.labels import DRAW_WORDS, squashed
+from fbcopt._files.labels import DRAW_WORDS, label, squashed
 from fbcopt._files.reading import Reading
 from fbcopt._files.table import Column, Table
 
@@ -64,7 +64,8 @@ def _of_vector(sr: Column, table: Table, reading: Reading, named: bool) -> int |
     counts = draws | {n * count for n in relays | letters for count in draws}
     if size not in letters and (size in counts or 1 in relays | _counts(table, re.compile("n"))):
         raise reading.impossible(f"other variables suggest that {sr} holds several draws", *ways)
-    if size > _LONG_VECTOR and not named:
+    are_trials = label(sr.group.rstrip("s")).role == "draw"  # As in trial(k).sr.
+    if (size > _LONG_VECTOR or are_trials or sr.cells.ndim > 2) and not named:
         reading.doubt(f"the {size:,} values of {sr} are taken as relays, but may be draws", *ways)
     return None
 
@@ -89,6 +90,8 @@ def _of_matrix(sr: Column, table: Table, reading: Reading) -> int:
     elif len(shown) == 1:
         return shown[0]
     elif not shown and width <= max(rows, _FEW_RELAYS) and not is_counted and sr.cells.ndim == 2:
+        if rows < width and "relay" in sr.group.lower():  # As relay(k).sr, with a relay's draws.
+            reading.doubt(f"{problem}, and its rows are taken as draws", *_ROWS)
         return 0
     raise reading.impossible(problem, *_ROWS)
 

@@ -1,5 +1,6 @@
 """A matrix with no names, whose shape has to say which numbers are which link."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import BLANKS, is_number, number
+from fbcopt._files.labels import label
 from fbcopt._files.layouts.rows import numbered_names
 from fbcopt._files.reading import Reading
 from fbcopt._files.table import Column, Table
@@ -93,9 +95,15 @@ def _links(cells: NDArray[Any], table: Table, reading: Reading) -> Parts:
     lists = [column.texts() for column in table.having("name") if column.cells.size == len(top)]
     nodes = top if down else left if right else [*lists, list(numbered_names(len(top)))][0]
     senders, receivers = left[down:] if right else nodes, top[right:] if down else nodes
-    pairs = np.meshgrid(senders, receivers, indexing="ij")
+    pairs, values = np.meshgrid(senders, receivers, indexing="ij"), cells[down:, right:]
+    if down and right and label(top[0].partition("\\")[0]).role == "to":
+        reading.notes.append(f"the rows are taken as receivers, since the corner says {top[0]}")
+        pairs = pairs[::-1]
+    for half in (np.greater(*np.indices(values.shape)), np.less(*np.indices(values.shape))):
+        if not reading.as_is and all(number(str(cell)) == 0 for cell in {*values[half].tolist()}):
+            values = np.where(half, np.nan, values)  # What triu and sparse matrices leave unfilled.
     names = "src", "dst", reading.value_column or "value"
-    return dict(zip(names, (part.ravel() for part in (*pairs, cells[down:, right:])), strict=True))
+    return dict(zip(names, (part.ravel() for part in (*pairs, values)), strict=True))
 
 
 def name_columns(table: Table, reading: Reading, links: bool) -> Table:
@@ -111,7 +119,8 @@ def name_columns(table: Table, reading: Reading, links: bool) -> Table:
     if is_square:
         parts = _links(matrix.cells, table, reading)
         others = [column for column in others if column.label.role not in ("from", "to", "value")]
-        unit += f" {matrix.cells[0, 0]}" * (parts["src"].size < matrix.cells.size)
+        corner = re.sub(r"(?i)tx\W+rx|rx\W+tx|^rx$", "", str(matrix.cells[0, 0]))  # Ends, no unit.
+        unit += f" {corner}" * (parts["src"].size < matrix.cells.size)
         locate = lambda link: f"from {parts['src'][link]} to {parts['dst'][link]}"  # noqa: E731
     else:
         parts = _columns(matrix, int(table.indexed), reading, links)

@@ -17,6 +17,9 @@ from fbcopt._files.table import Column, Rows, Table
 from fbcopt._files.units import unit_entries
 
 _DRAW = re.compile(f"(?:{DRAW_WORDS}|t|time|timestamp|date|datetime|seed)s?(?:id|no|nr|index|m?s)?")
+_LOGGED = re.compile(  # What a logger notes beside each reading. A ray's time is another matter.
+    "(?!.*(delay|arriv|flight)).*(time|date|elapsed|seq|pkt|counter|cnt|lqi|temp|humid|batt|crc)"
+)
 _CLOSING_ROWS = 4
 
 
@@ -26,8 +29,8 @@ def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Rea
         raise InputError(f"{gains[0]} has no row for each one that {reading.where[0]} tests")
     named = [reading.tx_column or "", *(each.partition("=")[0] for each in reading.where or ())]
     taken = {*gains, *keys, *unit_entries(table), *(c for n in named for c in table.named(n))}
-    is_guess = reading.unit == "amplitude" and "unit" not in reading.given
-    is_real = is_guess and gains[0].cells.dtype.kind != "c"
+    is_part = reading.unit == "amplitude" or "re" in marks(gains[0].name)
+    is_real = is_part and "unit" not in reading.given and gains[0].cells.dtype.kind != "c"
     others = []
     for column in (c for c in table.columns if c.name and c not in taken):
         if column.label.role == "sd":
@@ -36,7 +39,7 @@ def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Rea
             reading.notes.append(f"{column} in the file does not set the SNR")
         elif is_real and any(map(marks(column.name).get, ("im", "q", "i"))):
             problem = f"{column} is not used; name the parts of a number as sr_re and sr_im"
-            reading.doubt(problem, "--unit amplitude if it is no imaginary part")
+            reading.doubt(problem, f"--unit {reading.unit} if it is no imaginary part")
         else:
             others.append(column)
     if others:
@@ -96,16 +99,13 @@ def doubt_repeats(table: Table, used: list[Column], cell: Rows, reading: Reading
     """The mean suits readings that differ only in time, and not rays, bands or antennas."""
     is_guess = reading.combine and "combine" not in reading.given
     for column, name in _others(table, used, reading) if is_guess else ():
-        is_time = _DRAW.fullmatch(squashed(name)) or "seq" in name.lower()
+        is_index = not column.name and len(set(column.texts())) == cell.size
+        is_time = is_index or _DRAW.fullmatch(squashed(name)) or _LOGGED.match(name.lower())
         if not (is_time or column.label.role == "value" or _is_fixed(column.texts(), cell)):
             one = f"{flag('where', f'{name}={column.texts(1)[0]}')} for one band"
             problem = f"readings that differ in {quoted(name)} are averaged"
             reading.doubt(problem, "--combine mean if so", "--combine sum for rays", one)
             return
-
-
-def _style(name: str) -> str:
-    return re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "0", name))
 
 
 def _closing(values: NDArray[Any], row: int, titles: Column | None) -> str | None:
@@ -115,7 +115,8 @@ def _closing(values: NDArray[Any], row: int, titles: Column | None) -> str | Non
     is_extreme = own.lower() in ("max", "min") and (above == value).any(axis=0).all()
     if is_extreme or (own != previous and is_statistic(own)):
         return f"is called {quoted(own)}"
-    if own and _style(own) == _style(previous):
+    styles = {re.sub(r"[^\W\d]", "a", re.sub(r"\d+", "0", name)) for name in (own, previous)}
+    if own and len(styles) == 1:
         return None
     # A row that breaks the run of names needs less proof than one among nameless rows.
     breaks = bool(previous) and (not own or previous.isdecimal())
