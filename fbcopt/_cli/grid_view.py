@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 import fbcopt
+from fbcopt._base.errors import WriteError
 from fbcopt._cli.output import print_table
 from fbcopt._cli.solution_view import OBJECTIVES, heading
 from fbcopt._results.text import cell
 
 _AXES = {"blocklength": "n", "error": "error target", "snr_db": "SNR (dB)"}
 _MOST_RATES = 5
+_HEAVY_TAILED = ("energy", "error", "blocklength")
 # The further results that have a column, with its heading, its factor and its format.
 _MORE = {
     "upper_bound": ("upper bound", 1, ".6f"),
@@ -28,10 +30,10 @@ class Found(NamedTuple):
     more: dict[str, Any]
 
 
-def _mean(solution: fbcopt.Solution, values: Any) -> float:
+def _mean(solution: fbcopt.Solution, values: Any, average: Any = np.mean) -> float:
     """Over the certified draws."""
     certified = np.extract(solution.certificate.optimal, values)
-    return float(certified.mean()) if certified.size else np.nan
+    return float(average(certified)) if certified.size else np.nan
 
 
 def _figure(solution: fbcopt.Solution, values: Any) -> float:
@@ -39,7 +41,13 @@ def _figure(solution: fbcopt.Solution, values: Any) -> float:
     return _mean(solution, values) if solution.problem.batched else float(values)
 
 
-def show(found: Sequence[Found]) -> None:
+def _described(found: Sequence[Found], options: list[str]) -> list[str]:
+    """The options, and what else the figures do not show."""
+    powers = [np.append(one.source_power, one.relay_power) for one, _ in found]
+    return options + ["optimised powers"] * any((one > 1).any() for one in powers)
+
+
+def show(found: Sequence[Found], options: list[str]) -> None:
     """For a batch, each figure is the mean of the certified draws."""
     solutions = [one.solution for one in found]
     first, name = solutions[0], solutions[0].objective_name
@@ -47,7 +55,7 @@ def show(found: Sequence[Found]) -> None:
     varied = [axis for axis in _AXES if len(set(axes[axis])) > 1] or ["snr_db"]
     fixed = {"snr_db": "{:g} dB", "blocklength": "blocklength {:,}", "error": "error {:g}"}
     settings = [text.format(axes[a][0]) for a, text in fixed.items() if a not in (*varied, name)]
-    print(heading(first, settings))
+    print(heading(first, [*_described(found, options), *settings]))
     if first.problem.batched:
         print(f"Means over those of the {first.problem.draws:,} draws that are optimal")
     print()
@@ -56,6 +64,11 @@ def show(found: Sequence[Found]) -> None:
     if name != "throughput":
         table[cell(name)] = [_figure(one, one.objective) for one in solutions]
         formats[cell(name)] = ".6g" if first.problem.batched else OBJECTIVES.get(name, (".7g",))[0]
+    if "log10_error" in first.details and not first.problem.batched:  # It survives underflow.
+        table["log10 error"] = [one.details["log10_error"] for one in solutions]
+    skewed = first.problem.batched and name in _HEAVY_TAILED
+    if skewed:
+        table["its median"] = [_mean(one, one.objective, np.median) for one in solutions]
     table["throughput"] = [_figure(one, one.throughput) for one in solutions]
     for key, (title, factor, formats[title]) in _MORE.items():
         if key in found[0].more:
@@ -73,21 +86,28 @@ def show(found: Sequence[Found]) -> None:
                 table[title], formats[title] = [one.rates[place] for one in solutions], ".4f"
         table["status"] = [one.status for one in solutions]
     print_table(table, formats=formats, left=["status"])
+    if skewed:
+        print(f"\nA few deep fades can decide the mean {name}. Each column is a mean of its own.")
 
 
-def draw(found: Sequence[Found]) -> Any:
+def draw(found: Sequence[Found], options: list[str]) -> Any:
     """One solution's picture, or the objective against the settings that vary."""
     from fbcopt.plot import _style as style
     from fbcopt.plot._solution import SIZE
     from fbcopt.plot._sweeps import draw_throughput
 
-    if len(found) == 1:
-        return fbcopt.plot.solution(found[0].solution, style.file_figure(SIZE))
-    table = pd.DataFrame(map(_as_in_a_sweep, found))
-    draws, formulation = found[0].solution.problem.draws, found[0].solution.formulation
-    if formulation not in ("original", "power"):
-        table.attrs["formulation"] = formulation
-    table.attrs |= {"scenario": f"Mean of {draws:,} given draws" * (draws > 1), "means": draws > 1}
+    first, table = found[0].solution, pd.DataFrame(map(_as_in_a_sweep, found))
+    if len(found) == 1 and not np.isnan(first.throughput).all():
+        return fbcopt.plot.solution(first, style.file_figure(SIZE))
+    if table.objective.isna().all():
+        raise WriteError("--plot has nothing to draw: no point has a certified value")
+    words = [first.formulation] * (first.formulation not in ("original", "power"))
+    if words := words + _described(found, options):
+        table.attrs["formulation"] = ", ".join(words)
+    if (draws := first.problem.draws) > 1:
+        every = all(np.all(one.certificate.optimal) for one, _ in found)
+        table.attrs["scenario"] = f"Mean of {'' if every else 'the optimal among '}{draws:,} draws"
+    table.attrs["means"] = draws > 1
     return draw_throughput(table, style.file_axes)
 
 
@@ -98,6 +118,8 @@ def _as_in_a_sweep(found: Found) -> dict[str, Any]:
     if name == "blocklength" and "latency_seconds" in found.more:
         name, values = "latency", 1e3 * found.more["latency_seconds"]
     mean = _mean(solution, values)
+    if name == "error" and mean == 0:  # It has underflowed, and a log axis has no place for it.
+        mean = np.nan
     extensions = ["selection"] * ("subsets_solved" in solution.details)
     extensions += ["power"] * (solution.formulation == "power")
     return {

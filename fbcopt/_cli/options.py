@@ -7,10 +7,13 @@ A command takes a whole group as one parameter::
         problem = given.problem()
 """
 
+import contextlib
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -55,6 +58,7 @@ def no_log_term_switch(panel: str) -> Any:
 
 
 DISPERSION_HELP = "awgn, iid, unit or half."
+_MOST_PATH_GAIN = 0.01
 _one = lists.single(float)
 _problem = functools.partial(in_panel, "Problem")
 _radio = functools.partial(in_panel, "Link budget")
@@ -166,6 +170,16 @@ class RadioOptions(FileOptions):
             return None
         return fbcopt.LinkBudget(self.bandwidth, self.tx_dbm, self.noise_figure or 0.0)
 
+    def query_gains(self, strongest: float) -> None:
+        """Warn where a link budget meets gains that cannot include a path loss."""
+        if self.noise_figure is not None and strongest > _MOST_PATH_GAIN:
+            warnings.warn(
+                f"a gain of {strongest:.3g} is a path loss of under 20 dB. A link budget needs "
+                "gains that include the loss; for gains about 1, give --snr-db instead",
+                fbcopt.InputWarning,
+                stacklevel=1,
+            )
+
     def refuse_idle_bandwidth(self) -> None:
         """For the commands that report no times."""
         if self.bandwidth is not None and self.noise_figure is None:
@@ -232,7 +246,15 @@ class ProblemOptions(RadioOptions):
             raise fbcopt.InputError("give --snr-db or --noise-figure, not both")
         if own["snr_db"] is self.noise_figure is self.noise_dbm is None and self.bandwidth:
             raise fbcopt.InputError("give --snr-db, or --tx-dbm and --noise-figure, which may be 0")
+        self.query_gains(float(self.channels.source_relay.max()))
         return self.channels.problem(**own)
+
+
+def _refuse_overwriting(file: str | None, saved: Iterable[Path]) -> None:
+    for path in saved:
+        with contextlib.suppress(OSError):
+            if file is not None and path.expanduser().samefile(Path(file).expanduser()):
+                raise fbcopt.InputError(f"--save {path} would replace the channel file")
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -261,6 +283,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
+        _refuse_overwriting(values.get("file"), values.get("save") or ())
         for name, group in groups.items():
             values[name] = group(**{p.name: values.pop(p.name) for p in fields[name]})
         command(**values)

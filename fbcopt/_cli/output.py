@@ -19,11 +19,13 @@ class Document(io.StringIO):
 
     def __init__(self, style: ModuleType) -> None:
         super().__init__()
-        self._style = style
+        self._style, self._tables = style, 0
         self._parts: list[str] = []
 
     def add_table(self, columns: Sequence[Column]) -> None:
         self._end_prose()
+        self._parts += [self._style.BETWEEN] * (self._tables > 0 and bool(self._style.BETWEEN))
+        self._tables += 1
         self._parts.append("\n".join(self._style.table(columns)))
 
     def text(self) -> str:

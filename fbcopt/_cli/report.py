@@ -3,9 +3,10 @@
 import contextlib
 import dataclasses
 import enum
+import functools
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
@@ -37,15 +38,16 @@ class Report:
         Format, typer.Option(metavar="FORM", help="table, json, csv, latex or markdown.")
     ] = Format.TABLE
     save: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(
-            metavar="FILE", help="Also write .mat, .npz, .xlsx, .csv, .json, .tex or .md."
+            metavar="FILE",
+            help="Also write .mat, .npz, .xlsx, .csv, .json, .tex or .md. Repeatable.",
         ),
     ] = None
 
     def __post_init__(self) -> None:
-        if self.save is not None:
-            checked_path(self.save)
+        for path in self.save or ():
+            checked_path(path)
 
     def give(
         self, records: Callable[[bool], Any], show: Callable[[], None], *files: Callable[[], None]
@@ -55,7 +57,10 @@ class Report:
         ``records(full)`` gives the columns of JSON, or else of CSV. ``show`` prints for a reader.
         """
         failures = []
-        for write in (lambda: self._save(records, show), *files):
+        saves: Iterable[Callable[[], None]] = (
+            functools.partial(_save, path, records, show) for path in self.save or ()
+        )
+        for write in (*saves, *files):
             try:
                 write()
             except InputError as error:
@@ -65,15 +70,6 @@ class Report:
         finally:
             if failures:
                 raise failures[0]
-
-    def _save(self, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
-        if self.save is None:
-            return
-        path = checked_path(self.save)
-        if style := TYPESET.get(path.suffix.lower()):
-            write_text(path, _typeset(show, style))
-        else:
-            save_records(path, records)
 
     def _print(self, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
         progress.pause()
@@ -91,18 +87,28 @@ class Report:
         (write_json if full else write_csv)(records(full), sys.stdout)
 
 
-def plot_file(path: Path | None, draw: Callable[[], Any]) -> Callable[[], None]:
-    """What writes the figure of the axes that ``draw`` gives. The suffix is checked at once."""
-    if path is None:
-        return lambda: None
-    kind = checks.choice("kind of --plot file", path.suffix, (".png", ".pdf", ".svg"))
+def plot_files(paths: list[Path] | None, draw: Callable[[], Any]) -> Callable[[], None]:
+    """What writes the figure of the axes that ``draw`` gives. The suffixes are checked at once."""
+    for path in paths or ():
+        checks.choice("kind of --plot file", path.suffix, (".png", ".pdf", ".svg"))
 
     def write() -> None:
-        from fbcopt.plot import _style as style
+        if paths:
+            from fbcopt.plot import _style as style
 
-        style.save(draw(), path.with_suffix(""), [kind[1:]])
+            drawn = draw()
+            for path in paths:
+                style.save(drawn, path.with_suffix(""), [path.suffix[1:]])
 
     return write
+
+
+def _save(file: Path, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
+    path = checked_path(file)
+    if style := TYPESET.get(path.suffix.lower()):
+        write_text(path, _typeset(show, style))
+    else:
+        save_records(path, records)
 
 
 def _typeset(show: Callable[[], None], style: ModuleType) -> str:

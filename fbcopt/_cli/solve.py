@@ -11,11 +11,12 @@ import typer
 import fbcopt
 from fbcopt._base.wording import BOUNDED_DRAWS
 from fbcopt._cli import lists
-from fbcopt._cli.design import DesignOptions, exit_unless_settled, switch
+from fbcopt._cli.design import DesignOptions, exit_unless_settled, given_options, switch
 from fbcopt._cli.options import ProblemOptions, in_panel, with_groups
 from fbcopt._cli.output import say
 from fbcopt._cli.progress import progress_bar
-from fbcopt._cli.report import Report, plot_file
+from fbcopt._cli.report import Report, plot_files
+from fbcopt._results.text import cell
 
 _MOST_POINTS = 100_000
 
@@ -47,7 +48,7 @@ def command(
     design: DesignOptions,
     report: Report,
     plot: Annotated[
-        Path | None,
+        list[Path] | None,
         typer.Option(
             metavar="FILE", help="Draw the solution, or a list's curve: .png, .pdf, .svg."
         ),
@@ -68,8 +69,10 @@ def command(
     from fbcopt._results.solution import columns
 
     points, radio = grid.points(), given.link_budget
-    draw = plot_file(plot, lambda: grid_view.draw(found))
-    if plot is not None and len(points) == 1 and given.problem(**points[0]).draws > 1:
+    options = [f"{name} {cell(value)}" for name, value in given_options(design).items()]
+    options += [f"{radio.bandwidth / 1e6:g} MHz"] if radio else []
+    draw = plot_files(plot, lambda: grid_view.draw(found, options))
+    if plot and len(points) == 1 and given.problem(**points[0]).draws > 1:
         raise fbcopt.InputError(
             "--plot draws one network, or a curve over a list such as --snr-db 0:5:30"
         )
@@ -88,7 +91,7 @@ def command(
 
     def show() -> None:
         if len(found) > 1:
-            grid_view.show(found)
+            grid_view.show(found, options)
         else:
             solution, more = found[0]
             solution_view.show(

@@ -22,7 +22,7 @@ from fbcopt._cli.options import (
 )
 from fbcopt._cli.output import say, solvers_to_stderr
 from fbcopt._cli.progress import progress_bar
-from fbcopt._cli.report import Report, plot_file
+from fbcopt._cli.report import Report, plot_files
 
 _grid = functools.partial(in_panel, "Grid")
 _fading = functools.partial(in_panel, "Fading")
@@ -161,7 +161,7 @@ def command(
         float | None, typer.Option(metavar="R", help="Also find the SNR for this throughput.")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")
+        list[Path] | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")
     ] = None,
     workers: WorkersOption = None,
     scheduler: Annotated[str | None, _running("ADDRESS", "Run on this Dask scheduler.")] = None,
@@ -175,9 +175,10 @@ def command(
     """
     from fbcopt._cli import sweep_view
     from fbcopt._sweep.timing import in_seconds
+    from fbcopt.fading._topology import get_topology
 
     # These two are needed only at the end, which is too late to find them wrong.
-    draw = plot_file(plot, lambda: sweep_view.draw(table))
+    draw = plot_files(plot, lambda: sweep_view.draw(table))
     if target is not None:
         checks.number("--target", target, 0, 1000)
     with design.blaming(chosen.option):
@@ -187,6 +188,9 @@ def command(
         if keywords["snr_db"] is not None:
             raise fbcopt.InputError("give --snr-db or --noise-figure, not both")
         keywords["snr_db"] = radio.snr_db
+        if channels.file is None:  # The direct link's mean is 1 too, unless it is given.
+            means = get_topology(keywords["topology"] or "iid")
+            channels.query_gains(max(*means.source_relay, means.source_destination))
     solver: Any = backend
     if backend_option:
         solver = backend_options.one(backend, backend_option, keywords["formulation"])

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SETTINGS = ("relays", "blocklength", "error", "channel", "draws")
-_DIRECT = "direct is ahead: it needs no relay slot, and its link is as good as a relay's."
+_DIRECT = "direct is ahead: it needs no relay slot, and its link is no worse than a relay's."
 
 
 def note_left_out(table: "pd.DataFrame") -> None:

@@ -6,7 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from fbcopt._results.text import Column, printable
 
+BETWEEN = r"\medskip"  # two tables
 _NUMBER = re.compile(r"(-?(?:\d[\d,]*\.?\d*|inf))(?:e([-+]?\d+))?")
+# In points: the text of the class `article`, its paragraph indent, and a letter in each size.
+_TEXT_WIDTH, _INDENT = 345, 15
+_SIZES = {"normalsize": 4.8, "small": 4.45, "footnotesize": 4.1, "scriptsize": 3.8}
+_PAGE_ROWS, _LONGEST_CELL = 40, 40
 _ASCII = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{char: f"${char}$" for char in "<>|"},
@@ -34,15 +39,46 @@ _ACCENTS = dict(
 
 
 def table(columns: Sequence[Column]) -> Iterator[str]:
-    yield r"\begin{tabular}{" + "".join(map(_alignment, columns)) + "}"
-    yield r"\hline"
-    if any(column.heading for column in columns):
-        yield _row(literal(column.heading.replace("\n", " ")) for column in columns)
-        yield r"\hline"
+    """A tabular, in a smaller size if it is wide, and in parts if it is longer than a page."""
+    size, stacked = _fit(columns)
     cells = (map(literal if column.words else _number, column.cells) for column in columns)
-    yield from map(_row, zip(*cells, strict=True))
-    yield r"\hline"
-    yield r"\end{tabular}"
+    rows = list(map(_row, zip(*cells, strict=True)))
+    for first in range(0, max(len(rows), 1), _PAGE_ROWS):
+        yield from [""] * bool(first) + [r"\noindent{" + size] * bool(size)
+        yield r"\begin{tabular}{" + "".join(map(_alignment, columns)) + "}"
+        yield from (r"\hline", _row(_heading(column, stacked) for column in columns), r"\hline")
+        yield from rows[first : first + _PAGE_ROWS]
+        yield r"\hline"
+        yield r"\end{tabular}" + "}" * bool(size)
+
+
+def _fit(columns: Sequence[Column]) -> tuple[str, bool]:
+    """The commands, if any, that fit the table to a page's width; and whether to stack headings."""
+
+    def letters(column: Column, stacked: bool) -> int:
+        # An exponent is set as ×10 and a superscript.
+        cells = (len(text) + 2 * ("e" in text and not column.words) for text in column.cells)
+        heading = column.heading.split() if stacked else [column.heading]
+        return min(max([0, *map(len, heading), *cells]), _LONGEST_CELL)
+
+    def gap(letter: float, stacked: bool, room: float = _TEXT_WIDTH) -> float:
+        """What is left for each side of a column. LaTeX's own is 6 points."""
+        used = letter * sum(letters(column, stacked) for column in columns)
+        return (room - used) / (2 * len(columns)) - 0.3
+
+    if gap(_SIZES["normalsize"], False, _TEXT_WIDTH - _INDENT) >= 6:
+        return "", False
+    choices = ((size, stacked) for size in _SIZES for stacked in (False, True))
+    size, stacked = next(((s, k) for s, k in choices if gap(_SIZES[s], k) >= 2.5), ("tiny", True))
+    points = min(gap(_SIZES[size], stacked), 6) if size in _SIZES else 2.2
+    return rf"\{size}\setlength{{\tabcolsep}}{{{points:.1f}pt}}%", stacked
+
+
+def _heading(column: Column, stacked: bool) -> str:
+    words = [literal(word) for word in column.heading.split()]
+    if stacked and len(words) > 1 and len(column.heading) > max(map(len, column.cells), default=0):
+        return rf"\shortstack[{'l' if column.words else 'r'}]{{\strut " + r"\\".join(words) + "}"
+    return " ".join(words)
 
 
 def prose(lines: Sequence[str]) -> Iterator[str]:
@@ -85,14 +121,14 @@ def _number(text: str) -> str:
     if not (found := _NUMBER.fullmatch(text)):
         return "--" if text == "-" else literal(text)
     digits = found[1].replace(",", "{,}").replace("inf", r"\infty")
-    if found[2] is None:
+    if found[2] is None or not int(found[2]):
         return f"${digits}$"
     return "$" + (digits + r"\times") * (digits != "1") + f"10^{{{int(found[2])}}}$"
 
 
 def _alignment(column: Column) -> str:
-    wide = max(map(len, column.cells), default=0) > 60
-    return r"p{0.45\linewidth}" if wide else "l" if column.words else "r"
+    wide = max(map(len, column.cells), default=0) > _LONGEST_CELL
+    return rf"p{{{_LONGEST_CELL * 0.46:g}em}}" if wide else "l" if column.words else "r"
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from fbcopt._results.text import Column, printable
 
+BETWEEN = ""  # two tables
+
 
 def table(columns: Sequence[Column]) -> Iterator[str]:
     yield _row(column.heading.replace("\n", " ") for column in columns)

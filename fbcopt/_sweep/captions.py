@@ -30,7 +30,7 @@ def _label(formulation: Formulation) -> str:
     """Its name, and the options that are not at their defaults."""
     parameters = inspect.signature(type(formulation)).parameters
     changed = [
-        f"{name} {value!s:.20}"
+        f"{name} {value:g}" if isinstance(value, float) else f"{name} {value!s:.20}"
         for name, value in describe(formulation).items()
         if name != "name" and str(value) != str(parameters[name].default)
     ]

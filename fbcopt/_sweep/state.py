@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,7 +124,12 @@ def _difference(stored: Any, asked: Any, path: str = "") -> str | None:
         name = next((name for name in names if stored.get(name) != asked.get(name)), None)
         if name is not None:
             return _difference(stored.get(name), asked.get(name), f"{path} {name}".strip())
-    if path == "gains" or path.endswith(" code"):
+    if path == "gains":
+        return "gains changed (for pandas gains that were paired by position, pass .to_numpy())"
+    if path.endswith(" code"):
         return f"{path} changed"
     stored, asked = (_USUAL.get(path) if one is None else one for one in (stored, asked))
-    return f"{path} is {json.dumps(stored):.60} there and {json.dumps(asked):.60} here"
+    there, here = (
+        textwrap.shorten(json.dumps(one), 120, placeholder=" ...") for one in (stored, asked)
+    )
+    return f"{path} is {there} there and {here} here"

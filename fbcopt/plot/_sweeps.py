@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import textwrap
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -222,7 +223,8 @@ def _title(table: "pd.DataFrame", fixed: Iterable[str]) -> str:
     if len(scenario) > _TITLE_WIDTH:
         scenario = scenario.replace(", ", "\n", 1)
     if "objective_name" in table and "formulation" in table.attrs:
-        settings = f"{style.literal(table.attrs['formulation'])}\n{settings}"
+        formulation = textwrap.fill(table.attrs["formulation"], _TITLE_WIDTH).splitlines()
+        settings = "\n".join([*map(style.literal, formulation), settings])
     return f"{scenario}\n{settings}".strip()
 
 

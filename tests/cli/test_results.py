@@ -27,10 +27,32 @@ def test_every_command_typesets_and_saves(cli, words, tmp_path):
     assert keys == {key for key in loadmat(tmp_path / "a.mat") if not key.startswith("__")}
     latex = cli(f"{words} --format latex --save", tmp_path / "a.npz").out
     outside = re.sub(r"(?s)\\begin\{tabular\}.*?\\end\{tabular\}", "", latex)
-    assert outside != latex and all(line[:1] in "%" for line in outside.splitlines())
+    assert outside != latex and all(line[:1] in "%\\}" for line in outside.splitlines())
     with np.load(tmp_path / "a.npz") as arrays:
         assert all(arrays[key].dtype != object for key in arrays)
     assert "|---" in cli(f"{words} --format markdown --save", tmp_path / "a.xlsx").out
+
+
+def test_the_channel_file_is_never_replaced(cli, tmp_path):
+    np.savez(tmp_path / "a.npz", sr=[1], rd=[1])
+    result = cli("solve --snr-db 9 --save", tmp_path / "a.npz", tmp_path / "." / "a.npz")
+    assert (result.status, set(np.load(tmp_path / "a.npz"))) == (2, {"sr", "rd"})
+
+
+def test_every_file_that_is_asked_for_is_written(cli, tmp_path):
+    cli(f"solve {GAINS} --snr-db 9 --save", tmp_path / "a.tex", "--save", tmp_path / "a.mat")
+    assert {path.name for path in tmp_path.iterdir()} == {"a.tex", "a.mat"}
+
+
+@pytest.mark.parametrize("snr_db", ["0", "0,1"])
+def test_nothing_feasible_is_no_figure(cli, tmp_path, snr_db):
+    result = cli(f"solve {GAINS} --snr-db {snr_db} --min-rate 20 --plot", tmp_path / "a.png")
+    assert (result.status, list(tmp_path.iterdir())) == (1, [])
+
+
+@pytest.mark.parametrize("words", [f"solve {GAINS}", "sweep --draws 5"])
+def test_a_link_budget_queries_gains_with_no_path_loss(cli, words):
+    assert "path loss of under" in cli(f"{words} --bandwidth 1e6 --tx-dbm 9 --noise-figure 7").err
 
 
 def test_a_document_has_every_draw(cli, tmp_path):
