@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 import fbcopt
 from fbcopt._base.errors import WriteError
@@ -92,6 +91,8 @@ def show(found: Sequence[Found], options: list[str]) -> None:
 
 def draw(found: Sequence[Found], options: list[str]) -> Any:
     """One solution's picture, or the objective against the settings that vary."""
+    import pandas as pd
+
     from fbcopt.plot import _style as style
     from fbcopt.plot._solution import SIZE
     from fbcopt.plot._sweeps import draw_throughput

@@ -10,7 +10,7 @@ BETWEEN = r"\medskip"  # two tables
 _NUMBER = re.compile(r"(-?(?:\d[\d,]*\.?\d*|inf))(?:e([-+]?\d+))?")
 # In points: the text of the class `article`, its paragraph indent, and a letter in each size.
 _TEXT_WIDTH, _INDENT = 345, 15
-_SIZES = {"normalsize": 4.8, "small": 4.45, "footnotesize": 4.1, "scriptsize": 3.8}
+_SIZES = {"normalsize": 4.9, "small": 4.55, "footnotesize": 4.2, "scriptsize": 3.9}
 _PAGE_ROWS, _LONGEST_CELL = 40, 40
 _ASCII = {
     **{char: "\\" + char for char in "&%$#_{}"},

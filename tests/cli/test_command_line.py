@@ -57,6 +57,13 @@ def test_help_imports_no_numerical_library():
     assert "numpy" not in done.stderr
 
 
+def test_a_plain_solve_imports_only_what_it_uses():
+    words = ["solve", "--sr", "1", "--rd", "1", "--snr-db", "9"]
+    command = [sys.executable, "-X", "importtime", *PROGRAM[1:], *words]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert {"numba", "pandas", "matplotlib", "cvxpy", "pyarrow"} & set(imported) == {"numba"}
+
+
 def test_a_closed_pipe_is_silent():
     arguments = ["solve", "--sr", "1", "--rd", "1", "--snr-db", "20"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
