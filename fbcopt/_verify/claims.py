@@ -53,7 +53,7 @@ def lemma_1(case: Case) -> Iterator[Check]:
     # Below an error of 1e-6 that range is within the tolerance. So the sum's excess over its own
     # end-to-end error is taken too, term by term, against the range's width there.
     so_far = -np.expm1(np.cumsum(np.log1p(-errors)))
-    place = errors[1:] @ so_far[:-1] / _range_width(so_far[-1], case.links)
+    place = float(errors[1:] @ so_far[:-1] / _range_width(so_far[-1], case.links))
     yield Check("the sum's place in its range", place, "at most", 1, 1)
     safe = case.optimum("linearized")
     yield Check("raw throughput", best.objective, "at least", safe.objective, 1)
