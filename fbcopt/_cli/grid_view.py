@@ -64,6 +64,7 @@ def show(found: Sequence[Found], options: list[str]) -> None:
         table[cell(name)] = [_figure(one, one.objective) for one in solutions]
         formats[cell(name)] = ".6g" if first.problem.batched else OBJECTIVES.get(name, (".7g",))[0]
     if "log10_error" in first.details and not first.problem.batched:  # It survives underflow.
+        table["error"] = [one.objective or np.nan for one in solutions]
         table["log10 error"] = [one.details["log10_error"] for one in solutions]
     skewed = first.problem.batched and name in _HEAVY_TAILED
     if skewed:
