@@ -29,7 +29,7 @@ class Found(NamedTuple):
     more: dict[str, Any]
 
 
-def _mean(solution: fbcopt.Solution, values: Any, average: Any = np.mean) -> float:
+def _average(solution: fbcopt.Solution, values: Any, average: Any = np.mean) -> float:
     """Over the certified draws."""
     certified = np.extract(solution.certificate.optimal, values)
     return float(average(certified)) if certified.size else np.nan
@@ -37,7 +37,7 @@ def _mean(solution: fbcopt.Solution, values: Any, average: Any = np.mean) -> flo
 
 def _figure(solution: fbcopt.Solution, values: Any) -> float:
     """One network's stands beside its status, so it need not be certified."""
-    return _mean(solution, values) if solution.problem.batched else float(values)
+    return _average(solution, values) if solution.problem.batched else float(values)
 
 
 def _described(found: Sequence[Found], options: list[str]) -> list[str]:
@@ -68,11 +68,12 @@ def show(found: Sequence[Found], options: list[str]) -> None:
         table["log10 error"] = [one.details["log10_error"] for one in solutions]
     skewed = first.problem.batched and name in _HEAVY_TAILED
     if skewed:
-        table["its median"] = [_mean(one, one.objective, np.median) for one in solutions]
+        table["its median"] = [_average(one, one.objective, np.median) for one in solutions]
     table["throughput"] = [_figure(one, one.throughput) for one in solutions]
-    for key, (title, factor, formats[title]) in _MORE.items():
+    for key, (title, factor, digits) in _MORE.items():
         if key in found[0].more:
             table[title] = [factor * _figure(one.solution, one.more[key]) for one in found]
+            formats[title] = digits
     if "proof" in found[0].more:
         widths = (one.more["proof"]["high"] - one.more["proof"]["low"] for one in found)
         table["proved to"] = [np.fmax.reduce(np.ravel(width)) for width in widths]
@@ -119,7 +120,7 @@ def _as_in_a_sweep(found: Found) -> dict[str, Any]:
     values = solution.throughput if name == "throughput" else solution.objective
     if name == "blocklength" and "latency_seconds" in found.more:
         name, values = "latency", 1e3 * found.more["latency_seconds"]
-    mean = _mean(solution, values)
+    mean = _average(solution, values)
     if name == "error" and mean == 0:  # It has underflowed, and a log axis has no place for it.
         mean = np.nan
     extensions = ["selection"] * ("subsets_solved" in solution.details)

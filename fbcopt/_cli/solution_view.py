@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fbcopt import Solution
+from fbcopt._base.known import error_of, if_known
 from fbcopt._base.wording import below_bound
 from fbcopt._cli.output import print_draws, print_facts, print_table, shown_rows
 from fbcopt._cli.remarks import on_silence
-from fbcopt._results.solution import CERTIFICATE, error_of, if_known, scalar_details
+from fbcopt._results.solution import CERTIFICATE, scalar_details
 from fbcopt._results.text import cell
 
 if TYPE_CHECKING:

@@ -130,7 +130,7 @@ def _proof(solution: "fbcopt.Solution") -> tuple[Any, Any]:
 def _note_a_missed_target(solution: "fbcopt.Solution") -> None:
     import numpy as np
 
-    from fbcopt._results.solution import error_of
+    from fbcopt._base.known import error_of
 
     problem, error = solution.problem, error_of(solution)
     if missed := np.count_nonzero(error > problem.error * (1 + 1e-6)):

@@ -1,7 +1,5 @@
 """``fbcopt verify``."""
 
-import contextlib
-import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +8,7 @@ import typer
 
 import fbcopt
 from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
-from fbcopt._cli.output import print_table, say, typesetting
+from fbcopt._cli.output import print_table, say, solvers_to_stderr, typesetting
 from fbcopt._cli.problems import ProblemsOption, chosen
 from fbcopt._cli.progress import progress_bar
 from fbcopt._cli.report import Report
@@ -52,7 +50,7 @@ def command(
 
     subject, own = chosen(context, given, problems), {}
     # What a claim prints is no part of the result.
-    with contextlib.redirect_stdout(sys.stderr), progress_bar("Checking problems") as progress:
+    with solvers_to_stderr(), progress_bar("Checking problems") as progress:
         if claims is not None:
             from fbcopt._cli.claims_file import read_claims
 

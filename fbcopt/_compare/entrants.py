@@ -6,11 +6,11 @@ from typing import Any
 
 import fbcopt
 from fbcopt._base import checks
+from fbcopt._base.names import CVXPY_PREFIX, SCALINGS
 from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
 
 # A plug-in that calls sys.exit must not end the run either.
 CRASHES = (Exception, SystemExit)
-SCALINGS = ("scaled", "plain")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _enter(
         # A mistyped name is the caller's mistake; anything after that is the plug-in's.
         if isinstance(item, str) or not issubclass(_class_of(item), base):
             label = label or item
-            if not (kind == "backend" and str(item).lower().startswith("cvxpy:")):
+            if not (kind == "backend" and str(item).lower().startswith(CVXPY_PREFIX)):
                 checks.choice(kind, item, names)
         plugin, obstacle = None, ""
         try:

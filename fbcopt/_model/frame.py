@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbcopt._base.errors import InputError
+from fbcopt._base.known import error_of
 from fbcopt._base.wording import for_a_reader
 
 if TYPE_CHECKING:
@@ -33,10 +33,6 @@ def frame(solution: "Solution") -> "pd.DataFrame":
     # The padding −1 lands in a spare last column.
     slots, order = np.zeros((draws, relays + 1), np.int64), np.atleast_2d(solution.order)
     np.put_along_axis(slots, order, np.arange(1, order.shape[1] + 1)[None], axis=1)
-    try:
-        error = solution.error
-    except InputError:  # A formulation's own links can leave it unknown.
-        error = np.full(draws, np.nan)
     return pd.DataFrame(
         {
             "draw": of_draw(np.arange(draws)),
@@ -48,7 +44,7 @@ def frame(solution: "Solution") -> "pd.DataFrame":
             **{
                 n: of_draw(getattr(solution, n)) for n in ("throughput", "objective", "blocklength")
             },
-            "error": of_draw(error),
+            "error": of_draw(error_of(solution)),
             "status": of_draw(solution.status),
             "gap": of_draw(solution.certificate.gap),
             "violation": of_draw(solution.certificate.violation),

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fbcopt import InputError, Solution
+from fbcopt import Solution
+from fbcopt._base.known import error_of, if_known
 
 CERTIFICATE = ("gap", "violation", "stationarity")
 _FIELDS = (
@@ -18,20 +19,6 @@ _SETTINGS = ("snr_db", "blocklength", "error", "channel", "dispersion", "log_ter
 def scalar_details(solution: Solution) -> dict[str, Any]:
     details = solution.details.items()
     return {name: value for name, value in details if np.ndim(value) == solution.problem.batched}
-
-
-def if_known(solution: Solution, name: str) -> Any:
-    """A field, or None where a formulation's own links leave it unknown."""
-    try:
-        return getattr(solution, name)
-    except InputError:
-        return None
-
-
-def error_of(solution: Solution) -> Any:
-    """The error, or NaN where it is not known."""
-    error = if_known(solution, "error")
-    return solution.throughput * np.nan if error is None else error
 
 
 def columns(

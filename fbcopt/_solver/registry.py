@@ -6,9 +6,10 @@ from typing import Any, TypeVar, cast
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
+from fbcopt._base.names import CVXPY_PREFIX
 from fbcopt._model.formulation import Formulation, declares, designs
 from fbcopt.backends._backend import Backend
-from fbcopt.backends._cvxpy import PREFIX, Cvxpy, ThroughCvxpy
+from fbcopt.backends._cvxpy import Cvxpy, ThroughCvxpy
 
 _Plugin = TypeVar("_Plugin", Formulation, Backend)
 
@@ -51,8 +52,8 @@ def get_backend(backend: str | Backend | None, formulation: Formulation | None =
     needs_cvxpy = formulation is not None and not designs(formulation)
     if backend is None:
         backend = "clarabel" if needs_cvxpy else "newton"
-    if isinstance(backend, str) and backend.lower().startswith(PREFIX):
-        backend = Cvxpy(backend[len(PREFIX) :].strip().upper())
+    if isinstance(backend, str) and backend.lower().startswith(CVXPY_PREFIX):
+        backend = Cvxpy(backend[len(CVXPY_PREFIX) :].strip().upper())
     found: Backend = _resolve("backend", Backend, backend)  # type: ignore[type-abstract]
     if formulation is not None and needs_cvxpy:
         declared = f"formulation {formulation.name!r} is declared in CVXPY alone, so it"

@@ -12,14 +12,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fbcopt._base.errors import InputError, is_panic
+from fbcopt._base.names import CVXPY_PREFIX
 from fbcopt._model.program import Answer, Program
 from fbcopt.backends import _chords, _cones, _rounds
 from fbcopt.backends._frame import Frame
 from fbcopt.backends._general import General
 from fbcopt.backends._plain import Plain
 from fbcopt.backends._start import feasible_start
-
-PREFIX = "cvxpy:"
 
 _CACHED_MODELS = 128
 _MODELS: dict[Any, Any] = {}
@@ -42,7 +41,7 @@ class ThroughCvxpy(General):
         # Results name the solver that ran, also where an option has replaced this class's.
         if self._own_solver and self._solvers == [self._own_solver]:
             return super().name
-        return PREFIX + "+".join(self._solvers)
+        return CVXPY_PREFIX + "+".join(self._solvers)
 
     @property
     def max_variables(self) -> int:

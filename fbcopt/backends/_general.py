@@ -10,13 +10,12 @@ import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
+from fbcopt._base.names import SCALINGS
 from fbcopt._model.program import Answer, Program
 from fbcopt.backends import _rounds
 from fbcopt.backends._backend import Backend
 from fbcopt.backends._frame import Frame
 from fbcopt.backends._plain import Plain
-
-SCALINGS = ("scaled", "plain")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
