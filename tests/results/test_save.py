@@ -68,7 +68,11 @@ def test_a_batch_has_a_row_a_draw_in_matlab(tmp_path):
     fbcopt.save(solution, tmp_path / "a.mat")
     found = loadmat(tmp_path / "a.mat")
     assert found["rates"].tolist() == solution.rates.tolist()
-    assert [found[key].shape for key in ("throughput", "status", "names")] == [(4, 1), (4, 1), (1, 2)]
+    assert [found[key].shape for key in ("throughput", "status", "names")] == [
+        (4, 1),
+        (4, 1),
+        (1, 2),
+    ]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -137,7 +141,9 @@ def test_arrow_writes_the_values_that_python_does(write, monkeypatch):
     if write is records.write_json:
         assert repr(json.loads(texts[1])) == repr(json.loads(texts[0]))
     else:
-        pd.testing.assert_frame_equal(*(pd.read_csv(io.StringIO(t)) for t in texts), check_dtype=False)
+        pd.testing.assert_frame_equal(
+            *(pd.read_csv(io.StringIO(t)) for t in texts), check_dtype=False
+        )
 
 
 def test_missing_numbers_are_null_or_empty():
