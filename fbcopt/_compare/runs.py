@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import fbcopt
 from fbcopt import Problem
-from fbcopt._compare import isolation
+from fbcopt._base import isolation
 from fbcopt._compare.entrants import Entrant, explain
 
 Rows = Generator[dict[str, Any], None, None]

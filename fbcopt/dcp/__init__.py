@@ -14,7 +14,8 @@ import cvxpy as _cvxpy
 from fbcopt.dcp._atoms import error, loss, margin, q, rate
 from fbcopt.dcp._chords import q_upper_bound
 from fbcopt.dcp._declare import Links, declare
-from fbcopt.dcp._solve import Result, solve
+from fbcopt.dcp._result import Result
+from fbcopt.dcp._solve import solve
 from fbcopt.dcp._solve import solve_as_method as _solve_as_method
 
 __all__ = [

@@ -14,15 +14,16 @@ from cases import EXAMPLE
 from faulty_backends import Aborter, Hanger, Noisy
 
 import fbcopt
-from fbcopt._compare import isolation, runs
+from fbcopt._base import isolation
+from fbcopt._compare import runs
 from fbcopt.backends import Clarabel, Newton
 from fbcopt.extend import Backend
 
 SCRIPT = """
 import os, sys
-import fbcopt, fbcopt._compare.isolation
+import fbcopt, fbcopt._base.isolation
 
-fbcopt._compare.isolation._FORKS = sys.argv[1] == "fork"
+fbcopt._base.isolation._FORKS = sys.argv[1] == "fork"
 FATAL = 2
 
 class Mine(fbcopt.extend.Backend):
