@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.elementwise import Elementwise
+from cvxpy.lin_ops.lin_utils import ID_COUNTER
 from scipy import sparse
 
 from fbcopt._base.arrays import Floats
@@ -27,6 +28,13 @@ class Atom(Elementwise):  # type: ignore[misc]
 
     def get_data(self) -> list[Any]:
         return [self.kind, self.convention, self.label_text]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_ids_in_use": ID_COUNTER.count}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        reserve_ids(state.pop("_ids_in_use", 0))
+        vars(self).update(state)
 
     def name(self) -> str:
         return f"{self.label_text}({', '.join(argument.name() for argument in self.args)})"
@@ -72,13 +80,8 @@ class Atom(Elementwise):  # type: ignore[misc]
         return [sparse.diags_array(slope, format="csc") for slope in slopes]
 
     def _domain(self) -> list[Any]:
-        limits = []
-        for argument, (low, high) in zip(self.varying, self.curve().domain(), strict=False):
-            if np.isfinite(low).all():
-                limits.append(cp.vec(argument, order="F") >= low)
-            if np.isfinite(high).all():
-                limits.append(cp.vec(argument, order="F") <= high)
-        return limits
+        ranges = zip(self.varying, self.curve().ranges(), strict=False)
+        return [argument >= low for argument, (low, _) in ranges if low > -np.inf]
 
     def graph_implementation(self, *_: Any, **__: Any) -> Any:
         raise InputError(
@@ -137,25 +140,24 @@ def flat(values: Any) -> Floats:
     return np.asarray(dense, dtype=np.float64).ravel(order="F")
 
 
-def atoms_in(*expressions: Any) -> list[Atom]:
-    """The atoms that depend on a variable, each once."""
-    found: dict[int, Atom] = {}
-    pending, seen = list(expressions), set()
+def nodes_in(*expressions: Any) -> list[Any]:
+    """Every node of some expressions or constraints, each once, and a parent before its parts."""
+    found: dict[int, Any] = {}
+    pending = list(expressions)
     while pending:
-        if id(node := pending.pop()) not in seen:
-            seen.add(id(node))
-            pending += node.args
-            if isinstance(node, Atom) and not node.is_constant():
-                found[id(node)] = node
+        if id(node := pending.pop()) not in found:
+            found[id(node)] = node
+            # CVXPY's perspective holds its function apart from its arguments.
+            pending += [*node.args, node.f] if isinstance(node, cp.perspective) else node.args
     return list(found.values())
 
 
-def rewrite(node: Any, replacement: Callable[[Any], Any]) -> Any:
-    """An expression with each atom of ours replaced, except where its replacement is None."""
-    if isinstance(node, Atom | Computed) and node.is_constant():
-        return cp.Constant(node.value)
-    if isinstance(node, Atom) and (new := replacement(node)) is not None:
-        return new
-    arguments = [rewrite(argument, replacement) for argument in node.args]
-    same = all(new is old for new, old in zip(arguments, node.args, strict=True))
-    return node if same else node.copy(arguments)
+def atoms_in(*expressions: Any) -> list[Atom]:
+    """The atoms that depend on a variable, each once."""
+    nodes = nodes_in(*expressions)
+    return [node for node in nodes if isinstance(node, Atom) and not node.is_constant()]
+
+
+def reserve_ids(count: int) -> None:
+    """Make CVXPY's next ids at least this. Each process counts from 1, and a pickle keeps ids."""
+    ID_COUNTER.count = max(ID_COUNTER.count, count)

@@ -4,6 +4,8 @@ import dataclasses
 from typing import Any
 
 import cvxpy as cp
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
 
 _IN_CVXPY = {
     "optimal": cp.OPTIMAL,
@@ -19,16 +21,17 @@ class Result:
     """What `solve` found. The variables and the constraints hold the point and its duals.
 
     Attributes:
-        status: "optimal" if the gap and the violation are at most 1e-6; "local" if the answer
-            meets the constraints, but has left the region of known convexity or is on the edge
-            of an implied domain; else "inaccurate", "infeasible", "unbounded" or "failed".
+        status: "optimal" if the gap and the violation are at most 1e-6; "local" if the point
+            meets the constraints, but a better one is not ruled out; "infeasible" if no point
+            meets them; "failed" if none was found and none was ruled out; "inaccurate" if the
+            solver stopped short of 1e-6; or "unbounded".
         value: The objective by the exact functions.
-        bound: The last relaxation's optimum.
-        gap: Their distance: relative if the objective is an error, or is above 1.
-        violation: The worst excess over a constraint; relative to its budget if it holds tails.
+        bound: No point of the whole model does better. It is infinite if nothing is proved.
+        gap: Their distance, relative to the objective's own scale.
+        violation: The worst excess over a constraint, relative to that constraint's own scale.
         rounds: How many times the solver was called.
         message: Why the status is not "optimal".
-        stationarity: The largest entry of the last relaxation's scaled KKT gradient.
+        stationarity: The largest entry of the Lagrangian's scaled gradient at the answer.
         iterations, seconds: The solver's own count and time, over all rounds.
         inner_failures: How many of the solver's calls ended in doubt or in an error.
     """
@@ -50,7 +53,13 @@ class Result:
 
 def stored(model: Any, result: Result) -> Result:
     """Give the model the result's status and value, and the result the variables' values."""
-    known = result.status in _IN_CVXPY
-    model._status, model._value = _IN_CVXPY.get(result.status), result.value if known else None
-    values = {one.name(): one.value for one in model.variables() if one.value is not None}
-    return dataclasses.replace(result, _variables=values)
+    variables = [one for one in model.variables() if one.value is not None]
+    # `Problem.unpack` would round the value, and has no way to forget an earlier solve.
+    model._status = model._value = model._solution = None
+    model._solver_stats = SolverStats("fbcopt", result.seconds, None, result.iterations)
+    if result.status in _IN_CVXPY:
+        model._status, model._value = _IN_CVXPY[result.status], result.value
+        primal = {one.id: one.value for one in variables}
+        dual = {one.id: one.dual_value for one in model.constraints if one.dual_value is not None}
+        model._solution = Solution(model._status, result.value, primal, dual, {})
+    return dataclasses.replace(result, _variables={one.name(): one.value for one in variables})

@@ -1,5 +1,6 @@
 """The margin as a concave function of the blocklength: alone, or with the energy."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,11 +9,22 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._model.link import SNR_FLOOR
-from fbcopt.dcp._curves.curve import ANYWHERE, MARGIN_UNIT, Curve, Range
-from fbcopt.dcp._curves.snr import FIRST_MARGINS
+from fbcopt.dcp._curves.curve import (
+    ANYWHERE,
+    CELLS,
+    MARGIN_UNIT,
+    NONNEGATIVE,
+    Curve,
+    Range,
+    corner,
+)
+from fbcopt.dcp._curves.rising import FIRST_MARGINS, Rising
 
+BLOCKLENGTHS: Range = (1.0, np.inf)
 _KAPPA = 1 / (2 * math.log(2))  # log2(n)/2 = κ·ln(n)
-_LONGEST = 1e9
+# The proof that the margin in blocklength and energy is concave reaches this blocklength, and
+# the margin sqrt(B/2.17).
+_LONGEST, _CEILING_BITS = 1e9, 2.17
 
 
 def _check_payload(bits: Floats, least: float) -> None:
@@ -23,104 +35,113 @@ def _check_payload(bits: Floats, least: float) -> None:
         )
 
 
-class _OfBlocklength(Curve):
-    """Concave and rising, at a constant SNR. The coordinate is ln n."""
+class _OfBlocklength(Rising):
+    """z·sqrt(V) = room·√n − (bits − κ·ln n)/√n, at a constant SNR.
 
-    convex, trends = False, (1,)
+    It is concave and rising wherever room·n + 3·bits >= κ·(3·ln(n) − 8). That fails only if the
+    room is below 0.056·4^−bits, and then between two inflections.
+    """
 
-    def locate(self, variables: Floats, value: Floats) -> Floats:
-        return np.log(np.maximum(variables, 1.0))
+    _implies = "a blocklength that is not between the margin's two inflections"
 
-    def place(self, coordinates: Floats) -> list[Floats]:
-        return [np.exp(coordinates[0])]
+    @property
+    def _terms(self) -> tuple[Floats, Floats]:
+        """The room and the bits."""
+        raise NotImplementedError
 
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
-        low, high = self.domain()[0]
-        return np.clip(coordinates, np.log(low), np.log(np.minimum(high, 1e100)))
+    def gradient(self, *variables: Floats) -> list[Floats]:
+        (n,), (room, bits), form = variables, self._terms, self.convention
+        rise = room + (bits + form.log_term * _KAPPA * (2 - np.log(n))) / n
+        return [rise / (2 * n * form.scale(self.constants[0], n))]
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
-        return [np.minimum(MARGIN_UNIT / self.gradient(*variables)[0], variables[0]), MARGIN_UNIT]
+    def ranges(self) -> list[Range]:
+        return [BLOCKLENGTHS, ANYWHERE]
 
-    def _slope(self, n: Floats, room: Floats) -> Floats:
-        """dz/dn, where the part of z without the log term has the slope room/(2n·scale)."""
-        form = self.convention
-        log_term = form.log_term * _KAPPA * (2 - np.log(n)) / n
-        return (room + log_term) / (2 * n * form.scale(self.constants[0], n))
+    def _inflection(self, branch: int, otherwise: float) -> Floats:
+        """The first for the branch 0 of Lambert's W, and the last for −1."""
+        from scipy.special import lambertw
+
+        share = self._terms[0] / (3 * _KAPPA)
+        log_height = np.log(share) + 8 / 3 + self._terms[1] / _KAPPA
+        bent = self.convention.log_term & (log_height < -1)
+        found = -lambertw(-np.exp(np.where(bent, log_height, -2)), branch).real / share
+        return np.where(bent, found, otherwise)
+
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        (first, last), (room, bits) = self.domain()[0], self._terms
+        start = np.where(first > 1, lower[0], np.maximum(lower[0], last))
+        end = np.where(first > 1, np.minimum(upper[0], first), upper[0])
+        found, outside = super().corners(lower, upper), (lower[0] < first) | (upper[0] > last)
+        if not outside.any():
+            return found
+        edges = np.geomspace(*np.where(outside, [start, end], 1.0), CELLS + 1)
+        for short, long in zip(edges[:-1], edges[1:], strict=True):
+            peak = np.clip(math.e**2, short, long)  # of ln(n)/√n
+            most = (room * long - bits) / np.sqrt(long) + _KAPPA * np.log(peak) / np.sqrt(peak)
+            most = np.maximum(most / self.convention.scale(self.constants[0], 1.0), self.floor)
+            found += [corner(outside & (most >= lower[1]), n, most) for n in (short, long)]
+        return found
+
+    def seeds(self, size: Floats) -> list[Floats]:
+        (room, bits), spread = self._terms, self.convention.scale(self.constants[0], 1.0)
+        halves = np.array(FIRST_MARGINS)[:, None, None] * spread / (2 * room)
+        return list(2 * np.log(halves + np.sqrt(halves**2 + bits / room)))
+
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
+        step = MARGIN_UNIT / np.abs(self.gradient(*variables)[0])
+        return [np.minimum(step, variables[0]), MARGIN_UNIT]
 
 
 class MarginOfBlocklength(_OfBlocklength):
-    """z, for the constants ρ and B. It is concave wherever B >= log2(n)/2."""
+    """z, for the constants ρ and B. Its domain ends at the first inflection, if there is one."""
 
-    _implies = "1 <= n, and log2(n)/2 <= bits"
+    @functools.cached_property
+    def _terms(self) -> tuple[Floats, Floats]:
+        snr, bits = self.constants
+        return self.convention.capacity(np.maximum(snr, SNR_FLOOR)), bits
 
     def value(self, *variables: Floats) -> Floats:
         (n,), (snr, bits) = variables, self.constants
         return self.convention.margin(snr, bits / n, n)
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        (n,), (snr, bits) = variables, self.constants
-        return [self._slope(n, self.convention.capacity(snr) + bits / n)]
-
     def check(self) -> None:
         _check_payload(self.constants[1], 0)
 
     def domain(self) -> list[Range]:
-        longest = 4 ** np.minimum(self.constants[1], 100) if self.convention.log_term else np.inf
-        return [(1.0, longest), ANYWHERE]
-
-    def seeds(self, budget: Floats) -> list[Floats]:
-        snr, bits = np.maximum(self.constants[0], SNR_FLOOR), self.constants[1]
-        capacity, spread = self.convention.capacity(snr), self.convention.scale(snr, np.ones(1))
-        halves = np.array(FIRST_MARGINS)[:, None, None] * spread / (2 * capacity)
-        return list(2 * np.log(halves + np.sqrt(halves**2 + bits / capacity)))
+        return [(1.0, self._inflection(0, np.inf)), ANYWHERE]
 
 
 class MarginOfBlocklengthAtRate(_OfBlocklength):
-    """z, for the constants ρ and R. It is concave wherever (C − R)·n >= κ·(3·ln(n) − 8)."""
+    """z, for the constants ρ and R. Its domain starts at the last inflection, if there is one."""
 
-    _implies = "1 <= n; and where C − R < 0.056, an n beyond the margin's last inflection"
-
-    @property
-    def _room(self) -> Floats:
-        return self.convention.capacity(self.constants[0]) - self.constants[1]
+    @functools.cached_property
+    def _terms(self) -> tuple[Floats, Floats]:
+        return self.convention.capacity(self.constants[0]) - self.constants[1], np.zeros(len(self))
 
     def value(self, *variables: Floats) -> Floats:
         return self.convention.margin(self.constants[0], self.constants[1], variables[0])
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        return [self._slope(variables[0], self._room)]
-
     def check(self) -> None:
-        if (above := self._room <= 0).any():
-            rate, room = self.constants[1][above][0], self._room[above][0]
+        if (above := self._terms[0] <= 0).any():
+            rate, room = self.constants[1][above][0], self._terms[0][above][0]
             raise InputError(
                 f"with a variable blocklength, a fixed rate must be below the capacity, "
                 f"{rate + room:.6g}; got {rate:g}. To fix the payload, give bits= in its place"
             )
 
     def domain(self) -> list[Range]:
-        from scipy.special import lambertw
-
-        share = self._room / (3 * _KAPPA)
-        height = share * math.exp(8 / 3)
-        bent = self.convention.log_term & (height < 1 / math.e)
-        last = -lambertw(-np.where(bent, height, 0.1), -1).real / share
-        return [(np.where(bent, last, 1.0), np.inf), ANYWHERE]
-
-    def seeds(self, budget: Floats) -> list[Floats]:
-        spread = self.convention.scale(self.constants[0], np.ones(1))
-        return [2 * np.log(max(z, 0.5) * spread / self._room)[None] for z in FIRST_MARGINS]
+        return [(self._inflection(-1, 1.0), np.inf), ANYWHERE]
 
 
 class JointMargin(Curve):
     """z in the blocklength and the energy, for the constant B. Coordinates are ln n and z.
 
-    It is concave from z = 0 up to `ceiling`. Beyond that it is not, so the solver first counts
-    no margin for more than the ceiling, and goes past it only if that holds the answer back.
+    It is concave from z = 0 up to `ceiling`, and so min(z, ceiling) is concave for all z >= 0.
+    That minimum is the solver's variable. It goes into a `Capped` curve, which allows for the rest.
     """
 
     convex, trends = False, (0, 1)
-    _implies = "z >= 0, 1 <= n <= 1e9 and log2(n)/2 <= bits − 1"
+    _implies = "z >= 0, n <= 1e9 and log2(n)/2 <= bits − 1"
 
     @property
     def implies(self) -> str:
@@ -129,10 +150,8 @@ class JointMargin(Curve):
 
     @property
     def ceiling(self) -> Floats:
-        form = self.convention
-        if form.dispersion == "unit" or not self.proved:
-            return np.full(self.size, np.inf)
-        return np.sqrt(self.constants[0] / 2.17 * (2 if form.dispersion == "half" else 1))
+        factor = {"unit": np.inf, "half": 2}.get(self.convention.dispersion, 1)
+        return np.sqrt(factor * self.constants[0] / _CEILING_BITS)
 
     def value(self, *variables: Floats) -> Floats:
         n, energy = variables
@@ -148,6 +167,9 @@ class JointMargin(Curve):
     def check(self) -> None:
         _check_payload(self.constants[0], 1)
 
+    def ranges(self) -> list[Range]:
+        return [BLOCKLENGTHS, NONNEGATIVE, ANYWHERE]
+
     def domain(self) -> list[Range]:
         (bits,), form = self.constants, self.convention
         longest = np.minimum(4 ** np.minimum(bits - 1, 100) if form.log_term else np.inf, _LONGEST)
@@ -156,10 +178,42 @@ class JointMargin(Curve):
             at_most = 4 * bits / form.bits
             spare = 3.99 * (bits - at_most * form.offset(at_most)) / form.bits
             longest = np.clip(spare, 1, longest)
-        return [(1.0, longest), (0.0, np.inf), (0.0, self.ceiling)]
+        return [(1.0, longest), NONNEGATIVE, (0.0, self.ceiling)]
 
-    def on_edge(self, *variables: Floats) -> Any:
-        return super().on_edge(*variables) | (self.value(*variables) < 1e-6)
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        """Every tangent rises with the energy, so the least energy is the worst."""
+        found = [
+            corner(lower[2] < 0, n, lower[1], np.minimum(upper[2], 0)) for n in (lower[0], upper[0])
+        ]
+        longest = self.domain()[0][1]
+        if (too_long := upper[0] > longest).any():
+            edges = np.geomspace(np.clip(longest, lower[0], upper[0]), upper[0], CELLS + 1)
+            for short, long in zip(edges[:-1], edges[1:], strict=True):
+                energy = np.maximum(lower[1], self._least_energy(short, long, lower[2]))
+                needed = too_long & (energy <= upper[1])
+                most = np.minimum(upper[2], self._most_margin(short, long, upper[1]))
+                found += [corner(needed, n, energy, most) for n in (short, long)]
+        return found
+
+    def _least_energy(self, short: Floats, long: Floats, z: Floats) -> Floats:
+        """A bound for margins of z or more in a range of n, as n·C rises with n at fixed energy."""
+        form = self.convention
+        nats = np.maximum(self.constants[0] - long * form.offset(long), 0) / form.bits
+        energy = long * np.expm1(nats / long)
+        for _ in range(8):  # Each step is a bound, since n·V rises with n and with the energy.
+            more = np.maximum(z, 0) * short * form.scale(energy / short, short) / form.bits
+            energy = long * np.expm1((nats + more) / long)
+        return np.where((z >= 0) & (nats > 0), energy, 0.0)
+
+    def _most_margin(self, short: Floats, long: Floats, energy: Floats) -> Floats:
+        """A bound on a positive margin in that range. Only "unit", with no ceiling, needs one."""
+        form = self.convention
+        room = long * (form.capacity(energy / long) + form.offset(long)) - self.constants[0]
+        most = np.maximum(room, 0) / (short * form.scale(1.0, short))
+        return np.where(form.dispersion == "unit", most, np.inf)
+
+    def tighten(self, lower: Floats, upper: Floats) -> None:
+        np.minimum(upper[2], self.ceiling, out=upper[2])
 
     def locate(self, variables: Floats, value: Floats) -> Floats:
         n = np.maximum(variables[0], 1.0)
@@ -169,29 +223,23 @@ class JointMargin(Curve):
         n = np.exp(coordinates[0])
         return [n, n * self.convention.snr_for(coordinates[1], self.constants[0] / n, n)]
 
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         # At 100 nats a use, the energy is beyond any radio's and still far from overflow.
         shortest = np.maximum(self.constants[0] / (100 * self.convention.bits), 1)
-        log_n = np.clip(coordinates[0], np.log(shortest), np.log(self.domain()[0][1]))
-        return np.array([log_n, np.clip(coordinates[1], 0, np.minimum(self.ceiling, 1e4))])
+        log_n = np.clip(coordinates[0], np.log(shortest), np.log(np.minimum(region[0][1], _LONGEST)))
+        return np.array([log_n, np.clip(coordinates[1], 0, np.minimum(region[2][1], 1e4))])
 
-    def seeds(self, budget: Floats) -> list[Floats]:
+    def seeds(self, size: Floats) -> list[Floats]:
         return [
-            np.array([np.log(self.constants[0] / rate), np.full(self.size, z)])
-            for rate in (2.0, 16.0, 8.0, 4.0, 1.0, 0.5, 0.2, 0.03)
-            for z in (4.0, 0.0, 9.0)
+            np.array([np.log(self.constants[0] / rate), np.full(len(self), z)])
+            for z in (4.0, 9.0, 0.0)
+            for rate in (2.0, 8.0, 0.5, 16.0, 4.0, 1.0, 0.2, 0.03)
         ]
 
     def strides(self, coordinates: Floats) -> Floats:
         root = self.constants[0] ** 0.25
         return np.array([2 / root, root])
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
         steps = [MARGIN_UNIT / np.maximum(np.abs(s), 1e-300) for s in self.gradient(*variables)]
         return [*np.minimum(steps, 0.25 * np.array(variables)), MARGIN_UNIT]
-
-
-class UnprovedMargin(JointMargin):
-    """The same without its ceiling. Its tangents hold only near where they touch."""
-
-    proved = False

@@ -12,16 +12,23 @@ from fbcopt._model.link import Convention
 # The lowest and the highest value: numbers, or one for each element.
 Range = tuple[Any, Any]
 ANYWHERE: Range = (-np.inf, np.inf)
+NONNEGATIVE: Range = (0.0, np.inf)
 # The step in a margin that counts as one unit to a solver. It changes a tail by about e.
 MARGIN_UNIT = 0.25
+# Bounds are widened by this share, which is more than the rounding error of any formula here.
+ROUNDING = 1e-11
+# Into how many cells a region is divided where only the monotonicity of its terms is known.
+CELLS = 16
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Curve(abc.ABC):
     """A function of one or two variables, for many elements that differ in their constants.
 
-    Arrays have the elements last. Tangents are placed by *coordinates*, in which an even
-    spacing gives an even accuracy: the logarithm of an SNR, or a margin, for instance.
+    Arrays have the elements last. A *box* is a pair of arrays, lower and upper, with a row for
+    each variable and then one for the value. Tangents are placed by *coordinates*, in which an
+    even spacing gives an even accuracy: the logarithm of an SNR, or a margin, for instance.
+    ``size`` is the largest value that matters, for a curve that is a tail.
     """
 
     constants: Floats  # (constants, elements)
@@ -29,20 +36,18 @@ class Curve(abc.ABC):
 
     convex: ClassVar[bool]
     trends: ClassVar[tuple[int, ...]]  # in each variable: 1 if rising, −1 if falling, else 0
-    is_tail: ClassVar[bool] = False  # an error, which is measured in units of its budget
-    proved: ClassVar[bool] = True  # whether its tangents hold on all of its domain
+    is_tail: ClassVar[bool] = False
     _implies: ClassVar[str] = ""
 
     def __getitem__(self, elements: Any) -> Self:
         return dataclasses.replace(self, constants=self.constants[:, elements])
 
-    @property
-    def size(self) -> int:
+    def __len__(self) -> int:
         return int(self.constants.shape[1])
 
     @property
     def implies(self) -> str:
-        """The domain, in words."""
+        """The domain in words; empty if the curvature holds everywhere."""
         return self._implies
 
     @abc.abstractmethod
@@ -56,17 +61,24 @@ class Curve(abc.ABC):
     def check(self) -> None:  # noqa: B027
         """Refuse constants with which the function is not convex or concave."""
 
-    def domain(self) -> list[Range]:
-        """Where its curvature is established: a range for each variable, then for the value."""
-        return [ANYWHERE] * (len(self.trends) + 1)
+    @abc.abstractmethod
+    def ranges(self) -> list[Range]:
+        """Where the function is defined: a range for each variable, then for the value."""
 
-    def on_edge(self, *variables: Floats) -> Any:
-        """Where a point has reached a limit that the function implies, and the user did not ask."""
-        reached = np.zeros(self.size, np.bool_)
-        for values, (low, high) in zip(variables, self.domain(), strict=False):
-            reached |= (values < low * (1 + 1e-6)) & (np.asarray(low) > 0)
-            reached |= values > high * (1 - 1e-6)
-        return reached
+    def domain(self) -> list[Range]:
+        """The part of those ranges on which its curvature is proved."""
+        return self.ranges()
+
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        """Points such that a tangent which is valid at all of them is valid in the whole box.
+
+        Their convex hull covers the part of the graph that is in the box and outside the domain.
+        A point is NaN for the elements that do not need it. The box is finite.
+        """
+        return []
+
+    def tighten(self, lower: Floats, upper: Floats) -> None:  # noqa: B027
+        """Shrink a box in place, without losing any point of the graph."""
 
     @abc.abstractmethod
     def locate(self, variables: Floats, value: Floats) -> Floats:
@@ -77,17 +89,32 @@ class Curve(abc.ABC):
         """The variables at these coordinates."""
 
     @abc.abstractmethod
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
-        """The nearest coordinates at which a tangent is valid, and of use within this budget."""
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+        """The nearest coordinates in the domain or the ranges at which a tangent is of use."""
 
     @abc.abstractmethod
-    def seeds(self, budget: Floats) -> list[Floats]:
-        """The coordinates of the first tangents, the most typical first."""
+    def seeds(self, size: Floats) -> list[Floats]:
+        """The coordinates of the first tangents, the most useful first."""
+
+    def bend_factor(self, variables: Floats) -> Any:
+        """The Hessian at these variables over that at the place of their coordinates."""
+        return 1.0
 
     def strides(self, coordinates: Floats) -> Floats:
         """How far each coordinate can go before a tangent is off by about one unit."""
         return np.ones(coordinates.shape)
 
     @abc.abstractmethod
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
         """The size of a fair step in each variable, then in the value. NaN is no opinion."""
+
+
+def corner(needed: Any, *entries: Any) -> Floats:
+    """One point for `Curve.corners`."""
+    return np.where(needed, np.broadcast_arrays(*entries), np.nan)
+
+
+def restrict(lower: Floats, upper: Floats, low: Any = np.nan, high: Any = np.nan) -> None:
+    """Intersect a range, in place, with one that was computed with rounding. NaN is no limit."""
+    np.fmax(lower, low - ROUNDING * np.abs(low), out=lower)
+    np.fmin(upper, high + ROUNDING * np.abs(high), out=upper)

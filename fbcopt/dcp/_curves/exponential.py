@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fbcopt._base.arrays import Floats
-from fbcopt.dcp._curves.curve import ANYWHERE, Curve, Range
+from fbcopt.dcp._curves.curve import ANYWHERE, NONNEGATIVE, Curve, Range
 
 
 class Exponential(Curve):
@@ -24,8 +24,8 @@ class Exponential(Curve):
         ratio = variables[0] / variables[1]
         return [np.exp(ratio), np.exp(ratio) * (1 - ratio)]
 
-    def domain(self) -> list[Range]:
-        return [ANYWHERE, (0.0, np.inf), (0.0, np.inf)]
+    def ranges(self) -> list[Range]:
+        return [ANYWHERE, NONNEGATIVE, NONNEGATIVE]
 
     def locate(self, variables: Floats, value: Floats) -> Floats:
         # A logarithm's argument is the value, and an exponential's is x. The other one is the
@@ -35,13 +35,16 @@ class Exponential(Curve):
         return np.where(np.abs(by_x) < np.abs(by_value), by_x, by_value)[None]
 
     def place(self, coordinates: Floats) -> list[Floats]:
-        return [coordinates[0], np.ones(self.size)]
+        return [coordinates[0], np.ones(len(self))]
 
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         return np.clip(coordinates, -200, 200)
 
-    def seeds(self, budget: Floats) -> list[Floats]:
-        return [np.full((1, self.size), at) for at in (0.0, -6.0, -3.0, -1.5, 1.0, 2.0, 3.5, 6.0)]
+    def seeds(self, size: Floats) -> list[Floats]:
+        return [np.full((1, len(self)), at) for at in (0.0, 2.0, -3.0, 6.0, -6.0, -1.5, 1.0, 3.5)]
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
+    def bend_factor(self, variables: Floats) -> Any:
+        return np.where(variables[1] > 0, 1 / variables[1], 0.0)
+
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
         return [np.nan] * 3

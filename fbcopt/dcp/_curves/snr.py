@@ -8,28 +8,20 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
-from fbcopt._model.link import SNR_FLOOR
-from fbcopt.dcp._curves.curve import ANYWHERE, MARGIN_UNIT, Curve, Range
+from fbcopt._model.link import SNR_FLOOR, Convention
+from fbcopt.dcp._curves.curve import ANYWHERE, MARGIN_UNIT, NONNEGATIVE, Range, corner, restrict
+from fbcopt.dcp._curves.rising import FIRST_MARGINS, Rising
 
-FIRST_MARGINS = (4.0, 0.0, 2.0, 6.0, 9.0, 15.0, 30.0)
-
-
-class _OfSnr(Curve):
-    """Concave and rising. The coordinate is ln ρ."""
-
-    convex, trends = False, (1,)
-
-    def locate(self, variables: Floats, value: Floats) -> Floats:
-        return np.log(np.maximum(variables, SNR_FLOOR))
-
-    def place(self, coordinates: Floats) -> list[Floats]:
-        return [np.exp(coordinates[0])]
-
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
-        return np.clip(coordinates, np.log(np.maximum(self.domain()[0][0], SNR_FLOOR)), 600)
+# Below this share of the rate's inflection, a link is taken to be off.
+_OFF = 1e-6
 
 
-class MarginOfSnr(_OfSnr):
+def rate_at(form: Convention, snr: Any, z: Any, n: Any) -> Floats:
+    """The rate whose margin is z. For z >= 0 it first falls with the SNR, and then rises."""
+    return form.capacity(snr) - z * form.scale(snr, n) + form.offset(n)
+
+
+class MarginOfSnr(Rising):
     """z, for the constants R and n. It is concave at every SNR if R >= log2(n)/(2n)."""
 
     def value(self, *variables: Floats) -> Floats:
@@ -51,20 +43,23 @@ class MarginOfSnr(_OfSnr):
                 * int(rate >= 0)
             )
 
-    def domain(self) -> list[Range]:
-        return [(0.0, np.inf), ANYWHERE]
+    def ranges(self) -> list[Range]:
+        return [NONNEGATIVE, ANYWHERE]
 
-    def seeds(self, budget: Floats) -> list[Floats]:
+    def seeds(self, size: Floats) -> list[Floats]:
         margins = np.array(FIRST_MARGINS)[:, None, None]
         return list(np.log(self.convention.snr_for(margins, *self.constants)))
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
         step = np.minimum(MARGIN_UNIT / self.gradient(*variables)[0], variables[0])
         return [step, np.maximum(MARGIN_UNIT, -0.1 * self.value(*variables))]
 
 
-class RateOfSnr(_OfSnr):
-    """C − sqrt(V/n)·Q⁻¹(ε) + log2(n)/(2n), for the constants n and ε."""
+class RateOfSnr(Rising):
+    """C − sqrt(V/n)·Q⁻¹(ε) + log2(n)/(2n), for the constants n and ε.
+
+    It is convex below its inflection, where the chord is therefore its concave envelope.
+    """
 
     _implies = "an SNR above the rate's inflection"
 
@@ -73,12 +68,14 @@ class RateOfSnr(_OfSnr):
         return tails.inverse(self.constants[1], "q")
 
     def value(self, *variables: Floats) -> Floats:
-        snr, n, form = np.maximum(variables[0], 0), self.constants[0], self.convention
-        return form.capacity(snr) - self._margin * form.scale(snr, n) + form.offset(n)
+        snr = np.maximum(variables[0], 0)
+        return rate_at(self.convention, snr, self._margin, self.constants[0])
 
     def gradient(self, *variables: Floats) -> list[Floats]:
         snr, n, form = variables[0], self.constants[0], self.convention
-        return [form.snr_slope(snr, self._margin, n) * form.scale(snr, n)]
+        slope = form.snr_slope(snr, self._margin, n) * form.scale(snr, n)
+        # The slope at 0 is −∞. A link that is off gets the flat line, which is above its dip.
+        return [np.where((snr < 2 * SNR_FLOOR) & (slope < 0), 0.0, slope)]
 
     @functools.cached_property
     def inflection(self) -> Floats:
@@ -87,7 +84,7 @@ class RateOfSnr(_OfSnr):
         ρ²·R″ = z·scale·bend − bits·(ρ/(1 + ρ))², and it changes sign once.
         """
         form, n = self.convention, self.constants[0]
-        low, high = np.full(self.size, np.log(SNR_FLOOR)), np.full(self.size, 20.0)
+        low, high = np.full(len(self), np.log(SNR_FLOOR)), np.full(len(self), 20.0)
         for _ in range(40):
             snr = np.exp(middle := (low + high) / 2)
             growth = form.growth(snr)
@@ -99,12 +96,31 @@ class RateOfSnr(_OfSnr):
             low, high = np.where(concave, low, middle), np.where(concave, middle, high)
         return np.where(high < np.log(10 * SNR_FLOOR), 0.0, np.exp(high))
 
+    def ranges(self) -> list[Range]:
+        return [NONNEGATIVE, ANYWHERE]
+
     def domain(self) -> list[Range]:
         return [(self.inflection, np.inf), ANYWHERE]
 
-    def seeds(self, budget: Floats) -> list[Floats]:
-        return [np.full((1, self.size), at) for at in (2.0, -6.0, -3.0, -1.0, 0.5, 3.5, 5.0, 8.0)]
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        ends = lower[0], np.minimum(upper[0], self.inflection)
+        return [corner(ends[0] < self.inflection, end, self.value(end)) for end in ends]
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
-        snr = variables[0]
+    def tighten(self, lower: Floats, upper: Floats) -> None:
+        at_start, at_end = self.value(lower[0]), self.value(upper[0])
+        restrict(lower[1], upper[1], high=np.maximum(at_start, at_end))
+        # A rate above that at both ends of the convex part is found only beyond it.
+        beyond = lower[1] > np.maximum(at_start, self.value(self.inflection))
+        np.maximum(lower[0], np.where(beyond, self.inflection, 0.0), out=lower[0])
+        super().tighten(lower, upper)
+
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+        off = coordinates < np.log(_OFF * self.inflection)
+        return super().confine(np.where(off, -np.inf, coordinates), size, region)
+
+    def seeds(self, size: Floats) -> list[Floats]:
+        return [np.full((1, len(self)), at) for at in (2.0, -1.0, 5.0, 0.5, 3.5, -3.0, -6.0, 8.0)]
+
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
+        snr = np.maximum(variables[0], self.inflection)
         return [0.25 * snr, 0.25 * self.convention.bits * snr / (1 + snr)]

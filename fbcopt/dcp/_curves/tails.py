@@ -1,4 +1,4 @@
-"""The errors: the two tails of a margin, and Q of a margin whose SNR and rate both vary."""
+"""The functions of a margin, which are its two tails, and Q in an SNR and a rate together."""
 
 import math
 from typing import Any, ClassVar
@@ -8,47 +8,87 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
-from fbcopt.dcp._curves.curve import ANYWHERE, MARGIN_UNIT, Curve, Range
+from fbcopt.dcp._curves.curve import (
+    ANYWHERE,
+    CELLS,
+    MARGIN_UNIT,
+    NONNEGATIVE,
+    ROUNDING,
+    Curve,
+    Range,
+    corner,
+    restrict,
+)
+from fbcopt.dcp._curves.rising import CERTAIN_FAILURE, LARGEST_LOG
+from fbcopt.dcp._curves.snr import rate_at
 
-# Tangents are placed where a tail is between these multiples of its budget.
+# Tangents are placed where a tail is between these multiples of its size.
 LEAST_SHARE, MOST_SHARE = 1e-11, 100.0
-_FIRST_SHARES = (0.1, 1.0, 0.3, 0.03, 3e-3, 1e-4, 1e-7)
+_FIRST_SHARES = (0.1, 3e-3, 1.0, 1e-4, 0.3, 0.03, 1e-7)
+# The domain ends this far below a ceiling, so that a branch can tell the two apart.
+_BELOW_CEILING = 1e-4
 
 
 def _margin_at(value: Floats, tail: tails.Tail) -> Floats:
-    return tails.inverse(np.minimum(value, 0.5 if tail == "q" else 1e12), tail)
+    """The inverse of a tail. Values that would underflow give the margin of 1e-300."""
+    return tails.inverse(np.clip(value, 1e-300, 1.0 if tail == "q" else np.inf), tail)
 
 
-def _window(budget: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
-    return _margin_at(budget * MOST_SHARE, tail), _margin_at(budget * LEAST_SHARE, tail)
+def _window(size: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
+    lowest = _margin_at(size * MOST_SHARE, tail)
+    return np.where(lowest > -np.inf, lowest, CERTAIN_FAILURE), _margin_at(size * LEAST_SHARE, tail)
 
 
-def _unit(value: Floats, budget: Floats) -> Floats:
+def _unit(value: Floats, size: Floats) -> Floats:
     """Small tails get a finer unit, or a solver's tolerance on thousands of them would add up."""
-    return np.clip(10 * value, 1e-3 * budget, budget)
+    return np.clip(10 * value, 1e-3 * size, size)
 
 
 def _density(z: Floats) -> Floats:
     return np.exp(-0.5 * np.minimum(np.abs(z), 100) ** 2) / math.sqrt(2 * math.pi)
 
 
-class Q(Curve):
-    """Q(z). Q″ = z·φ(z), so it is convex where z >= 0."""
+class Capped(Curve):
+    """A function of a margin, which is its coordinate. Here it is the margin itself.
 
-    convex, trends, is_tail, _implies = True, (-1,), True, "z >= 0"
-    tail: ClassVar[tails.Tail] = "q"
+    If the curve has a constant, that is the ceiling of a `JointMargin`. A variable at its ceiling
+    stands for any margin from there up, so the function may be as good as `at_infinity`.
+    """
+
+    convex = False
+    trends: ClassVar[tuple[int, ...]] = (1,)
+    at_infinity: ClassVar[float] = 1e100
+
+    @property
+    def implies(self) -> str:
+        ceiling = "z below sqrt(bits/2.17), as far as it is concave in blocklength and energy"
+        return " and ".join(filter(None, [self._implies, ceiling * len(self.constants)]))
+
+    @property
+    def highest(self) -> Any:
+        return self.constants[0] - _BELOW_CEILING if len(self.constants) else np.inf
 
     def value(self, *variables: Floats) -> Floats:
-        return tails.value(variables[0], self.tail)
+        return variables[0]
 
     def gradient(self, *variables: Floats) -> list[Floats]:
-        return [-_density(variables[0])]
+        return [np.ones(len(self))]
+
+    def ranges(self) -> list[Range]:
+        return [ANYWHERE, ANYWHERE]
 
     def domain(self) -> list[Range]:
-        return [(0.0, np.inf), (0.0, np.inf)]
+        return [(-np.inf, self.highest), self.ranges()[1]]
 
-    def on_edge(self, *variables: Floats) -> Any:
-        return variables[0] < 1e-6
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        if not len(self.constants):
+            return []
+        best = np.clip(self.at_infinity, lower[1], upper[1])
+        return [corner(upper[0] > self.highest, np.maximum(lower[0], self.highest), best)]
+
+    def tighten(self, lower: Floats, upper: Floats) -> None:
+        restrict(lower[0], upper[0], np.minimum(lower[1], self.highest), upper[1])
+        restrict(lower[1], upper[1], lower[0], np.where(upper[0] > self.highest, np.inf, upper[0]))
 
     def locate(self, variables: Floats, value: Floats) -> Floats:
         return variables
@@ -56,34 +96,67 @@ class Q(Curve):
     def place(self, coordinates: Floats) -> list[Floats]:
         return [coordinates[0]]
 
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
-        return np.clip(coordinates, *_window(budget, self.tail))
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+        return np.clip(coordinates, *region[0])
 
-    def seeds(self, budget: Floats) -> list[Floats]:
-        return [_margin_at(budget * share, self.tail)[None] for share in _FIRST_SHARES]
+    def seeds(self, size: Floats) -> list[Floats]:
+        return [np.zeros((1, len(self)))]
+
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
+        return [MARGIN_UNIT, MARGIN_UNIT]
+
+
+class Loss(Capped):
+    """−log Φ(z), which is convex everywhere because Φ is log-concave."""
+
+    convex, trends, is_tail, at_infinity = True, (-1,), True, 0.0
+    tail: ClassVar[tails.Tail] = "log"
+
+    def value(self, *variables: Floats) -> Floats:
+        return tails.value(variables[0], self.tail)
+
+    def gradient(self, *variables: Floats) -> list[Floats]:
+        return [-tails.derivatives(variables[0], self.tail)[0]]
+
+    def ranges(self) -> list[Range]:
+        return [ANYWHERE, NONNEGATIVE]
+
+    def tighten(self, lower: Floats, upper: Floats) -> None:
+        low = _margin_at(upper[1] * (1 + ROUNDING), self.tail)
+        high = np.where(lower[1] > 1e-300, _margin_at(lower[1] * (1 - ROUNDING), self.tail), np.inf)
+        restrict(lower[0], upper[0], np.minimum(low, self.highest), high)
+        least = np.where(upper[0] > self.highest, 0.0, self.value(upper[0]))
+        restrict(lower[1], upper[1], least, self.value(lower[0]))
+
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+        return np.clip(np.clip(coordinates, *_window(size, self.tail)), *region[0])
+
+    def seeds(self, size: Floats) -> list[Floats]:
+        return list(_margin_at(size * np.array(_FIRST_SHARES)[:, None, None], self.tail))
 
     def strides(self, coordinates: Floats) -> Floats:
         return np.where(coordinates > 0, 2 / (1 + np.abs(coordinates)), 2 - coordinates / 2)
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
-        return [np.maximum(MARGIN_UNIT, -0.1 * variables[0]), _unit(self.value(*variables), budget)]
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
+        return [np.maximum(MARGIN_UNIT, -0.1 * variables[0]), _unit(self.value(*variables), size)]
 
 
-class Loss(Q):
-    """−log Φ(z), which is convex everywhere because Φ is log-concave."""
+class Q(Loss):
+    """Q(z). Q″ = z·φ(z), so it is convex where z >= 0, and above its chords where z <= 0."""
 
-    tail, _implies = "log", ""
+    tail, _implies = "q", "z >= 0"
 
     def gradient(self, *variables: Floats) -> list[Floats]:
-        from scipy.special import erfcx
-
-        return [-math.sqrt(2 / math.pi) / erfcx(-variables[0] / math.sqrt(2))]
+        return [-_density(variables[0])]
 
     def domain(self) -> list[Range]:
-        return [ANYWHERE, (0.0, np.inf)]
+        return [(0.0, self.highest), NONNEGATIVE]
 
-    def on_edge(self, *variables: Floats) -> Any:
-        return np.zeros(self.size, np.bool_)
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        ends = (lower[0], np.minimum(upper[0], 0)) if (lower[0] < 0).any() else ()
+        return [corner(lower[0] < 0, z, self.value(z)) for z in ends] + super().corners(
+            lower, upper
+        )
 
 
 class JointError(Curve):
@@ -92,6 +165,8 @@ class JointError(Curve):
     convex, trends, is_tail = True, (-1, 1), True
     _implies = "an SNR of 0 dB or more, a rate of log2(n)/(2n) or more, and z >= 0.125"
     LEAST_MARGIN, LEAST_BLOCKLENGTH = 0.125, 10
+    _MOST_ERROR = math.erfc(LEAST_MARGIN / math.sqrt(2)) / 2
+    _WEAKEST = 1e-6  # the least SNR of a tangent; at 0 the error jumps from 0 to 1
 
     def margin(self, snr: Floats, rate: Floats) -> Floats:
         return self.convention.margin(snr, rate, self.constants[0])
@@ -114,45 +189,64 @@ class JointError(Curve):
                 f"{self.LEAST_BLOCKLENGTH}; got {shortest:g}. Fix one of the two"
             )
 
-    def domain(self) -> list[Range]:
-        most = float(tails.value(np.array(self.LEAST_MARGIN), "q"))
-        return [(1.0, np.inf), (self.convention.offset(self.constants[0]), np.inf), (0.0, most)]
+    def ranges(self) -> list[Range]:
+        return [NONNEGATIVE, ANYWHERE, NONNEGATIVE]
 
-    def on_edge(self, *variables: Floats) -> Any:
-        snr, rate = variables
-        silent = rate < self.convention.offset(self.constants[0]) + 1e-7
-        return (snr < 1 + 1e-6) | silent | (self.margin(snr, rate) < self.LEAST_MARGIN + 1e-5)
+    def domain(self) -> list[Range]:
+        silent = self.convention.offset(self.constants[0])
+        return [(1.0, np.inf), (silent, np.inf), (0.0, self._MOST_ERROR)]
+
+    def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
+        """For every tangent, the worst of a cell is its least SNR, most rate and least error."""
+        form, (n,) = self.convention, self.constants
+        failing = upper[2] > self._MOST_ERROR
+        silent = (lower[1] < form.offset(n)) & (upper[0] >= 1)
+        found = [
+            corner(failing, lower[0], upper[1], np.maximum(lower[2], self._MOST_ERROR)),
+            corner(silent, np.maximum(lower[0], 1), np.minimum(upper[1], form.offset(n)), lower[2]),
+        ]
+        z = np.maximum(_margin_at(upper[2] * (1 + ROUNDING), "q"), self.LEAST_MARGIN)
+        # Below 0 dB, C and V both rise with the SNR. The cells are finer where sqrt(V) is steep.
+        edges = np.linspace(np.sqrt(lower[0]), np.sqrt(np.minimum(upper[0], 1)), CELLS + 1) ** 2
+        for weak, strong in zip(edges[:-1], edges[1:], strict=True):
+            rate = np.maximum(rate_at(form, weak, z, n), rate_at(form, strong, z, n))
+            needed = (lower[0] < 1) & (rate >= lower[1])
+            found.append(corner(needed, weak, np.minimum(rate, upper[1]), lower[2]))
+        return found
+
+    def tighten(self, lower: Floats, upper: Floats) -> None:
+        form, (n,) = self.convention, self.constants
+        z = _margin_at(upper[2] * (1 + ROUNDING), "q")
+        most = np.maximum(rate_at(form, lower[0], z, n), rate_at(form, upper[0], z, n))
+        restrict(lower[1], upper[1], high=np.where(z > -np.inf, most, np.inf))
+        monotone = lower[1] >= form.offset(n)
+        restrict(lower[2], upper[2], np.where(monotone, self.value(upper[0], lower[1]), 0.0), 1.0)
 
     def locate(self, variables: Floats, value: Floats) -> Floats:
-        snr = np.maximum(variables[0], 1.0)
+        snr = np.maximum(variables[0], self._WEAKEST)
         return np.array([np.log(snr), self.margin(snr, variables[1])])
 
     def place(self, coordinates: Floats) -> list[Floats]:
-        snr, (n,), form = np.exp(coordinates[0]), self.constants, self.convention
-        return [snr, form.capacity(snr) + form.offset(n) - coordinates[1] * form.scale(snr, n)]
+        snr = np.exp(coordinates[0])
+        return [snr, rate_at(self.convention, snr, coordinates[1], self.constants[0])]
 
-    def confine(self, coordinates: Floats, budget: Floats) -> Floats:
-        log_snr, (n,) = np.clip(coordinates[0], 0, 600), self.constants
-        low, high = _window(budget, "q")
-        z = np.clip(coordinates[1], np.maximum(low, self.LEAST_MARGIN), high)
-        at_silence = self.margin(np.exp(log_snr), self.convention.offset(n))
-        return np.array([log_snr, np.minimum(z, at_silence)])
+    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+        log_snr = np.clip(coordinates[0], np.log(max(region[0][0], self._WEAKEST)), LARGEST_LOG)
+        z = np.clip(coordinates[1], *_window(size, "q"))
+        least, most = _margin_at(region[2][1], "q"), self.margin(np.exp(log_snr), region[1][0])
+        return np.array([log_snr, np.clip(z, least, most)])
 
-    def seeds(self, budget: Floats) -> list[Floats]:
+    def seeds(self, size: Floats) -> list[Floats]:
         return [
-            np.array([np.full(self.size, log_snr), _margin_at(budget * share, "q")])
-            for log_snr in (4.0, 0.0, 1.0, 2.0, 3.0, 5.0, 6.5, 9.0)
+            np.array([np.full(len(self), log_snr), _margin_at(size * share, "q")])
             for share in (0.1, 1.0, 1e-3)
+            for log_snr in (4.0, 0.0, 2.0, 6.5, 1.0, 3.0, 5.0, 9.0)
         ]
 
     def strides(self, coordinates: Floats) -> Floats:
-        z = 1 + coordinates[1]
+        z = 1 + np.abs(coordinates[1])
         return np.array([2 / np.sqrt(z * np.sqrt(self.constants[0])), 2 / z])
 
-    def units(self, variables: list[Floats], budget: Floats) -> list[Any]:
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
         snr, step = variables[0], MARGIN_UNIT * self.convention.scale(variables[0], *self.constants)
-        return [
-            step * (1 + snr) / self.convention.bits,
-            step,
-            _unit(self.value(*variables), budget),
-        ]
+        return [step * (1 + snr) / self.convention.bits, step, _unit(self.value(*variables), size)]

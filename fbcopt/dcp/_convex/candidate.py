@@ -1,0 +1,65 @@
+"""A solver's point, measured by the exact functions."""
+
+import dataclasses
+import math
+from typing import Self
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._model.certificate import TOLERANCE
+from fbcopt.dcp._convex.standard_form import StandardForm
+from fbcopt.dcp._feasibility import violation
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Candidate:
+    """The objective is the standard form's, which is minimised.
+
+    Attributes:
+        scale: The objective's own scale, to which a gap is relative.
+        bound: That of the round which gave this point.
+        multipliers, weights: Those of `Subproblem.multipliers`.
+    """
+
+    point: Floats
+    value: float
+    violation: float
+    scale: float = 0.0
+    bound: float = -math.inf
+    multipliers: Floats | None = None
+    weights: Floats | None = None
+    stationarity: float = math.nan
+
+    @classmethod
+    def at(cls, form: StandardForm, point: Floats) -> Self:
+        """It leaves the point in the model's variables."""
+        form.assign(point)
+        value = form.sign * float(np.real(form.model.objective.value))
+        excess = violation(form.model, form.epigraph.implied)
+        return cls(point, value, excess if math.isfinite(value) else math.inf)
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation <= TOLERANCE
+
+    def gap(self, bound: float) -> float:
+        """The relative distance to a bound."""
+        if self.value == bound:
+            return 0.0
+        return abs(self.value - bound) / self.scale if 0 < self.scale < math.inf else math.inf
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Outcome:
+    """How some rounds ended.
+
+    Attributes:
+        status: "solved", "stopped", "infeasible" or "unbounded".
+        best: The best point, which need not be feasible.
+    """
+
+    status: str
+    message: str = ""
+    best: Candidate | None = None
+    bound: float = -math.inf

@@ -1,0 +1,109 @@
+"""The size of each error in a model, which is the unit that a solver must see it in.
+
+A constraint such as Σ Q(z) <= 1e-12 gives that size at once, also through variables that share
+the budget out. An error in the objective is as large as the objective allows. One with no plain
+limit takes its last value.
+"""
+
+import math
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+from fbcopt.dcp._convex.propagation import Propagation, is_empty
+from fbcopt.dcp._convex.standard_form import StandardForm
+
+SMALLEST = 1e-280  # tangents reach 1e-11 of a size, which must not underflow
+_LARGEST = 0.5
+_NEGLIGIBLE = 1e-40  # the least size of an error that has no limit and is not in the objective
+# A solver cannot tell a share of a size much below this from 0.
+_RESOLUTION = 1e-5
+# A size is kept until it is wrong by this factor, since a change needs new tangents.
+_HYSTERESIS = 3.0
+
+
+class ErrorSizes:
+    """A size for each column that is a tail.
+
+    Attributes:
+        level: The estimated sum of the absolute values of the objective's terms at the optimum.
+        box: The bounds that this level implies. They are no proof.
+        shared: Whether a variable bounds some tails from above.
+        settled: Whether the last `update` left every size within a factor of 100.
+        underflow: Whether the objective rests on errors that are too small for a float.
+    """
+
+    def __init__(self, form: StandardForm, propagation: Propagation) -> None:
+        self._form, self._propagation, self.box = form, propagation, propagation.limits
+        self.tails = np.zeros(form.width, np.bool_)
+        for block in form.blocks:
+            self.tails[block.columns[-1]] = block.curve.is_tail
+        limits = self.box[1, self.tails]
+        if (tiny := (limits >= 0) & (limits < SMALLEST)).any() and not is_empty(self.box):
+            raise InputError(
+                f"an error is limited to {limits[tiny].min():g}, which no link can meet; "
+                f"give a budget from {SMALLEST:g} up, as in cp.sum(dcp.q(z)) <= 1e-9"
+            )
+        rows, inequality = form.rows, form.rows.rows >= form.equations.stop
+        with_tail = np.bincount(rows.rows, self.tails[rows.columns] & (rows.entries > 0))
+        above = rows.columns[inequality & (rows.entries < 0) & (with_tail[rows.rows] > 0)]
+        self.shared = bool(above.size)
+        if (self.box[0, above] < 0).any():  # Such variables are seldom negative at the optimum.
+            likely = self.box.copy()
+            likely[0, above] = np.maximum(likely[0, above], 0)
+            likely = propagation.linear(likely)
+            self.box = likely if (likely[1, self.tails] > 0).all() and not is_empty(likely) else self.box
+        self._limits = self.box
+        self.sizes = np.where(self.tails, np.clip(self.box[1], SMALLEST, _LARGEST), 1.0)
+        self.level = self._first = self._high = math.inf
+        self._low, self.settled, self.underflow = 0.0, False, False
+
+    def update(self, exact: Floats, claimed: float, missed: float) -> None:
+        """Follow an answer, with exact tails in their columns.
+
+        ``claimed`` is the solver's level, and ``missed`` the error in its objective.
+        """
+        level = self._next_level(claimed, claimed + missed)
+        if not self.level / _HYSTERESIS < level < self.level * _HYSTERESIS:
+            self.level, self.box = level, self._implied_box(level)
+        wanted = self.box[1].copy()
+        if (unlimited := self.tails & (wanted == np.inf)).any():
+            least = max(self.sizes[unlimited].max() * _RESOLUTION, _NEGLIGIBLE)
+            wanted[unlimited] = max(exact[unlimited].sum(), least)
+        # A loss can be far above 1.
+        wanted = np.clip(wanted, SMALLEST, np.maximum(np.nan_to_num(exact), _LARGEST))
+        change = np.where(self.tails, np.abs(np.log(wanted / self.sizes)), 0.0)
+        self.sizes = np.where(change > math.log(_HYSTERESIS), wanted, self.sizes)
+        self.settled = bool(change.max() < math.log(100))
+        self.underflow = self.settled and bool((self.sizes <= _HYSTERESIS * SMALLEST).any())
+
+    def _next_level(self, claimed: float, exact: float) -> float:
+        """Bisection on the logarithm, since an error may be anywhere down to 1e-280.
+
+        The solver's level is below the optimum's, if it is large enough to be seen at all, and
+        the exact one is above it. Until the first is seen, the exponent doubles.
+        """
+        if self.level == math.inf:
+            self._first = exact if 0 < exact < math.inf else 1.0
+            return self._first
+        if claimed > self.level * _RESOLUTION:
+            if exact < 100 * claimed:
+                self._low, self._high = 0.0, math.inf
+                return exact
+            self._low, self._high = claimed, min(self._high, exact)
+        else:
+            self._high = min(self._high, self.level * _RESOLUTION)
+        if self._high < self._low / 2:  # One end came from a round that was too coarse.
+            self._low, self._high = (self._low, exact) if claimed == self._low else (0, self._high)
+        if self._low > 0:
+            return math.sqrt(self._low) * math.sqrt(min(self._high, 1e10 * self._first))
+        return max(self._high * min(self._high / self._first, 1), 1e-300)
+
+    def _implied_box(self, level: float) -> Floats:
+        form, limits = self._form, self._limits
+        reach = 2 * _HYSTERESIS * level / np.abs(form.cost)
+        if form.quadratic is not None:
+            reach = np.minimum(reach, np.sqrt(4 * _HYSTERESIS * level / form.quadratic.diagonal()))
+        box = self._propagation.linear(np.clip([-reach, reach], *limits))
+        return limits if is_empty(box) or (box[1, self.tails] <= 0).any() else box

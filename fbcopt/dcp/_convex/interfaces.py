@@ -1,0 +1,154 @@
+"""Ways to hand a conic problem to a solver.
+
+CVXPY takes any solver, but compiling a problem costs more than solving a small one. Three solvers
+therefore get their matrices through the last step of CVXPY's interface alone.
+"""
+
+import math
+import types
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+
+from fbcopt._base.arrays import Ints
+from fbcopt.dcp._convex.subproblem import ConicProblem
+
+
+class Reply(NamedTuple):
+    """A solver's answer. ``bound`` is its own bound on an integer programme."""
+
+    status: str
+    step: Any = None
+    duals: Any = None
+    iterations: int = 0
+    seconds: float = 0.0
+    bound: float = -math.inf
+
+
+def directly(name: str, problem: ConicProblem, options: dict[str, Any]) -> Reply:
+    """For a problem that `takes_directly` allows."""
+    form, (rows, _, _, rhs) = problem.form, problem.rows
+    first, equations = form.equations.start, form.equations.stop - form.equations.start
+    # These solvers want the cones last.
+    moved = problem.rows._replace(rows=(rows - first) % max(rhs.size, 1))
+    dimensions = types.SimpleNamespace(
+        zero=equations,
+        nonneg=rhs.size - form.equations.stop,
+        soc=[size for kind, size, _ in form.cones if kind == "soc"],
+        p3d=[exponent for kind, _, exponent in form.cones if kind == "power"],
+        **{"psd": [], "exp": 0, "pnd": []},
+    )
+    data = {"c": problem.cost, "A": moved.matrix(problem.cost.size), "b": np.roll(rhs, -first)}
+    interface, options = SOLVER_MAP_CONIC[name], dict(options)
+    verbose = options.pop("verbose", False)
+
+    def call(**more: Any) -> Any:
+        return interface.solve_via_data(data | more | {"dims": dimensions}, False, verbose, options)
+
+    reply = _READERS[name](problem, data, call)
+    status = interface.STATUS_MAP.get(reply.status, cp.SOLVER_ERROR)
+    return reply._replace(status=status, duals=np.roll(reply.duals, first))
+
+
+def takes_directly(name: Any, problem: ConicProblem) -> bool:
+    kinds = {kind for kind, _, _ in problem.form.cones}
+    kinds |= {"integer"} if problem.form.integers.size else set()
+    kinds |= set() if problem.quadratic is None else {"quadratic"}
+    able = {"CLARABEL": {"soc", "power", "quadratic"}, "ECOS": {"soc"}, "HIGHS": {"integer"}}
+    return name in able and kinds <= able[name] and problem.rows.rhs.size > 0
+
+
+def _clarabel(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]) -> Reply:
+    found = call() if problem.quadratic is None else call(P=problem.quadratic)
+    return Reply(str(found.status), np.array(found.x), found.z, found.iterations, found.solve_time)
+
+
+def _ecos(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]) -> Reply:
+    count, matrix = problem.form.equations.stop - problem.form.equations.start, data["A"]
+    equations = {"A": matrix[:count], "b": data["b"][:count]} if count else {"A": None, "b": None}
+    found = call(G=matrix[count:] if count else matrix, h=data["b"][count:], **equations)
+    info, duals = found["info"], np.append(found["y"], found["z"])
+    return Reply(info["exitFlag"], found["x"], duals, info["iter"], info["timing"]["tsolve"])
+
+
+def _highs(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]) -> Reply:
+    integers = problem.form.integers.tolist()
+    found = call(bool_vars_idx=[], int_vars_idx=integers, lower_bounds=None, upper_bounds=None)
+    info, solution = found["info"], found["solution"]
+    return Reply(
+        found["model_status"],
+        np.array(solution.col_value) if solution.value_valid else None,
+        -np.array(solution.row_dual),
+        max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0),
+        found["run_time"],
+        info.mip_dual_bound,
+    )
+
+
+_READERS = {"CLARABEL": _clarabel, "ECOS": _ecos, "HIGHS": _highs}
+
+
+def as_cvxpy(problem: ConicProblem) -> Any:
+    """Its first three constraints are the rows of the cones, the equations and the inequalities."""
+    form, integers = problem.form, problem.form.integers
+    step = cp.Variable(problem.cost.size, "step", integer=[tuple(integers)] if integers.size else False)
+    matrix, rhs = problem.rows.matrix(step.size).tocsr(), problem.rows.rhs
+    conic, equal, rest = slice(form.equations.start), form.equations, slice(form.equations.stop, None)
+    constraints, cones = [], []
+    if form.cones:
+        slack = cp.Variable(form.cone_of.size)
+        constraints.append(matrix[conic] @ step + slack == rhs[conic])
+        cones = _cones(form.cones, slack)
+    if rhs[equal].size:
+        constraints.append(matrix[equal] @ step == rhs[equal])
+    if rhs[rest].size:
+        constraints.append(matrix[rest] @ step <= rhs[rest])
+    objective = problem.cost @ step
+    if problem.quadratic is not None:
+        objective += cp.quad_form(step, problem.quadratic, assume_PSD=True) / 2
+    return cp.Problem(cp.Minimize(objective), constraints + cones)
+
+
+def through_cvxpy(problem: ConicProblem, options: dict[str, Any]) -> Reply:
+    """For any solver and any of CVXPY's own options."""
+    model = as_cvxpy(problem)
+    model.solve(**options)
+    linear = cp.constraints.Equality | cp.constraints.Inequality
+    parts = [one.dual_value for one in model.constraints if isinstance(one, linear)]
+    duals = None if any(part is None for part in parts) else np.concatenate([[], *parts])
+    stats, step = model.solver_stats, model.var_dict["step"].value
+    extra = stats.extra_stats  # SciPy's is a dict
+    own = extra if isinstance(extra, dict) else {"mip_dual_bound": getattr(extra, "mip_dual_bound", 1e300)}
+    bound = min(model.value, own.get("mip_dual_bound", math.inf)) if step is not None else -math.inf
+    iterations = max(int(stats.num_iters or 0), 0)
+    return Reply(str(model.status), step, duals, iterations, stats.solve_time or 0.0, bound)
+
+
+def _cones(cones: list[tuple[str, int, float]], slack: Any) -> list[Any]:
+    """The constraints that put the slack of the conic rows in their cones."""
+    alike: dict[tuple[str, int, float], list[Ints]] = {}
+    for cone, end in zip(cones, np.cumsum([size for _, size, _ in cones]), strict=True):
+        alike.setdefault(cone, []).append(np.arange(end - cone[1], end))
+    constraints = []
+    for (kind, size, exponent), members in alike.items():
+        table = np.array(members)
+        if kind == "soc":
+            rest = cp.reshape(slack[table[:, 1:].ravel()], (size - 1, len(table)), order="F")
+            constraints.append(cp.SOC(slack[table[:, 0]], rest))
+        elif kind == "power":
+            constraints += [cp.PowCone3D(*(slack[row] for row in rows), exponent) for rows in table]
+        else:
+            constraints += [_symmetric(slack[rows]) >> 0 for rows in table]
+    return constraints
+
+
+def _symmetric(packed: Any) -> Any:
+    """A matrix from its lower triangle by columns, whose entries off the diagonal are times √2."""
+    side = math.isqrt(2 * packed.size)
+    places, triangle = np.zeros((side, side), np.int64), np.triu_indices(side)
+    places[triangle] = places.T[triangle] = np.arange(packed.size)
+    full = cp.reshape(packed[places.ravel()], (side, side), order="F")
+    return cp.multiply(np.where(np.eye(side), 1, math.sqrt(0.5)), full)
