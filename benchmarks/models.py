@@ -1,68 +1,138 @@
-"""Time and rounds of `dcp.solve`, against one plain CVXPY solve with `q_upper_bound`.
+"""The time of `dcp.solve`, as ratios to other ways of solving the same models.
 
-A timed call declares the `linearized` model and solves it.
+The two sides of a ratio take turns, so that a busy moment slows both. Times are CPU times.
 """
 
 import time
-from functools import partial
+from collections.abc import Callable
 
+import casadi
 import cvxpy as cp
 import numpy as np
+from scipy.special import ndtri
 
 import fbcopt
 from fbcopt import dcp
 
 EXAMPLE = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
 SOLVERS = [name for name in ("CLARABEL", "ECOS", "HIGHS") if name in cp.installed_solvers()]
+BITS, USES, BUDGET = 256, 100, 1e-9
 
 
-def exact(problem: fbcopt.Problem, solver: str) -> int:
-    result = dcp.solve(dcp.declare(problem, "linearized"), solver)
+def solved(model: cp.Problem, solver: str = "CLARABEL") -> dcp.Result:
+    result = dcp.solve(model, solver)
     assert result.status == "optimal", result
-    return result.rounds
+    return result
 
 
-def one_shot(problem: fbcopt.Problem, solver: str) -> None:
-    program = fbcopt.extend.Network.from_problem(problem).program("q", problem.error)[0]
-    rates = cp.Variable(problem.relays)
+def in_turns(repeats: int, *calls: Callable[[], object]) -> np.ndarray:
+    """(calls, repeats): the seconds of each, after one turn to warm up."""
+
+    def seconds(call: Callable[[], object]) -> float:
+        began = time.process_time()
+        call()
+        return time.process_time() - began
+
+    return np.array([[seconds(call) for call in calls] for _ in range(repeats + 1)])[1:].T
+
+
+def row(label: object, ours: np.ndarray, theirs: np.ndarray, rounds: int) -> None:
+    times = f"{np.median(ours) * 1e3:12.1f}{rounds:8}{np.median(theirs) * 1e3:12.1f}"
+    print(f"  {label!s:28}{times}{np.median(ours / theirs):8.2f}")
+
+
+def heading(title: str, label: str, other: str) -> None:
+    print(f"{title}\n  {label:28}{'ms':>12}{'rounds':>8}{other:>12}{'ratio':>8}")
+
+
+def with_chords(solver: str) -> None:
+    program = fbcopt.extend.Network.from_problem(EXAMPLE).program("q", EXAMPLE.error)[0]
+    rates = cp.Variable(EXAMPLE.relays)
     z = cp.multiply(1 / program.scale, program.center - rates[program.owner])
-    within = cp.sum(dcp.q_upper_bound(z, problem.error)) <= 1
+    within = cp.sum(dcp.q_upper_bound(z, EXAMPLE.error)) <= 1
     with np.errstate(invalid="ignore"):  # CVXPY's own bounds on the variables, for HiGHS
         cp.Problem(cp.Maximize(cp.sum(rates)), [within]).solve(solver=solver)
 
 
-def timed(call: partial) -> tuple[float, object]:
-    began = time.perf_counter()
-    result = call()
-    return time.perf_counter() - began, result
-
-
 def worked_example() -> None:
-    """The two take turns, so that a busy moment slows both sides of a ratio."""
-    print("The worked example, medians of 25")
-    print(f"  {'solver':10}{'dcp.solve, ms':>14}{'rounds':>8}{'q_upper_bound, ms':>19}{'ratio':>7}")
+    heading("The worked example, against its q_upper_bound form", "solver", "chords, ms")
     for solver in SOLVERS:
-        calls = [partial(method, EXAMPLE, solver) for method in (exact, one_shot)]
-        ours, theirs = np.array([[timed(call)[0] for call in calls] for _ in range(26)])[1:].T
-        row = f"{np.median(ours) * 1e3:14.1f}{calls[0]():8}{np.median(theirs) * 1e3:19.1f}"
-        print(f"  {solver:10}{row}{np.median(ours / theirs):7.2f}")
+
+        def exact(solver: str = solver) -> dcp.Result:
+            return solved(dcp.declare(EXAMPLE, "linearized"), solver)
+
+        row(solver, *in_turns(25, exact, lambda solver=solver: with_chords(solver)), exact().rounds)
 
 
-def growth() -> None:
-    print("Rayleigh draws at 20 dB, medians of 5: ms (rounds), and µs a link on the first solver")
-    print(f"  {'N':>4}{'links':>7}{''.join(f'{name:>14}' for name in SOLVERS)}{'µs a link':>11}")
+def least_power(gains: object) -> cp.Problem:
+    powers = cp.Variable(gains.shape)
+    errors = dcp.error(snr=cp.multiply(gains, powers), bits=BITS, blocklength=USES)
+    return cp.Problem(cp.Minimize(cp.sum(powers)), [cp.sum(errors) <= BUDGET])
+
+
+def most_throughput(snr: cp.Parameter) -> cp.Problem:
+    links, rates = dcp.Links(EXAMPLE), cp.Variable(3)
+    z = dcp.margin(snr=snr, rate=rates[links.message], blocklength=300)
+    return cp.Problem(cp.Maximize(cp.sum(rates) / 4), [cp.sum(dcp.q(z)) <= 1e-3])
+
+
+def new_parameters() -> None:
+    heading("A solve with new gains, against a first solve", "model", "first, ms")
     random = np.random.default_rng(0)
-    for relays in (3, 10, 30, 100):
-        draws = fbcopt.Problem(*random.exponential(size=(2, 5, relays)), snr_db=20)
-        medians = [
-            np.median([timed(partial(exact, draws[i], solver)) for i in range(5)], axis=0)
-            for solver in SOLVERS
-        ]
-        cells = "".join(f"{seconds * 1e3:9.0f} ({rounds:2.0f})" for seconds, rounds in medians)
-        links = relays * (relays + 3) // 2
-        print(f"  {relays:4}{links:7}{cells}{medians[0][0] / links * 1e6:11.0f}")
+    for name, make, usual in [
+        ("worked example", most_throughput, dcp.Links(EXAMPLE).snr),
+        ("least power, 10 links", least_power, random.uniform(1, 10, 10)),
+        ("least power, 100 links", least_power, random.uniform(1, 10, 100)),
+    ]:
+        gains, models = cp.Parameter(usual.size, nonneg=True, value=usual), []
+
+        def again(gains=gains, usual=usual, models=models) -> dcp.Result:
+            gains.value = usual * random.uniform(0.7, 1.4, usual.size)
+            return solved(models[-1])
+
+        def first(gains=gains, make=make, models=models) -> None:
+            solved(models[-1])
+
+        def build(gains=gains, make=make, models=models) -> None:
+            models.append(make(gains))
+
+        _, firsts, agains = in_turns(15, build, first, again)
+        row(name, agains, firsts, again().rounds)
+
+
+def by_ipopt(gains: np.ndarray) -> float:
+    """Built link by link, as a user of CasADi would, and started from equal errors."""
+    powers = casadi.SX.sym("p", gains.size)
+    snr = gains * powers
+    room = casadi.log1p(snr) - BITS / USES * np.log(2) + np.log(USES) / (2 * USES)
+    z = room * (1 + snr) / casadi.sqrt(snr * (2 + snr) / USES)
+    # CasADi has no erfc. This continued fraction is good to 1e-11 from z = 5 up.
+    fraction = z
+    for depth in range(12, 0, -1):
+        fraction = z + depth / fraction
+    errors = casadi.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * fraction)
+    problem = {"x": powers, "f": casadi.sum1(powers), "g": casadi.sum1(errors) / BUDGET}
+    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    start = np.expm1(BITS / USES * np.log(2) - ndtri(BUDGET / gains.size) / USES**0.5) / gains
+    return float(casadi.nlpsol("s", "ipopt", problem, quiet)(x0=start, lbx=0, ubg=1)["f"])
+
+
+def many_links() -> None:
+    heading("Least power, built and solved, against IPOPT", "links", "IPOPT, ms")
+    times = []
+    for links, repeats in ((10, 9), (100, 9), (1000, 5), (10_000, 1)):
+        gains = np.random.default_rng(0).uniform(1, 10, links)
+        ours, theirs = in_turns(
+            repeats, lambda g=gains: solved(least_power(g)), lambda g=gains: by_ipopt(g)
+        )
+        result = solved(least_power(gains))
+        assert abs(result.value / by_ipopt(gains) - 1) < 1e-6
+        row(links, ours, theirs, result.rounds)
+        times.append(np.median(ours))
+    print("  Ten times the links cost", np.round(np.divide(times[1:], times[:-1]), 1), "times")
 
 
 if __name__ == "__main__":
     worked_example()
-    growth()
+    new_parameters()
+    many_links()

@@ -50,10 +50,14 @@ def solve_convex(
     value = {"infeasible": math.inf, "unbounded": -math.inf}.get(status, math.nan)
     value = value if best is None else best.value
     bound = value if status == "infeasible" else outcome.bound
+    if best is not None and best.feasible:
+        # A bound rests on a radius about the solver's answer, so it is given with a margin.
+        margin = 0.0 if form.integers.size else AIM * best.scale
+        bound = max(min(bound, value) - margin, min(bound, value - TOLERANCE * best.scale / 2))
     return Result(
         status=status,
         value=form.sign * value,
-        bound=form.sign * (min(bound, value) if best is not None and best.feasible else bound),
+        bound=form.sign * bound,
         gap=math.inf if best is None else best.gap(bound),
         violation=math.inf if best is None else best.violation,
         rounds=runner.rounds,

@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex.standard_form import Block, Rows
 from fbcopt.dcp._curves.curve import Curve, corner
-from fbcopt.dcp._curves.tails import LEAST_SHARE, MOST_SHARE
+from fbcopt.dcp._curves.tails import LEAST_SHARE
 
 # A round costs about as much as this many rows, so a small block gets more seeds and finer grids.
 _CUTS_A_ROUND, _FEWEST_SEEDS = 120, 3
@@ -89,9 +90,7 @@ class Cuts:
         """
         pool = self._pool
         if newton:
-            # A distant local tangent may be false anywhere in a plane.
-            near = np.inf if self.local and len(self.center) > 1 else _NEAR
-            pool = pool.kept(self._distances(self._here) > near).joined(self._central)
+            pool = pool.kept(self._distances(self._here) > _NEAR).joined(self._central)
         if len(self._corners):
             shifts = self._shifts(pool := pool.joined(self._chords))
             pool = pool._replace(limits=pool.limits + shifts)
@@ -218,10 +217,12 @@ class Cuts:
             return False
         excess = self._pool.excess(np.array([*self.center, self.height]))
         excess /= np.fmin(self.units[-1], 1)[self._pool.elements]
-        false = excess >= _FALSE - _TOUCHING * np.minimum(self._distances(here), 1) ** 2
-        counts = false & (self._importance(claimed)[self._pool.elements] > _FALSE)
+        false = excess >= _FALSE
+        if len(here) > 1:
+            matters = self._importance(claimed)[self._pool.elements] > _TOUCHING
+            false |= matters & (excess >= _FALSE - _TOUCHING * np.minimum(self._distances(here), 1) ** 2)
         self._pool = self._pool.kept(~false)
-        return bool(counts.any())
+        return bool(false.any())
 
     def _distances(self, here: Floats) -> Any:
         """How many strides each tangent is from its element's point."""
@@ -254,7 +255,7 @@ class Cuts:
         changed, self._size = np.flatnonzero(size != self._size), size
         if changed.size:
             shares = self._pool.heights / size[self._pool.elements]
-            in_scale = (shares > LEAST_SHARE / 2) & (shares < 100 * MOST_SHARE)
+            in_scale = (shares > LEAST_SHARE / 2) & (shares < 1 / math.sqrt(LEAST_SHARE))
             self._pool = self._pool.kept(in_scale).joined(self._tangents(self._seeds(), changed))
 
 

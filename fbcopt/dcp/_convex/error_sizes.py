@@ -13,9 +13,9 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
 from fbcopt.dcp._convex.standard_form import StandardForm
+from fbcopt.dcp._curves.tails import LARGEST_SIZE
 
 SMALLEST = 1e-280  # tangents reach 1e-11 of a size, which must not underflow
-_LARGEST = 0.5
 _NEGLIGIBLE = 1e-40  # the least size of an error that has no limit and is not in the objective
 # A solver cannot tell a share of a size much below this from 0.
 _RESOLUTION = 1e-5
@@ -55,27 +55,27 @@ class ErrorSizes:
             likely = propagation.linear(likely)
             self.box = likely if (likely[1, self.tails] > 0).all() and not is_empty(likely) else self.box
         self._limits = self.box
-        self.sizes = np.where(self.tails, np.clip(self.box[1], SMALLEST, _LARGEST), 1.0)
+        self.sizes = np.where(self.tails, np.clip(self.box[1], SMALLEST, LARGEST_SIZE), 1.0)
         self.level = self._first = self._high = math.inf
         self._low, self.settled, self.underflow = 0.0, False, False
 
-    def update(self, exact: Floats, claimed: float, missed: float) -> None:
-        """Follow an answer, with exact tails in their columns.
-
-        ``claimed`` is the solver's level, and ``missed`` the error in its objective.
-        """
-        level = self._next_level(claimed, claimed + missed)
+    def update(self, point: Floats, exact: Floats, missed: float) -> None:
+        """Follow a solver's point, given its exact values and the error in its objective."""
+        level = self._next_level(claimed := self._form.level(point), claimed + missed)
         if not self.level / _HYSTERESIS < level < self.level * _HYSTERESIS:
             self.level, self.box = level, self._implied_box(level)
-        wanted = self.box[1].copy()
-        if (unlimited := self.tails & (wanted == np.inf)).any():
-            least = max(self.sizes[unlimited].max() * _RESOLUTION, _NEGLIGIBLE)
-            wanted[unlimited] = max(exact[unlimited].sum(), least)
-        # A loss can be far above 1.
-        wanted = np.clip(wanted, SMALLEST, np.maximum(np.nan_to_num(exact), _LARGEST))
-        change = np.where(self.tails, np.abs(np.log(wanted / self.sizes)), 0.0)
-        self.sizes = np.where(change > math.log(_HYSTERESIS), wanted, self.sizes)
-        self.settled = bool(change.max() < math.log(100))
+        limits, sizes, used = self.box[1, self.tails], self.sizes[self.tails], point[self.tails]
+        if (unlimited := limits == np.inf).any():
+            least = max(sizes[unlimited].max() * _RESOLUTION, _NEGLIGIBLE)
+            limits[unlimited] = max(exact[self.tails][unlimited].sum(), least)
+        # A loss can be far above 1, and an estimate can be wrong.
+        limits = np.clip(limits, SMALLEST, LARGEST_SIZE)
+        needed = np.where(beyond := used > (1 + _RESOLUTION) * limits, used, limits)
+        kept = (needed <= sizes) & (sizes <= _HYSTERESIS**2 * needed)
+        new = np.where(kept, sizes, np.where(beyond | unlimited, _HYSTERESIS, 1) * needed)
+        self.sizes = self.sizes.copy()
+        self.sizes[self.tails] = new
+        self.settled = bool((np.abs(np.log10(new / sizes)) < 2).all())
         self.underflow = self.settled and bool((self.sizes <= _HYSTERESIS * SMALLEST).any())
 
     def _next_level(self, claimed: float, exact: float) -> float:

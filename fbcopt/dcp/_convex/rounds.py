@@ -66,12 +66,13 @@ class Rounds:
         self.form, self.solver, self._propagation = form, solver, propagation
         self.box, self.sizes = form.ranges if local else form.domain, ErrorSizes(form, propagation)
         self._newton = solver.newton and bool(form.blocks) and not form.integers.size
+        self._extent: Floats | None = None
         self.subproblem: Subproblem | None = None
         self.latest, self._weights = start, None
         self._least_units, self._least_scale, self._claimed = np.zeros(form.width), 0.0, math.nan
         if start is not None:
             exact = form.with_arguments(start.point, exact=True)
-            self.sizes.update(exact, _level(form, start.point), 0.0)
+            self.sizes.update(start.point, exact, 0.0)
         self.cuts = [Cuts(block, self.sizes.sizes, local=local) for block in form.blocks]
         self._origin = np.zeros(form.width)
         for one in self.cuts:
@@ -85,6 +86,7 @@ class Rounds:
         new = copy.copy(self)
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
         new.box, new._newton, new._weights = self.form.ranges.copy(), False, None
+        new._extent = box
         for block in self.form.blocks:
             if block.terms:
                 new.box[:, block.columns] = box[:, block.columns]
@@ -107,7 +109,7 @@ class Rounds:
                 return progress.outcome(step)
             newton = self._weights is not None
             answer, miss = self._measure(step, progress.bound)
-            if answer.feasible and self.sizes.underflow and _level(self.form, answer.point) < 1e-270:
+            if answer.feasible and self.sizes.underflow and self.form.level(answer.point) < 1e-270:
                 return Outcome("stopped", _UNDERFLOW, answer)
             # The first round's units were a guess, which may have hidden a small miss.
             done, first = miss <= AIM and not first, False
@@ -136,7 +138,10 @@ class Rounds:
         )
         self.subproblem, solver = subproblem, self.solver
         wandering &= not subproblem.newton
-        step = (steps.short_step if wandering else steps.best_step)(solver, subproblem)
+        if wandering:
+            step = steps.short_step(solver, subproblem)
+        else:
+            step = steps.best_step(solver, subproblem, self._extent)
         if step.step is None and (wandering or subproblem.newton):
             self._weights = None
             return self._step(wandering=False)
@@ -172,7 +177,7 @@ class Rounds:
         sizes = self.sizes.sizes
         # A constraint may hide a tail among larger terms, so each is also watched by itself.
         hidden = np.max((self.exact - self.raw) / sizes, initial=0, where=self.sizes.tails) / 3
-        self.sizes.update(self.exact, _level(form, self.raw), missed)
+        self.sizes.update(self.raw, self.exact, missed)
         self._least_units = subproblem.units * step.overlooked
 
         # Where the optimum is 0, the scale is that of the least step which the objective notices.
@@ -182,7 +187,7 @@ class Rounds:
         least = CANCELLATION * float(worths.min(initial=np.inf, where=worths > 0) if worths.any() else 1)
         steady = self.sizes.settled and 0 < self._least_scale < 2 * least
         self._least_scale = least
-        scale = max(abs(answer.value), CANCELLATION * _level(form, answer.point), least * steady)
+        scale = max(abs(answer.value), CANCELLATION * form.level(answer.point), least * steady)
         self._moved = not self.sizes.settled or abs(claimed - self._claimed) > subproblem.worth
         self._claimed = claimed
 
@@ -223,11 +228,6 @@ class Rounds:
                 self._origin[one.columns[0]] = one.center[0]
         self._origin[self.sizes.tails] = 0.0
         return any(misled)
-
-
-def _level(form: StandardForm, point: Floats) -> float:
-    """The sum of the absolute values of the objective's terms."""
-    return float(np.abs(form.cost * point).sum() + (form.gradient(point) - form.cost) @ point / 2)
 
 
 class _Progress:

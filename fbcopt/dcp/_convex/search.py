@@ -24,6 +24,7 @@ from fbcopt.dcp._convex.standard_form import Block, StandardForm
 # A box is closed if nothing in it beats the incumbent by this share of the objective's scale.
 _CLOSING_GAP = 5 * AIM
 _LOOSE = 0.1  # a gap that leaves a solver room, where only a rough bound is wanted
+_LOCAL_ROUNDS = 30  # the most for one local solve
 _LAST_ROUNDS = 10  # are kept for the local solve that gives the duals
 # A curve's error counts up to so many units, and a split is no further than that from the top.
 _WIDEST = 40.0
@@ -130,7 +131,8 @@ class Search:
     def _local(self, start: Candidate) -> Candidate | None:
         start = dataclasses.replace(start, weights=None)
         rounds = Rounds(self._form, self._inside.solver, self._propagation, start, local=True)
-        return rounds.run().best
+        last = rounds.solver.rounds + _LOCAL_ROUNDS
+        return rounds.run(lambda *_: rounds.solver.rounds >= last).best
 
     def _polish(self) -> None:
         """A relaxation's duals are not the model's, so a local solve gives them."""

@@ -177,6 +177,11 @@ class StandardForm:
         """The form's own objective."""
         return float((self.cost + self.gradient(point)) @ point / 2 + self.offset)
 
+    def level(self, point: Floats) -> float:
+        """The sum of the absolute values of its terms."""
+        squares = (self.gradient(point) - self.cost) @ point / 2
+        return float(np.abs(self.cost * point).sum() + squares)
+
     def gradient(self, point: Floats) -> Floats:
         """Its gradient."""
         return self.cost if self.quadratic is None else self.cost + self.quadratic @ point

@@ -12,8 +12,11 @@ from fbcopt.dcp._convex.standard_form import Rows
 from fbcopt.dcp._convex.subproblem import ConicProblem, Subproblem, bounds_as_rows
 
 _STEP_COST = 1e-6  # of a unit step, where short steps are wanted
-# The Lagrangian's gradient is charged over one unit about the answer. From this gradient up, the
-# answer may be far from the optimum, and the radius grows in proportion, up to the next number.
+# The Lagrangian's gradient is charged over so many units about a linear round's answer, and over
+# one about a Newton round's.
+_RADIUS = 10.0
+# From this gradient up, the answer may be far from the optimum, so the radius grows in proportion,
+# up to the second number.
 _CONVERGED, _FAR = 1e-6, 1e3
 # A solver can overlook a column whose terms in that gradient are below the first number. It is
 # then given a unit that raises them to the second, if moving it could gain the third.
@@ -38,14 +41,21 @@ class Step:
     overlooked: Floats | float = 0.0
 
 
-def best_step(solver: Solver, subproblem: Subproblem) -> Step:
-    """The optimum of the subproblem."""
+def best_step(solver: Solver, subproblem: Subproblem, extent: Floats | None = None) -> Step:
+    """The optimum of the subproblem.
+
+    Outside the domains a model can be flat over long distances, so the bound then allows for all
+    of a box, the ``extent``, up to `_FAR` units.
+    """
     reply = solver.solve(subproblem.problem)
     gradient, constant = subproblem.problem.cost, 0.0
     if reply.step is not None and subproblem.own_quadratic is not None:
         pull = subproblem.own_quadratic @ reply.step
         gradient, constant = gradient + pull, -reply.step @ pull / 2
-    return _with_dual_bound(subproblem, reply, gradient, constant, 1.0)
+    radii = np.full((2, gradient.size), 1.0 if subproblem.newton else _RADIUS)
+    if reply.step is not None and extent is not None:
+        radii = np.minimum(np.abs(extent - subproblem.point(reply.step)) / subproblem.units, _FAR)
+    return _with_dual_bound(subproblem, reply, gradient, constant, radii)
 
 
 def bounded_step(solver: Solver, subproblem: Subproblem, radius: Floats) -> Step:
@@ -78,15 +88,15 @@ def least_infeasible_step(solver: Solver, subproblem: Subproblem) -> Step:
     if reply.step is not None:
         duals = None if reply.duals is None else reply.duals[:-1]
         reply = reply._replace(step=reply.step[:-1], duals=duals)
-    return _with_dual_bound(subproblem, reply, np.zeros(form.width), 0.0, _FAR)
+    return _with_dual_bound(subproblem, reply, np.zeros(form.width), 0.0, np.full((2, form.width), _FAR))
 
 
 def _with_dual_bound(
-    subproblem: Subproblem, reply: Reply, slope: Floats, constant: float, radius: float
+    subproblem: Subproblem, reply: Reply, slope: Floats, constant: float, reach: Floats
 ) -> Step:
     """Replace the solver's claim by weak duality, for the objective constant + slope·step.
 
-    What the duals leave of the Lagrangian's gradient is charged over a radius about the answer, so
+    What the duals leave of the Lagrangian's gradient is charged over the ``reach`` below and above the answer, so
     a solver that stops early gets a poor bound and not a false one. A column that the solver has
     overlooked is charged for as far as it can move.
     """
@@ -99,7 +109,8 @@ def _with_dual_bound(
         constant += more
     gradient = slope + moved + rows.weighted(duals, width)
     residual = float(np.abs(gradient).max())
-    radii, overlooked = np.full(width, max(radius, min(residual / _CONVERGED, _FAR))), np.zeros(width)
+    radii = np.maximum(np.where(gradient > 0, *reach), min(residual / _CONVERGED, _FAR))
+    overlooked = np.zeros(width)
     pull = np.abs(slope) + rows._replace(entries=np.abs(rows.entries)).weighted(active, width)
     if (faint := np.flatnonzero((pull > 0) & (pull < _FAINT) & (np.abs(gradient) > pull / 10))).size:
         room = subproblem.room(reply.step, faint, -np.sign(gradient[faint]))

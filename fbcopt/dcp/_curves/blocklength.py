@@ -42,7 +42,11 @@ class _OfBlocklength(Rising):
     room is below 0.056·4^−bits, and then between two inflections.
     """
 
-    _implies = "a blocklength that is not between the margin's two inflections"
+    @property
+    def implies(self) -> str:
+        first, last = self.domain()[0]
+        bent = np.any(first > 1) or np.any(last < np.inf)
+        return "a blocklength that is not between the margin's two inflections" if bent else ""
 
     @property
     def _terms(self) -> tuple[Floats, Floats]:
@@ -86,10 +90,6 @@ class _OfBlocklength(Rising):
         (room, bits), spread = self._terms, self.convention.scale(self.constants[0], 1.0)
         halves = np.array(FIRST_MARGINS)[:, None, None] * spread / (2 * room)
         return list(2 * np.log(halves + np.sqrt(halves**2 + bits / room)))
-
-    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
-        step = MARGIN_UNIT / np.abs(self.gradient(*variables)[0])
-        return [np.minimum(step, variables[0]), MARGIN_UNIT]
 
 
 class MarginOfBlocklength(_OfBlocklength):

@@ -2,12 +2,13 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._model.link import SNR_FLOOR
-from fbcopt.dcp._curves.curve import Curve, Range, corner, restrict
+from fbcopt.dcp._curves.curve import MARGIN_UNIT, Curve, Range, corner, restrict
 
 # The margins of the first tangents.
 FIRST_MARGINS = (4.0, 6.0, 0.0, 9.0, 2.0, 15.0, 30.0)
@@ -37,15 +38,28 @@ class Rising(Curve):
         """Low enough that no tangent at a positive margin passes below it."""
         if not self.floored:
             return np.full(len(self), -np.inf)
-        at_zero = self.seeds(np.ones(len(self)))[FIRST_MARGINS.index(0.0)]
-        (start,) = self.place(self.confine(at_zero, at_zero, self.domain()))
+        start = self._at_zero
         return np.minimum(self.value(start) - start * self.gradient(start)[0], CERTAIN_FAILURE)
+
+    @functools.cached_property
+    def _at_zero(self) -> Floats:
+        """The variable at which a margin is about 0."""
+        coordinates = self.seeds(np.ones(len(self)))[FIRST_MARGINS.index(0.0)]
+        return self.place(self.confine(coordinates, coordinates, self.domain()))[0]
+
+    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
+        """Those of a margin. Q is flat far below 0, so a floored one keeps the units of 0."""
+        (at,) = variables
+        if self.floored and (self.value(at) < 0).any():
+            at = np.maximum(at, self._at_zero)
+        step = np.minimum(MARGIN_UNIT / np.abs(self.gradient(at)[0]), at)
+        return [step, np.maximum(MARGIN_UNIT, -0.1 * self.value(at))]
 
     def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
         if not self.floored or (lower[1] > CERTAIN_FAILURE).all():
             return []
         reached = (lower[1] <= self.floor) & (self.value(lower[0]) < self.floor)
-        return [corner(reached, lower[0], self.floor)]
+        return [corner(reached, end, self.floor) for end in (lower[0], upper[0])]
 
     def tighten(self, lower: Floats, upper: Floats) -> None:
         first, last = self.domain()[0]

@@ -9,7 +9,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
 from fbcopt._model.link import SNR_FLOOR, Convention
-from fbcopt.dcp._curves.curve import ANYWHERE, MARGIN_UNIT, NONNEGATIVE, Range, corner, restrict
+from fbcopt.dcp._curves.curve import ANYWHERE, NONNEGATIVE, Range, corner, restrict
 from fbcopt.dcp._curves.rising import FIRST_MARGINS, Rising
 
 # Below this share of the rate's inflection, a link is taken to be off.
@@ -49,10 +49,6 @@ class MarginOfSnr(Rising):
     def seeds(self, size: Floats) -> list[Floats]:
         margins = np.array(FIRST_MARGINS)[:, None, None]
         return list(np.log(self.convention.snr_for(margins, *self.constants)))
-
-    def units(self, variables: list[Floats], size: Floats) -> list[Any]:
-        step = np.minimum(MARGIN_UNIT / self.gradient(*variables)[0], variables[0])
-        return [step, np.maximum(MARGIN_UNIT, -0.1 * self.value(*variables))]
 
 
 class RateOfSnr(Rising):

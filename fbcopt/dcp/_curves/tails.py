@@ -19,11 +19,12 @@ from fbcopt.dcp._curves.curve import (
     corner,
     restrict,
 )
-from fbcopt.dcp._curves.rising import CERTAIN_FAILURE, LARGEST_LOG
+from fbcopt.dcp._curves.rising import LARGEST_LOG
 from fbcopt.dcp._curves.snr import rate_at
 
-# Tangents are placed where a tail is between these multiples of its size.
-LEAST_SHARE, MOST_SHARE = 1e-11, 100.0
+# Tangents are placed where a tail is between this share of its size and all of it. A tail of the
+# largest usual size may take any value.
+LEAST_SHARE, LARGEST_SIZE = 1e-11, 0.5
 _FIRST_SHARES = (0.1, 3e-3, 1.0, 1e-4, 0.3, 0.03, 1e-7)
 # The domain ends this far below a ceiling, so that a branch can tell the two apart.
 _BELOW_CEILING = 1e-4
@@ -35,8 +36,8 @@ def _margin_at(value: Floats, tail: tails.Tail) -> Floats:
 
 
 def _window(size: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
-    lowest = _margin_at(size * MOST_SHARE, tail)
-    return np.where(lowest > -np.inf, lowest, CERTAIN_FAILURE), _margin_at(size * LEAST_SHARE, tail)
+    most = np.where(size < LARGEST_SIZE, size, 4 * size)
+    return _margin_at(most, tail), _margin_at(size * LEAST_SHARE, tail)
 
 
 def _unit(value: Floats, size: Floats) -> Floats:
@@ -132,7 +133,8 @@ class Loss(Capped):
         return np.clip(np.clip(coordinates, *_window(size, self.tail)), *region[0])
 
     def seeds(self, size: Floats) -> list[Floats]:
-        return list(_margin_at(size * np.array(_FIRST_SHARES)[:, None, None], self.tail))
+        values = np.minimum(size, LARGEST_SIZE) * np.array(_FIRST_SHARES)[:, None, None]
+        return list(_margin_at(values, self.tail))
 
     def strides(self, coordinates: Floats) -> Floats:
         return np.where(coordinates > 0, 2 / (1 + np.abs(coordinates)), 2 - coordinates / 2)
@@ -237,6 +239,7 @@ class JointError(Curve):
         return np.array([log_snr, np.clip(z, least, most)])
 
     def seeds(self, size: Floats) -> list[Floats]:
+        size = np.minimum(size, LARGEST_SIZE)
         return [
             np.array([np.full(len(self), log_snr), _margin_at(size * share, "q")])
             for share in (0.1, 1.0, 1e-3)
