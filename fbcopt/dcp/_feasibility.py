@@ -73,8 +73,8 @@ def _evaluate(node: Any, known: dict[int, _Terms]) -> _Terms:
 
 
 def _terms(node: Any, known: dict[int, _Terms]) -> _Terms:
-    if not isinstance(node, cp.atoms.atom.Atom) or node.is_constant() or not node.size:
-        return _Terms(value := node.value, abs(value), None, not node.is_constant())
+    if (constant := node.is_constant()) or not isinstance(node, cp.atoms.atom.Atom) or 0 in node.shape:
+        return _Terms(value := node.value, abs(value), None, not constant)
     parts = [_evaluate(argument, known) for argument in node.args]
     size = abs(value := node.numeric([part.value for part in parts]))
     if isinstance(node, Atom) and node.kind.is_tail:

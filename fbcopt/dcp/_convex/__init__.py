@@ -14,6 +14,7 @@ import numpy as np
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._convex.candidate import Outcome
 from fbcopt.dcp._convex.epigraph import epigraph_of
+from fbcopt.dcp._convex.error_sizes import check_budgets
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
 from fbcopt.dcp._convex.rounds import AIM, Rounds
 from fbcopt.dcp._convex.search import Search, open_elements
@@ -23,6 +24,7 @@ from fbcopt.dcp._curves.blocklength import BLOCKLENGTHS
 from fbcopt.dcp._progress import reporting
 from fbcopt.dcp._result import Result
 
+_WARM_ROUNDS = 10  # If a warm start needs more, the solve starts again without it.
 _ADVICE = "To settle it, give nonconvex=True, or add constraints that keep it in that domain"
 
 
@@ -72,15 +74,15 @@ def solve_convex(
 def _verdict(form: StandardForm, solver: Solver) -> tuple[str, Outcome]:
     """The status for the whole model, and its point and bound."""
     propagation = Propagation(form)
+    check_budgets(form, propagation.limits)
     box = propagation.tighten(propagation.limits, math.inf, tails_only=True)
-    rounds = None if is_empty(propagation.limits) else _first_rounds(form, solver, propagation)
-    if rounds is None or is_empty(box):
+    if is_empty(box):
         return _status(Outcome("infeasible"), solver)
     confined = not any(map(np.any, open_elements(form, box)))
     if not confined and is_empty(propagation.tighten(form.domain, math.inf, tails_only=True)):
-        inside = Outcome("infeasible")
+        rounds, inside = Rounds(form, solver, propagation), Outcome("infeasible")
     else:
-        inside = _inside(rounds, propagation)
+        rounds, inside = _inside(form, solver, propagation)
     search = Search(rounds, propagation, inside.best)
     if not confined and inside.status != "unbounded":
         box = propagation.tighten(box, search.cutoff(2 * AIM), tails_only=True)
@@ -94,21 +96,26 @@ def _verdict(form: StandardForm, solver: Solver) -> tuple[str, Outcome]:
     return status, outcome
 
 
-def _first_rounds(form: StandardForm, solver: Solver, propagation: Propagation) -> Rounds:
-    return Rounds(form, solver, propagation)
-
-
-def _inside(rounds: Rounds, propagation: Propagation) -> Outcome:
-    """The optimum within the atoms' domains."""
-    outcome, model = rounds.run(), rounds.form.model
+def _inside(form: StandardForm, solver: Solver, propagation: Propagation) -> tuple[Rounds, Outcome]:
+    """The optimum within the atoms' domains, from the last one if only parameters have changed."""
+    model, start, outcome = form.model, form.epigraph.start, Outcome("stopped")
+    if start is not None and solver.warm_start and solver.max_rounds > 2 * _WARM_ROUNDS:
+        rounds = Rounds(form, solver, propagation, start)
+        outcome = rounds.run(lambda *_: solver.rounds >= _WARM_ROUNDS)
+    if outcome.status != "solved":
+        rounds = Rounds(form, solver, propagation)
+        outcome = rounds.run()
+    if outcome.status == "solved" and outcome.best is not None and model.parameters():
+        point = form.with_arguments(outcome.best.point)
+        form.epigraph.start = dataclasses.replace(outcome.best, point=point)
     if outcome.status == "unbounded" and any(one.variables() for one in model.constraints):
         # It is only unbounded if some point meets the constraints.
         any_point = cp.Problem(cp.Minimize(0), model.constraints)
         form = StandardForm(any_point, epigraph_of(any_point))
-        found = Rounds(form, rounds.solver, Propagation(form)).run()
+        found = Rounds(form, solver, Propagation(form)).run()
         if found.best is None or not found.best.feasible:
-            return dataclasses.replace(found, best=None, bound=-math.inf)
-    return outcome
+            outcome = dataclasses.replace(found, best=None, bound=-math.inf)
+    return rounds, outcome
 
 
 def _status(outcome: Outcome, solver: Solver) -> tuple[str, Outcome]:

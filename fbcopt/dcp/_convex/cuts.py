@@ -22,6 +22,7 @@ _USELESS = 1e6  # A tangent that must be shifted by so many units is left out.
 # A tangent cuts into its curve from the first excess, in units; a distant one from minus the second.
 _FALSE, _TOUCHING = 1e-7, 1e-3
 _DIFFERENCE = 1e-4  # the step, in units, of the differences that give second derivatives
+_IN_PLAY = 1e-5  # the least share of the largest pull on an element that is more than noise
 _NEAR = 1.0  # in strides
 _BISECTIONS = 24
 
@@ -100,8 +101,17 @@ class Cuts:
     def rows_at(self, point: Floats) -> Rows:
         """One tangent for each element, at a point or as near as is valid."""
         found = self.curve.locate(point[self.columns[:-1]], point[self.columns[-1]])
-        planes = self._tangents([found], slice(None))
+        here = self._confine(found)
+        planes = _planes(self.curve, self._central.elements, here, self.curve.place(here))
         return Rows.of(self.columns, planes.slopes, planes.limits)
+
+    def mean_place(self, multipliers: Floats, otherwise: Floats) -> Any:
+        """The variables at the weighted mean of the tangents, for the elements that are in play."""
+        elements = self._pool.elements
+        totals = np.bincount(elements, multipliers)
+        means = [np.bincount(elements, multipliers * one) for one in self._pool.coordinates] / totals
+        forces = np.bincount(elements, multipliers * np.abs(self._pool.slopes[0])) * self.units[0]
+        return np.where(forces > _IN_PLAY * forces.max(), self.curve.place(means), otherwise)
 
     def hessians(self) -> Floats:
         """(elements, variables, variables): at the center, made positive semidefinite."""
@@ -183,12 +193,12 @@ class Cuts:
 
     def _tangents(self, coordinates: Any, chosen: Any) -> _Planes:
         """Those of the chosen elements, at each of several coordinates for all the elements."""
-        points = np.array([self._confine(one) for one in coordinates])[..., chosen]
+        points = self._confine(np.swapaxes(coordinates, 0, 1))[..., chosen]
         # Points that were confined to one place would be copies of one row.
-        earlier = np.tri(len(points), k=-1, dtype=np.bool_)[..., None]
-        new = ~((points[:, None] == points).all(axis=2) & earlier).any(axis=1)
+        earlier = np.tri(len(coordinates), k=-1, dtype=np.bool_)[..., None]
+        new = ~((points[:, :, None] == points[:, None]).all(axis=0) & earlier).any(axis=1)
         elements = np.broadcast_to(np.arange(len(self.curve))[chosen], new.shape)[new]
-        at, curve = points.swapaxes(0, 1)[:, new], self.curve[elements]
+        at, curve = points[:, new], self.curve[elements]
         return _planes(curve, elements, at, curve.place(at))
 
     def _confine(self, coordinates: Floats) -> Floats:

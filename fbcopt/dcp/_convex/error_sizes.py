@@ -23,6 +23,15 @@ _RESOLUTION = 1e-5
 _HYSTERESIS = 3.0
 
 
+def check_budgets(form: StandardForm, box: Floats) -> None:
+    """Refuse a limit on an error that is 0, or too small for a float."""
+    if (tiny := form.tails & (box[1] >= 0) & (box[1] < SMALLEST)).any() and not is_empty(box):
+        raise InputError(
+            f"an error is limited to {box[1, tiny].min():g}, which no link can meet; "
+            f"give a budget from {SMALLEST:g} up, as in cp.sum(dcp.q(z)) <= 1e-9"
+        )
+
+
 class ErrorSizes:
     """A size for each column that is a tail.
 
@@ -36,26 +45,17 @@ class ErrorSizes:
 
     def __init__(self, form: StandardForm, propagation: Propagation) -> None:
         self._form, self._propagation, self.box = form, propagation, propagation.limits
-        self.tails = np.zeros(form.width, np.bool_)
-        for block in form.blocks:
-            self.tails[block.columns[-1]] = block.curve.is_tail
-        limits = self.box[1, self.tails]
-        if (tiny := (limits >= 0) & (limits < SMALLEST)).any() and not is_empty(self.box):
-            raise InputError(
-                f"an error is limited to {limits[tiny].min():g}, which no link can meet; "
-                f"give a budget from {SMALLEST:g} up, as in cp.sum(dcp.q(z)) <= 1e-9"
-            )
         rows, inequality = form.rows, form.rows.rows >= form.equations.stop
-        with_tail = np.bincount(rows.rows, self.tails[rows.columns] & (rows.entries > 0))
+        with_tail = np.bincount(rows.rows, self._form.tails[rows.columns] & (rows.entries > 0))
         above = rows.columns[inequality & (rows.entries < 0) & (with_tail[rows.rows] > 0)]
         self.shared = bool(above.size)
         if (self.box[0, above] < 0).any():  # Such variables are seldom negative at the optimum.
             likely = self.box.copy()
             likely[0, above] = np.maximum(likely[0, above], 0)
             likely = propagation.linear(likely)
-            self.box = likely if (likely[1, self.tails] > 0).all() and not is_empty(likely) else self.box
+            self.box = likely if (likely[1, self._form.tails] > 0).all() and not is_empty(likely) else self.box
         self._limits = self.box
-        self.sizes = np.where(self.tails, np.clip(self.box[1], SMALLEST, LARGEST_SIZE), 1.0)
+        self.sizes = np.where(self._form.tails, np.clip(self.box[1], SMALLEST, LARGEST_SIZE), 1.0)
         self.level = self._first = self._high = math.inf
         self._low, self.settled, self.underflow = 0.0, False, False
 
@@ -64,17 +64,17 @@ class ErrorSizes:
         level = self._next_level(claimed := self._form.level(point), claimed + missed)
         if not self.level / _HYSTERESIS < level < self.level * _HYSTERESIS:
             self.level, self.box = level, self._implied_box(level)
-        limits, sizes, used = self.box[1, self.tails], self.sizes[self.tails], point[self.tails]
+        limits, sizes, used = self.box[1, self._form.tails], self.sizes[self._form.tails], point[self._form.tails]
         if (unlimited := limits == np.inf).any():
             least = max(sizes[unlimited].max() * _RESOLUTION, _NEGLIGIBLE)
-            limits[unlimited] = max(exact[self.tails][unlimited].sum(), least)
+            limits[unlimited] = max(exact[self._form.tails][unlimited].sum(), least)
         # A loss can be far above 1, and an estimate can be wrong.
         limits = np.clip(limits, SMALLEST, LARGEST_SIZE)
         needed = np.where(beyond := used > (1 + _RESOLUTION) * limits, used, limits)
         kept = (needed <= sizes) & (sizes <= _HYSTERESIS**2 * needed)
         new = np.where(kept, sizes, np.where(beyond | unlimited, _HYSTERESIS, 1) * needed)
         self.sizes = self.sizes.copy()
-        self.sizes[self.tails] = new
+        self.sizes[self._form.tails] = new
         self.settled = bool((np.abs(np.log10(new / sizes)) < 2).all())
         self.underflow = self.settled and bool((self.sizes <= _HYSTERESIS * SMALLEST).any())
 
@@ -106,4 +106,4 @@ class ErrorSizes:
         if form.quadratic is not None:
             reach = np.minimum(reach, np.sqrt(4 * _HYSTERESIS * level / form.quadratic.diagonal()))
         box = self._propagation.linear(np.clip([-reach, reach], *limits))
-        return limits if is_empty(box) or (box[1, self.tails] <= 0).any() else box
+        return limits if is_empty(box) or (box[1, self._form.tails] <= 0).any() else box

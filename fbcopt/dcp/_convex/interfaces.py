@@ -6,14 +6,15 @@ therefore get their matrices through the last step of CVXPY's interface alone.
 
 import math
 import types
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from fbcopt._base.arrays import Ints
+from fbcopt.dcp._convex.standard_form import Rows
 from fbcopt.dcp._convex.subproblem import ConicProblem
 
 
@@ -41,16 +42,12 @@ def directly(name: str, problem: ConicProblem, options: dict[str, Any]) -> Reply
         p3d=[exponent for kind, _, exponent in form.cones if kind == "power"],
         **{"psd": [], "exp": 0, "pnd": []},
     )
-    data = {"c": problem.cost, "A": moved.matrix(problem.cost.size), "b": np.roll(rhs, -first)}
-    interface, options = SOLVER_MAP_CONIC[name], dict(options)
-    verbose = options.pop("verbose", False)
-
-    def call(**more: Any) -> Any:
-        return interface.solve_via_data(data | more | {"dims": dimensions}, False, verbose, options)
-
-    reply = _READERS[name](problem, data, call)
-    status = interface.STATUS_MAP.get(reply.status, cp.SOLVER_ERROR)
-    return reply._replace(status=status, duals=np.roll(reply.duals, first))
+    data = {"c": problem.cost, "A": moved.matrix(problem.cost.size), "dims": dimensions}
+    data["b"] = np.append(rhs[first:], rhs[:first])
+    options = dict(options)
+    reply = _CALLS[name](problem, data, options.pop("verbose", False), options)
+    status = SOLVER_MAP_CONIC[name].STATUS_MAP.get(reply.status, cp.SOLVER_ERROR)
+    return reply._replace(status=status, duals=np.roll(reply.duals, first) if first else reply.duals)
 
 
 def takes_directly(name: Any, problem: ConicProblem) -> bool:
@@ -61,22 +58,32 @@ def takes_directly(name: Any, problem: ConicProblem) -> bool:
     return name in able and kinds <= able[name] and problem.rows.rhs.size > 0
 
 
-def _clarabel(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]) -> Reply:
-    found = call() if problem.quadratic is None else call(P=problem.quadratic)
+def _clarabel(problem: ConicProblem, data: dict[str, Any], verbose: bool, options: Any) -> Reply:
+    import clarabel
+
+    none = np.empty(0, np.int64)
+    rows, columns, entries, zeros = problem.quadratic or (none, none, np.empty(0), problem.cost)
+    kept = (rows <= columns) & (entries != 0)
+    upper = Rows(rows[kept], columns[kept], entries[kept], zeros).matrix(zeros.size)
+    cones = dims_to_solver_cones(data["dims"])
+    settings = SOLVER_MAP_CONIC["CLARABEL"].parse_solver_opts(verbose, options)
+    found = clarabel.DefaultSolver(upper, data["c"], data["A"], data["b"], cones, settings).solve()
     return Reply(str(found.status), np.array(found.x), found.z, found.iterations, found.solve_time)
 
 
-def _ecos(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]) -> Reply:
+def _ecos(problem: ConicProblem, data: dict[str, Any], verbose: bool, options: Any) -> Reply:
     count, matrix = problem.form.equations.stop - problem.form.equations.start, data["A"]
     equations = {"A": matrix[:count], "b": data["b"][:count]} if count else {"A": None, "b": None}
-    found = call(G=matrix[count:] if count else matrix, h=data["b"][count:], **equations)
+    data |= {"G": matrix[count:] if count else matrix, "h": data["b"][count:], **equations}
+    found = SOLVER_MAP_CONIC["ECOS"].solve_via_data(data, False, verbose, options)
     info, duals = found["info"], np.append(found["y"], found["z"])
     return Reply(info["exitFlag"], found["x"], duals, info["iter"], info["timing"]["tsolve"])
 
 
-def _highs(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]) -> Reply:
-    integers = problem.form.integers.tolist()
-    found = call(bool_vars_idx=[], int_vars_idx=integers, lower_bounds=None, upper_bounds=None)
+def _highs(problem: ConicProblem, data: dict[str, Any], verbose: bool, options: Any) -> Reply:
+    data |= {"int_vars_idx": problem.form.integers.tolist(), "bool_vars_idx": []}
+    data |= {"lower_bounds": None, "upper_bounds": None}
+    found = SOLVER_MAP_CONIC["HIGHS"].solve_via_data(data, False, verbose, options)
     info, solution = found["info"], found["solution"]
     return Reply(
         found["model_status"],
@@ -88,7 +95,7 @@ def _highs(problem: ConicProblem, data: dict[str, Any], call: Callable[..., Any]
     )
 
 
-_READERS = {"CLARABEL": _clarabel, "ECOS": _ecos, "HIGHS": _highs}
+_CALLS = {"CLARABEL": _clarabel, "ECOS": _ecos, "HIGHS": _highs}
 
 
 def as_cvxpy(problem: ConicProblem) -> Any:
@@ -108,7 +115,7 @@ def as_cvxpy(problem: ConicProblem) -> Any:
         constraints.append(matrix[rest] @ step <= rhs[rest])
     objective = problem.cost @ step
     if problem.quadratic is not None:
-        objective += cp.quad_form(step, problem.quadratic, assume_PSD=True) / 2
+        objective += cp.quad_form(step, problem.quadratic.matrix(step.size), assume_PSD=True) / 2
     return cp.Problem(cp.Minimize(objective), constraints + cones)
 
 

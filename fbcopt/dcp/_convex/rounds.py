@@ -71,8 +71,7 @@ class Rounds:
         self.latest, self._weights = start, None
         self._least_units, self._least_scale, self._claimed = np.zeros(form.width), 0.0, math.nan
         if start is not None:
-            exact = form.with_arguments(start.point, exact=True)
-            self.sizes.update(start.point, exact, 0.0)
+            self.sizes.update(start.point, start.point, 0.0)
         self.cuts = [Cuts(block, self.sizes.sizes, local=local) for block in form.blocks]
         self._origin = np.zeros(form.width)
         for one in self.cuts:
@@ -101,7 +100,7 @@ class Rounds:
 
     def run(self, enough: Callable[[Self, float], bool] | None = None) -> Outcome:
         """The best answer, once it meets the bound, the rounds stall, or a bound is ``enough``."""
-        progress, first = _Progress(), self.subproblem is None and self.latest is None
+        progress, first = _Progress(), self.subproblem is None
         self._refusals = self._growths = 0
         while not (reason := self.solver.stopped) and not progress.stalled:
             step = self._step(wandering=progress.wandering)
@@ -119,7 +118,10 @@ class Rounds:
             converging = not newton or progress.converging(answer, miss)
             usable = self._newton and converging and self.sizes.settled and not self._refusals
             self._weights = answer.weights if usable else None
-            if self._advance(self.raw):  # A false tangent may have held the answer back.
+            center = self.form.with_arguments(self.raw)
+            if self._weights is not None and not newton:
+                self.subproblem.move_to_tangents(center, step.duals)
+            if self._advance(center):  # A false tangent may have held the answer back.
                 answer, miss = dataclasses.replace(answer, bound=-math.inf), math.inf
                 progress.restart()
             elif done:
@@ -171,12 +173,12 @@ class Rounds:
         form, subproblem = self.form, self.subproblem
         self.raw = subproblem.point(step.step)
         self.exact = form.with_arguments(self.raw, exact=True)
-        answer = self._feasible_nearby(self.raw, subproblem.units)
         claimed = form.objective(self.raw)
+        answer = self._feasible_nearby(self.raw, subproblem.units)
         missed = abs(answer.value - claimed) if math.isfinite(answer.value) else 0.0
         sizes = self.sizes.sizes
         # A constraint may hide a tail among larger terms, so each is also watched by itself.
-        hidden = np.max((self.exact - self.raw) / sizes, initial=0, where=self.sizes.tails) / 3
+        hidden = np.max((self.exact - self.raw) / sizes, initial=0, where=self.form.tails) / 3
         self.sizes.update(self.raw, self.exact, missed)
         self._least_units = subproblem.units * step.overlooked
 
@@ -209,7 +211,7 @@ class Rounds:
         A solver leaves a link that is off slightly on, and at 0 the share of a budget that a
         strong link would need.
         """
-        limits, tails = self._propagation.limits, self.sizes.tails
+        limits, tails = self._propagation.limits, self.form.tails
         answer = Candidate.at(self.form, np.clip(point * (np.abs(point) > NOISE * units), *limits))
         if answer.violation <= AIM or not self.sizes.shared:
             return answer
@@ -219,14 +221,14 @@ class Rounds:
 
     def _advance(self, point: Floats) -> bool:
         """Add tangents about a point, which becomes the origin. Says if an old one was false."""
-        point, grid = self.form.with_arguments(point), self._weights is None
+        point, grid = point.copy(), self._weights is None
         misled = [one.refine(point, self.sizes.sizes, grid=grid) for one in self.cuts]
         # An error that has shrunk by many decades would be lost in the rounding of its origin.
         self._origin = point if self.sizes.settled else np.clip(point, *self.sizes.box)
         for one in self.cuts:
             if isinstance(one.curve, Capped):
                 self._origin[one.columns[0]] = one.center[0]
-        self._origin[self.sizes.tails] = 0.0
+        self._origin[self.form.tails] = 0.0
         return any(misled)
 
 

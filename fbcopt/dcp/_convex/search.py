@@ -112,7 +112,7 @@ class Search:
     def _without_failures(self, box: Floats) -> Floats:
         """Bound the errors that may fail outright by one solve, where no row has bounded them."""
         limits = self._propagation.linear(self._propagation.limits, self.cutoff(0))
-        columns = np.flatnonzero(self._inside.sizes.tails & (limits[1] == np.inf))
+        columns = np.flatnonzero(self._form.tails & (limits[1] == np.inf))
         if not columns.size:
             return box
         most, tighter = self._inside.within(box).most(columns, self.cutoff(_LOOSE)), box.copy()
@@ -129,7 +129,7 @@ class Search:
             self.incumbent, self._unpolished = found, relaxed
 
     def _local(self, start: Candidate) -> Candidate | None:
-        start = dataclasses.replace(start, weights=None)
+        start = dataclasses.replace(start, point=self._form.with_arguments(start.point), weights=None)
         rounds = Rounds(self._form, self._inside.solver, self._propagation, start, local=True)
         last = rounds.solver.rounds + _LOCAL_ROUNDS
         return rounds.run(lambda *_: rounds.solver.rounds >= last).best

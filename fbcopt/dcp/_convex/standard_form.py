@@ -34,7 +34,7 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, columns: Ints, entries: Any, rhs: Floats) -> "Rows":
         """Rows with the same number of entries. The arrays are (entries in a row, rows)."""
-        rows = np.tile(np.arange(rhs.size), len(columns))
+        rows = np.arange(columns.size) % max(rhs.size, 1)
         return cls(rows, columns.ravel(), (entries + np.zeros(columns.shape)).ravel(), rhs)
 
     def select(self, chosen: Any, sign: float = 1.0) -> "Rows":
@@ -51,7 +51,9 @@ class Rows(NamedTuple):
         return np.bincount(self.columns, self.entries * multipliers[self.rows], width)
 
     def matrix(self, width: int) -> sparse.csc_array:
-        return sparse.csc_array((self.entries, (self.rows, self.columns)), (self.rhs.size, width))
+        order = np.lexsort((self.rows, self.columns))
+        starts = np.searchsorted(self.columns[order], np.arange(width + 1))
+        return sparse.csc_array((self.entries[order], self.rows[order], starts), (self.rhs.size, width))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -79,6 +81,8 @@ class StandardForm:
     Attributes:
         cones: (kind, size, exponent) for each cone other than the linear and exponential ones.
         cone_of: The cone of each of the first rows.
+        ranges, domain: The boxes of `Curve.ranges` and `Curve.domain`.
+        tails: Whether each column is the value of an error.
         sign: −1 if the model maximises, and so its objective is minus this one.
     """
 
@@ -108,7 +112,7 @@ class StandardForm:
         self.width = self._given + slacks
         self.blocks = self._blocks(program.var_id_to_col, slacks)
 
-        self.cost: Floats = np.pad(data[settings.C], (0, slacks))
+        self.cost: Floats = np.append(data[settings.C], np.zeros(slacks))
         self.quadratic = None
         if data.get(settings.P) is not None and data[settings.P].nnz:
             self.quadratic = sparse.coo_array(data[settings.P], copy=True)
@@ -117,8 +121,9 @@ class StandardForm:
         self.integers = np.array([*booleans, *(i for (i,) in program.x.integer_idx)], np.int64)
         self.ranges = np.array([np.full(self.width, -np.inf), np.full(self.width, np.inf)])
         self.ranges[:, booleans] = [[0.0], [1.0]]
-        self.domain = self.ranges.copy()
+        self.domain, self.tails = self.ranges.copy(), np.zeros(self.width, np.bool_)
         for block in self.blocks:
+            self.tails[block.columns[-1]] = block.curve.is_tail
             for box, limits in ((self.ranges, block.curve.ranges), (self.domain, block.curve.domain)):
                 for column, (low, high) in zip(block.columns, limits(), strict=True):
                     box[0, column], box[1, column] = low, high

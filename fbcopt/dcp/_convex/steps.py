@@ -50,7 +50,7 @@ def best_step(solver: Solver, subproblem: Subproblem, extent: Floats | None = No
     reply = solver.solve(subproblem.problem)
     gradient, constant = subproblem.problem.cost, 0.0
     if reply.step is not None and subproblem.own_quadratic is not None:
-        pull = subproblem.own_quadratic @ reply.step
+        pull = -subproblem.own_quadratic.slack(reply.step)
         gradient, constant = gradient + pull, -reply.step @ pull / 2
     radii = np.full((2, gradient.size), 1.0 if subproblem.newton else _RADIUS)
     if reply.step is not None and extent is not None:

@@ -8,7 +8,6 @@ import dataclasses
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex.cuts import Cuts
@@ -23,18 +22,19 @@ _LOST, _BACK_OFF = 1e-3, 1e-8
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ConicProblem:
-    """Minimise cost·step + ½·stepᵀ·quadratic·step, with rows in the order of the form's."""
+    """Minimise cost·step + ½·stepᵀ·quadratic·step, with rows in the order of the form's.
+
+    ``quadratic`` is a square matrix, whose right side is 0.
+    """
 
     form: StandardForm
     cost: Floats
     rows: Rows
-    quadratic: sparse.csc_array | None = None
+    quadratic: Rows | None = None
 
     def extended(self, cost: Floats, *more: Rows) -> Self:
         """With a new cost, which may have more columns, and with more inequalities."""
-        quadratic = None if self.quadratic is None else self.quadratic.copy()
-        if quadratic is not None:
-            quadratic.resize((cost.size, cost.size))
+        quadratic = self.quadratic and self.quadratic._replace(rhs=np.zeros(cost.size))
         rows = Rows.stacked([self.rows, *more])
         return dataclasses.replace(self, cost=cost, rows=rows, quadratic=quadratic)
 
@@ -94,24 +94,23 @@ class Subproblem:
         if (squares := form.quadratic) is not None:
             data = squares.data * self.units[squares.row] * self.units[squares.col]
             self.worth = max(self.worth, float(np.abs(data).max()))
-            self.own_quadratic = sparse.csc_array((data / self.worth, squares.coords), squares.shape)
+            self.own_quadratic = Rows(*squares.coords, data / self.worth, np.zeros(form.width))
         self.worth = self.worth or 1.0
         self.newton = weights is not None
         quadratic = self.own_quadratic if weights is None else self._hessian(weights)
         self.problem = ConicProblem(form, cost / self.worth, rows, quadratic)
 
-    def _hessian(self, weights: Floats) -> sparse.csc_array:
+    def _hessian(self, weights: Floats) -> Rows:
         """That of the Lagrangian, whose multipliers are in the columns of the values."""
-        parts = []
+        parts = [self.own_quadratic[:3]] if self.own_quadratic else []
         for one in self._cuts:
-            columns = one.columns[:-1].T
-            rows, columns = np.broadcast_arrays(columns[:, :, None], columns[:, None])
+            rows = one.columns[:-1].T[:, :, None].repeat(len(one.center), axis=2)
+            columns = rows.mT
             hessians = one.hessians() * weights[one.columns[-1], None, None] / self.worth
             hessians *= self.units[rows] * self.units[columns]
-            parts.append((hessians.ravel(), rows.ravel(), columns.ravel()))
-        data, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        hessian = sparse.csc_array((data, (rows, columns)), (self.form.width, self.form.width))
-        return hessian if self.own_quadratic is None else hessian + self.own_quadratic
+            parts.append((rows.ravel(), columns.ravel(), hessians.ravel()))
+        rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
+        return Rows(rows, columns, entries, np.zeros(self.form.width))
 
     def relinearised(self, step: Floats, duals: Floats) -> tuple[Floats, Floats, float]:
         """The Lagrangian, with each element's multiplier moved to the tangent at the new point.
@@ -126,6 +125,20 @@ class Subproblem:
         gradient = rows.weighted(moved, step.size) * self.units
         return remaining, gradient, -moved @ rows.slack(self.origin)
 
+    def move_to_tangents(self, point: Floats, duals: Floats) -> None:
+        """Move each element to the mean of its tangents, weighted by a linear round's multipliers.
+
+        The answer itself is at a vertex, and this is a much better start for Newton's method.
+        """
+        for one, part in zip(self._cuts, self._of_tangents(duals), strict=True):
+            if one.block.terms:
+                point[one.columns[:-1]] = one.mean_place(part, point[one.columns[:-1]])
+
+    def _of_tangents(self, duals: Floats) -> list[Floats]:
+        """The multipliers of each block's tangents, in the form's units."""
+        ends = np.cumsum([self.form.rows.rhs.size, *(rows.rhs.size for rows, _ in self._tangents)])
+        return np.split(self.worth * duals[: self.rhs.size] / self._sizes, ends)[1:-1]
+
     def point(self, step: Floats) -> Floats:
         """The form's columns after a step."""
         point = self.origin + self.units * step[: self.form.width]
@@ -138,10 +151,9 @@ class Subproblem:
 
     def multipliers(self, duals: Floats) -> tuple[Floats, Floats]:
         """Those of the form's rows; and the sum of each element's, in the column of its value."""
-        every = self.worth * duals[: self.rhs.size] / self._sizes
-        own, weights = every[: (start := self.form.rows.rhs.size)], np.zeros(self.form.width)
-        for one, (_, elements) in zip(self._cuts, self._tangents, strict=True):
-            part, start = every[start : start + elements.size], start + elements.size
+        count, weights = self.form.rows.rhs.size, np.zeros(self.form.width)
+        own, parts = self.worth * duals[:count] / self._sizes[:count], self._of_tangents(duals)
+        for one, (_, elements), part in zip(self._cuts, self._tangents, parts, strict=True):
             weights[one.columns[-1]] = np.bincount(elements, part, len(one.curve))
         for turn in reversed(self._maps):
             own = turn.T @ own

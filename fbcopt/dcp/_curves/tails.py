@@ -32,7 +32,7 @@ _BELOW_CEILING = 1e-4
 
 def _margin_at(value: Floats, tail: tails.Tail) -> Floats:
     """The inverse of a tail. Values that would underflow give the margin of 1e-300."""
-    return tails.inverse(np.clip(value, 1e-300, 1.0 if tail == "q" else np.inf), tail)
+    return tails.inverse(np.minimum(np.maximum(value, 1e-300), 1 if tail == "q" else np.inf), tail)
 
 
 def _window(size: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
