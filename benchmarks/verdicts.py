@@ -16,7 +16,9 @@ STATUSES = ("optimal", "infeasible", "local", "failed", "inaccurate", "unbounded
 
 
 def main(count: str = "2000", solver: str = "CLARABEL", first: str = "0") -> None:
-    counts: dict[str, collections.Counter] = {kind.__name__: collections.Counter() for kind in KINDS}
+    counts: dict[str, collections.Counter] = {
+        kind.__name__: collections.Counter() for kind in KINDS
+    }
     for seed in range(int(first), int(first) + int(count)):
         kind = KINDS[seed % len(KINDS)]
         result, value, best, faults = solve_and_check(kind, seed, solver)

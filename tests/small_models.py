@@ -93,7 +93,13 @@ def water_filling(draw):
 
     limits = [cp.sum(own) <= 2 * draw.unit, rates[0] >= floor]
     return Case(
-        -cp.sum(rates), limits, p, lambda p: -rate_for(gains * p, z, draw.n).sum(-1), excess, points, 2
+        -cp.sum(rates),
+        limits,
+        p,
+        lambda p: -rate_for(gains * p, z, draw.n).sum(-1),
+        excess,
+        points,
+        2,
     )
 
 
@@ -141,7 +147,9 @@ def deep_fades(draw):
     mean = weights @ dcp.error(snr=gains * p[0], rate=rate, blocklength=draw.n)
 
     def excess(p):
-        return np.maximum(error_of(gains * p, rate, draw.n) @ weights / target, p[..., 0] / peak) - 1
+        return (
+            np.maximum(error_of(gains * p, rate, draw.n) @ weights / target, p[..., 0] / peak) - 1
+        )
 
     needed = least(lambda p: error_of(gains * p, rate, draw.n) @ weights <= target, ())
     limits = [mean <= target, own <= peak * draw.unit]
@@ -159,7 +167,10 @@ def least_norm(draw):
         return least(lambda p: error_of(gains * p, rates, draw.n) <= shares, shares.shape)
 
     def excess(p):
-        return np.maximum(error_of(gains * p, rates, draw.n).sum(-1) / draw.error, p.max(-1) / peak) - 1
+        return (
+            np.maximum(error_of(gains * p, rates, draw.n).sum(-1) / draw.error, p.max(-1) / peak)
+            - 1
+        )
 
     limits = [cp.sum(errors) <= draw.error, own <= peak * draw.unit]
     norm = cp.norm(own, order) / draw.unit

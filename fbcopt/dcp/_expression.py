@@ -34,7 +34,7 @@ class Atom(Elementwise):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         reserve_ids(state.pop("_ids_in_use", 0))
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def name(self) -> str:
         return f"{self.label_text}({', '.join(argument.name() for argument in self.args)})"

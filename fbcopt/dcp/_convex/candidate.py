@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from fbcopt._base.arrays import Floats
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._convex.standard_form import StandardForm
 from fbcopt.dcp._feasibility import violation
+
+AIM = 1e-7  # for the gap and the violation, well inside the tolerance
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,13 +52,10 @@ class Candidate:
         return abs(self.value - bound) / self.scale if 0 < self.scale < math.inf else math.inf
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Outcome:
-    """How some rounds ended.
+class Outcome(NamedTuple):
+    """How some rounds ended: "solved", "stopped", "infeasible" or "unbounded".
 
-    Attributes:
-        status: "solved", "stopped", "infeasible" or "unbounded".
-        best: The best point, which need not be feasible.
+    ``best`` is their best point, which need not be feasible.
     """
 
     status: str

@@ -19,7 +19,7 @@ _CLOSE = 1e-13
 # An unbounded side of a box is put here, where it makes any tangent that it touches useless.
 _FAR = 1e100
 _USELESS = 1e6  # A tangent that must be shifted by so many units is left out.
-# A tangent cuts into its curve from the first excess, in units; a distant one from minus the second.
+# A tangent is false from the first excess, in units; a distant one from minus the second.
 _FALSE, _TOUCHING = 1e-7, 1e-3
 _DIFFERENCE = 1e-4  # the step, in units, of the differences that give second derivatives
 _IN_PLAY = 1e-5  # the least share of the largest pull on an element that is more than noise
@@ -37,7 +37,7 @@ class _Planes(NamedTuple):
     heights: Floats
 
     def kept(self, which: Any) -> "_Planes":
-        return _Planes(*(one[..., which] for one in self))
+        return _Planes(self.elements[which], *(one[..., which] for one in self[1:]))
 
     def joined(self, other: "_Planes") -> "_Planes":
         return _Planes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
@@ -109,7 +109,9 @@ class Cuts:
         """The variables at the weighted mean of the tangents, for the elements that are in play."""
         elements = self._pool.elements
         totals = np.bincount(elements, multipliers)
-        means = [np.bincount(elements, multipliers * one) for one in self._pool.coordinates] / totals
+        means = [
+            np.bincount(elements, multipliers * one) for one in self._pool.coordinates
+        ] / totals
         forces = np.bincount(elements, multipliers * np.abs(self._pool.slopes[0])) * self.units[0]
         return np.where(forces > _IN_PLAY * forces.max(), self.curve.place(means), otherwise)
 
@@ -138,7 +140,7 @@ class Cuts:
         here = self._confine(self._within_reach(curve.locate(point[self.columns[:-1]], claimed)))
         self._move(here, self.center)
         self._bend = curve.bend_factor(point[self.columns[:-1]])
-        misled = self._drop_false(here, claimed)
+        dropped = self._drop_false(here, claimed)
         nearest = np.full(len(curve), np.inf)
         np.minimum.at(nearest, self._pool.elements, self._distances(here))
         needed = self._importance(claimed) * np.minimum(nearest, 1) ** 2 > _CLOSE
@@ -149,9 +151,11 @@ class Cuts:
             strides = curve.strides(here)
             width = np.minimum(2 * nearest * strides, np.maximum(2 * strides, 2))
             offsets = _grid(len(here), _CUTS_A_ROUND / chosen.size)
-            self._pool = self._pool.joined(self._tangents(here + offsets[..., None] * width, chosen))
+            self._pool = self._pool.joined(
+                self._tangents(here + offsets[..., None] * width, chosen)
+            )
             self._drop_false(here, claimed)
-        return misled
+        return dropped
 
     def within(self, box: Floats) -> Self:
         """A copy whose rows are valid in all of a box, inside the domain or not."""
@@ -230,7 +234,9 @@ class Cuts:
         false = excess >= _FALSE
         if len(here) > 1:
             matters = self._importance(claimed)[self._pool.elements] > _TOUCHING
-            false |= matters & (excess >= _FALSE - _TOUCHING * np.minimum(self._distances(here), 1) ** 2)
+            false |= matters & (
+                excess >= _FALSE - _TOUCHING * np.minimum(self._distances(here), 1) ** 2
+            )
         self._pool = self._pool.kept(~false)
         return bool(false.any())
 

@@ -85,10 +85,14 @@ class Epigraph:
         self.constraints = [self._constraint(one) for one in model.constraints]
         self._problem = cp.Problem(self._replace(model.objective), self.constraints + self._links)
         entries = sum(one.size for one in self._problem.parameters())
-        self._recompile = entries > _MOST_PARAMETER_ENTRIES
+        nodes = nodes_in(model.objective, *model.constraints)
+        # CVXPY converts a perspective's function apart, for a solver that it knows by name.
+        apart = any(isinstance(node, cp.perspective) for node in nodes)
+        self._target = cp.SCS if apart else _MATRICES
+        self._recompile = apart or entries > _MOST_PARAMETER_ENTRIES
         self.implied = [
             limit
-            for node in nodes_in(model.objective, *model.constraints)
+            for node in nodes
             if isinstance(node, cp.atoms.atom.Atom) and not node.is_constant()
             for limit in node._domain()
         ]
@@ -101,7 +105,7 @@ class Epigraph:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* not DPP")
                 data, chain, inverse = self._problem.get_problem_data(
-                    _MATRICES, ignore_dpp=self._recompile
+                    self._target, ignore_dpp=self._recompile
                 )
         except (ValueError, cp.SolverError) as error:
             raise InputError(f"CVXPY cannot convert the model: {error}") from None
@@ -156,7 +160,9 @@ class Epigraph:
         inner = atom.args[0]
         if issubclass(atom.kind, Loss) and isinstance(inner, Atom) and inner.label_text == "margin":
             floored = atom.kind is Q and issubclass(inner.kind, Rising)
-            margin = self._add(inner.kind, inner, map(self._replace, inner.varying), floored=floored)
+            margin = self._add(
+                inner.kind, inner, map(self._replace, inner.varying), floored=floored
+            )
             return self._add(atom.kind, atom, [margin], _with_ceiling(inner))
         value = self._add(atom.kind, atom, map(self._replace, atom.varying))
         return self._add(Capped, atom, [value], atom) if _with_ceiling(atom) else value

@@ -40,10 +40,10 @@ class ErrorSizes:
         box: The bounds that this level implies. They are no proof.
         shared: Whether a variable bounds some tails from above.
         settled: Whether the last `update` left every size within a factor of 100.
-        underflow: Whether the objective rests on errors that are too small for a float.
     """
 
-    def __init__(self, form: StandardForm, propagation: Propagation) -> None:
+    def __init__(self, propagation: Propagation) -> None:
+        form = propagation.form
         self._form, self._propagation, self.box = form, propagation, propagation.limits
         rows, inequality = form.rows, form.rows.rows >= form.equations.stop
         with_tail = np.bincount(rows.rows, self._form.tails[rows.columns] & (rows.entries > 0))
@@ -53,18 +53,27 @@ class ErrorSizes:
             likely = self.box.copy()
             likely[0, above] = np.maximum(likely[0, above], 0)
             likely = propagation.linear(likely)
-            self.box = likely if (likely[1, self._form.tails] > 0).all() and not is_empty(likely) else self.box
+            self.box = (
+                likely
+                if (likely[1, self._form.tails] > 0).all() and not is_empty(likely)
+                else self.box
+            )
         self._limits = self.box
         self.sizes = np.where(self._form.tails, np.clip(self.box[1], SMALLEST, LARGEST_SIZE), 1.0)
         self.level = self._first = self._high = math.inf
-        self._low, self.settled, self.underflow = 0.0, False, False
+        self._low, self.settled = 0.0, False
 
     def update(self, point: Floats, exact: Floats, missed: float) -> None:
         """Follow a solver's point, given its exact values and the error in its objective."""
-        level = self._next_level(claimed := self._form.level(point), claimed + missed)
+        claimed = self._form.level(point)
+        level = self._next_level(claimed, claimed + (missed if math.isfinite(missed) else 0.0))
         if not self.level / _HYSTERESIS < level < self.level * _HYSTERESIS:
             self.level, self.box = level, self._implied_box(level)
-        limits, sizes, used = self.box[1, self._form.tails], self.sizes[self._form.tails], point[self._form.tails]
+        limits, sizes, used = (
+            self.box[1, self._form.tails],
+            self.sizes[self._form.tails],
+            point[self._form.tails],
+        )
         if (unlimited := limits == np.inf).any():
             least = max(sizes[unlimited].max() * _RESOLUTION, _NEGLIGIBLE)
             limits[unlimited] = max(exact[self._form.tails][unlimited].sum(), least)
@@ -76,7 +85,11 @@ class ErrorSizes:
         self.sizes = self.sizes.copy()
         self.sizes[self._form.tails] = new
         self.settled = bool((np.abs(np.log10(new / sizes)) < 2).all())
-        self.underflow = self.settled and bool((self.sizes <= _HYSTERESIS * SMALLEST).any())
+
+    def underflow(self, point: Floats) -> bool:
+        """Whether the objective rests on errors that are too small for a float."""
+        tiny = self.sizes <= _HYSTERESIS * SMALLEST
+        return bool(self.settled and tiny.any() and self._form.level(point) <= 100 * self.level)
 
     def _next_level(self, claimed: float, exact: float) -> float:
         """Bisection on the logarithm, since an error may be anywhere down to 1e-280.

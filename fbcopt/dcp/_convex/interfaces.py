@@ -47,7 +47,9 @@ def directly(name: str, problem: ConicProblem, options: dict[str, Any]) -> Reply
     options = dict(options)
     reply = _CALLS[name](problem, data, options.pop("verbose", False), options)
     status = SOLVER_MAP_CONIC[name].STATUS_MAP.get(reply.status, cp.SOLVER_ERROR)
-    return reply._replace(status=status, duals=np.roll(reply.duals, first) if first else reply.duals)
+    return reply._replace(
+        status=status, duals=np.roll(reply.duals, first) if first else reply.duals
+    )
 
 
 def takes_directly(name: Any, problem: ConicProblem) -> bool:
@@ -101,9 +103,15 @@ _CALLS = {"CLARABEL": _clarabel, "ECOS": _ecos, "HIGHS": _highs}
 def as_cvxpy(problem: ConicProblem) -> Any:
     """Its first three constraints are the rows of the cones, the equations and the inequalities."""
     form, integers = problem.form, problem.form.integers
-    step = cp.Variable(problem.cost.size, "step", integer=[tuple(integers)] if integers.size else False)
+    step = cp.Variable(
+        problem.cost.size, "step", integer=[tuple(integers)] if integers.size else False
+    )
     matrix, rhs = problem.rows.matrix(step.size).tocsr(), problem.rows.rhs
-    conic, equal, rest = slice(form.equations.start), form.equations, slice(form.equations.stop, None)
+    conic, equal, rest = (
+        slice(form.equations.start),
+        form.equations,
+        slice(form.equations.stop, None),
+    )
     constraints, cones = [], []
     if form.cones:
         slack = cp.Variable(form.cone_of.size)
@@ -128,7 +136,11 @@ def through_cvxpy(problem: ConicProblem, options: dict[str, Any]) -> Reply:
     duals = None if any(part is None for part in parts) else np.concatenate([[], *parts])
     stats, step = model.solver_stats, model.var_dict["step"].value
     extra = stats.extra_stats  # SciPy's is a dict
-    own = extra if isinstance(extra, dict) else {"mip_dual_bound": getattr(extra, "mip_dual_bound", 1e300)}
+    own = (
+        extra
+        if isinstance(extra, dict)
+        else {"mip_dual_bound": getattr(extra, "mip_dual_bound", 1e300)}
+    )
     bound = min(model.value, own.get("mip_dual_bound", math.inf)) if step is not None else -math.inf
     iterations = max(int(stats.num_iters or 0), 0)
     return Reply(str(model.status), step, duals, iterations, stats.solve_time or 0.0, bound)

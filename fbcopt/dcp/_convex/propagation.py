@@ -30,7 +30,7 @@ class Propagation:
     """
 
     def __init__(self, form: StandardForm) -> None:
-        self._form, self._rows = form, _inequalities(form)
+        self.form, self._rows = form, _inequalities(form)
         self.limits = self.linear(form.ranges)
 
     def linear(self, box: Floats, cutoff: float = np.inf) -> Floats:
@@ -39,7 +39,7 @@ class Propagation:
 
     def tighten(self, box: Floats, cutoff: float, *, tails_only: bool = False) -> Floats:
         """Tighten a box by all that is known of the points whose objective is at most a cutoff."""
-        form, squares, box = self._form, self._form.quadratic, box.copy()
+        form, squares, box = self.form, self.form.quadratic, box.copy()
         if squares is not None and not form.cost.any() and (squares.row == squares.col).all():
             reach = np.sqrt(2 * max(cutoff - form.offset, 0) / squares.data) * (1 + _ROUNDING)
             box[:, squares.row] = np.clip([-reach, reach], *box[:, squares.row])
@@ -47,9 +47,9 @@ class Propagation:
         return self._repeat(box, cutoff, blocks)
 
     def _repeat(self, box: Floats, cutoff: float, blocks: list[Block]) -> Floats:
-        box, rows, integers = box.copy(), self._rows, self._form.integers
+        box, rows, integers = box.copy(), self._rows, self.form.integers
         if cutoff < np.inf:
-            rows = Rows.stacked([rows, self._form.cutoff_row(cutoff)])
+            rows = Rows.stacked([rows, self.form.cutoff_row(cutoff)])
         for _ in range(_MOST_PASSES):
             before = box.copy()
             _by_rows(box, rows)

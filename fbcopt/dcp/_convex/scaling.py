@@ -22,7 +22,12 @@ def over_cones(form: StandardForm, values: Floats) -> Floats:
 
 
 def natural_units(
-    form: StandardForm, every: Rows, spans: Floats, origin: Floats, given: Floats, last: Floats | None
+    form: StandardForm,
+    every: Rows,
+    spans: Floats,
+    origin: Floats,
+    given: Floats,
+    last: Floats | None,
 ) -> Floats:
     """Give each column whose unit is NaN the least step that one of its rows would notice.
 
@@ -49,7 +54,9 @@ def natural_units(
     return units
 
 
-def balance(form: StandardForm, origin: Floats, reach: Floats | None) -> tuple[Rows, list[sparse.csr_array]]:
+def balance(
+    form: StandardForm, origin: Floats, reach: Floats | None
+) -> tuple[Rows, list[sparse.csr_array]]:
     """The form's rows with each second-order cone centered, and the maps that did it, in turn.
 
     CVXPY writes a·b >= z² as a + b >= |(a − b, 2z)|, in which the smaller of a and b is lost.

@@ -32,7 +32,9 @@ _TIGHT: dict[str, dict[str, Any]] = {
         "qp_iteration_limit": 10_000,  # its active-set method can cycle
     },
 }
-_TIME_OPTIONS = {"SCS": "time_limit_secs"} | dict.fromkeys(("CLARABEL", "HIGHS", "OSQP"), "time_limit")
+_TIME_OPTIONS = {"SCS": "time_limit_secs"} | dict.fromkeys(
+    ("CLARABEL", "HIGHS", "OSQP"), "time_limit"
+)
 # These solve a quadratic programme as readily as a linear one.
 _QUADRATIC = ("CLARABEL", "SCS", "OSQP", "PIQP", "MOSEK", "GUROBI")
 _CVXPYS_OWN = {*inspect.signature(cp.Problem._solve).parameters, "solver_path"} - {"verbose"}
@@ -44,7 +46,7 @@ class Solver:
     Attributes:
         newton: Whether it takes Newton steps.
         warm_start: Whether a solve may start where the model's last one ended.
-        latest: The last answer in words, for a report on progress.
+        latest: The last objective and violation, for a report on progress.
     """
 
     def __init__(self, name: Any, options: dict[str, Any], max_rounds: int, seconds: float) -> None:
@@ -53,12 +55,13 @@ class Solver:
             raise InputError(f"{name} is not installed; these are: {', '.join(INSTALLED_SOLVERS)}")
         if not isinstance(name, cp.reductions.solvers.solver.Solver):
             checks.choice("solver", name, INSTALLED_SOLVERS)
-        self.name, self._given = None if options.get("solver_path") else name, options
+        self.name: Any = None if options.get("solver_path") else name
+        self._given = options
         self.newton, self.warm_start = self.name in _QUADRATIC, options.get("warm_start", True)
         # An option may also be given inside a dict, such as ``highs_options``.
         self._set = {key for one in options.values() if isinstance(one, dict) for key in one}
         self.max_rounds, self._deadline = max_rounds, time.monotonic() + seconds
-        self.latest = ""
+        self.latest: tuple[float, ...] = ()
         self.rounds, self.failures, self.iterations, self.seconds = 0, 0, 0, 0.0
 
     @property
@@ -73,7 +76,8 @@ class Solver:
         return "the round limit was reached" if self.rounds >= self.max_rounds else ""
 
     def describe(self) -> str:
-        return f"dcp.solve: round {self.rounds} of at most {self.max_rounds}{self.latest}"
+        answer = ", objective {:.6g}, violation {:.1e}".format(*self.latest) if self.latest else ""
+        return f"dcp.solve: round {self.rounds} of at most {self.max_rounds}{answer}"
 
     def solve(self, problem: ConicProblem) -> Reply:
         """A reply with a finite step and duals in their cones, or with neither."""
@@ -96,7 +100,9 @@ class Solver:
         if (cones := np.flatnonzero([kind == "soc" for kind, _, _ in form.cones])).size:
             tops, squares = np.searchsorted(form.cone_of, cones), duals[: form.cone_of.size] ** 2
             squares[tops] = 0.0
-            duals[tops] = np.maximum(duals[tops], np.sqrt(np.bincount(form.cone_of, squares)[cones]))
+            duals[tops] = np.maximum(
+                duals[tops], np.sqrt(np.bincount(form.cone_of, squares)[cones])
+            )
         return Reply(reply.status, reply.step, duals)
 
     def _call(self, problem: ConicProblem) -> Reply:
@@ -126,7 +132,9 @@ class Solver:
                 if not self._given:
                     return Reply(f"{type(error).__name__}: {error}")
                 cause = f"{error}: {error.__cause__}" if error.__cause__ else error
-                raise InputError(f"{self.name} refused the options {self._given}: {cause}") from None
+                raise InputError(
+                    f"{self.name} refused the options {self._given}: {cause}"
+                ) from None
 
     def _check_that_it_can(self, problem: ConicProblem) -> None:
         try:

@@ -53,7 +53,9 @@ class Rows(NamedTuple):
     def matrix(self, width: int) -> sparse.csc_array:
         order = np.lexsort((self.rows, self.columns))
         starts = np.searchsorted(self.columns[order], np.arange(width + 1))
-        return sparse.csc_array((self.entries[order], self.rows[order], starts), (self.rhs.size, width))
+        return sparse.csc_array(
+            (self.entries[order], self.rows[order], starts), (self.rhs.size, width)
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -124,7 +126,10 @@ class StandardForm:
         self.domain, self.tails = self.ranges.copy(), np.zeros(self.width, np.bool_)
         for block in self.blocks:
             self.tails[block.columns[-1]] = block.curve.is_tail
-            for box, limits in ((self.ranges, block.curve.ranges), (self.domain, block.curve.domain)):
+            for box, limits in (
+                (self.ranges, block.curve.ranges),
+                (self.domain, block.curve.domain),
+            ):
                 for column, (low, high) in zip(block.columns, limits(), strict=True):
                     box[0, column], box[1, column] = low, high
 
@@ -165,7 +170,7 @@ class StandardForm:
         # A margin comes before the function that it goes into.
         return sorted(blocks, key=lambda block: isinstance(block.curve, Capped))
 
-    def with_cutoff(self, cost: Floats, cutoff: float) -> Self:
+    def with_cutoff(self, cost: Any, cutoff: float) -> Self:
         """A copy that minimises another cost, over the points that are as good as a cutoff."""
         new = copy.copy(self)
         new.rows = Rows.stacked([self.rows, self.cutoff_row(cutoff)])
@@ -175,7 +180,12 @@ class StandardForm:
     def cutoff_row(self, cutoff: float) -> Rows:
         """The linear part of the objective is at most this. It is no row if that is infinite."""
         columns, room = np.flatnonzero(self.cost), cutoff - self.offset
-        row = Rows(0 * columns, columns, self.cost[columns], np.array([room + np.spacing(abs(self.offset))]))
+        row = Rows(
+            0 * columns,
+            columns,
+            self.cost[columns],
+            np.array([room + np.spacing(abs(self.offset))]),
+        )
         return row.select(np.isfinite(row.rhs))
 
     def objective(self, point: Floats) -> float:
@@ -209,7 +219,9 @@ class StandardForm:
         found = None
         if point is not None:
             info = {"status_val": 1, "pobj": 0.0, "solve_time": 0, "setup_time": 0, "iter": 0}
-            duals = np.zeros(self._places.size) if multipliers is None else multipliers[self._places]
+            duals = (
+                np.zeros(self._places.size) if multipliers is None else multipliers[self._places]
+            )
             raw = {"x": point[: self._given], "y": duals, "info": info}
             found = self._chain.invert(raw, self._inverse)
         for variable in self.model.variables():

@@ -29,6 +29,7 @@ class Step:
 
     Attributes:
         bound: No step does better. It is −inf where the solver gave no grounds for one.
+        keeps_bound: Whether the last round's bound stands in its place.
         residual: The largest entry of the Lagrangian's gradient.
         overlooked: For each column that was too faint for the solver, a step that it would see.
     """
@@ -37,6 +38,7 @@ class Step:
     step: Floats | None = None
     duals: Floats | None = None
     bound: float = -math.inf
+    keeps_bound: bool = False
     residual: float = math.nan
     overlooked: Floats | float = 0.0
 
@@ -61,7 +63,9 @@ def best_step(solver: Solver, subproblem: Subproblem, extent: Floats | None = No
 def bounded_step(solver: Solver, subproblem: Subproblem, radius: Floats) -> Step:
     """The optimum within a trust region. It gives no bound."""
     problem = subproblem.problem
-    reply = solver.solve(problem.extended(problem.cost, bounds_as_rows(np.array([-radius, radius]))))
+    reply = solver.solve(
+        problem.extended(problem.cost, bounds_as_rows(np.array([-radius, radius])))
+    )
     return Step(reply.status, reply.step)
 
 
@@ -71,7 +75,7 @@ def short_step(solver: Solver, subproblem: Subproblem) -> Step:
     pairs = np.arange(2 * width).reshape(2, width)  # a step, and a bound on its absolute value
     sides = [Rows.of(pairs, [[sign], [-1]], np.zeros(width)) for sign in (1, -1)]
     reply = solver.solve(problem.extended(np.append(problem.cost, [_STEP_COST] * width), *sides))
-    return Step(reply.status, reply.step, reply.duals)
+    return Step(reply.status, reply.step, reply.duals, keeps_bound=True)
 
 
 def least_infeasible_step(solver: Solver, subproblem: Subproblem) -> Step:
@@ -88,7 +92,9 @@ def least_infeasible_step(solver: Solver, subproblem: Subproblem) -> Step:
     if reply.step is not None:
         duals = None if reply.duals is None else reply.duals[:-1]
         reply = reply._replace(step=reply.step[:-1], duals=duals)
-    return _with_dual_bound(subproblem, reply, np.zeros(form.width), 0.0, np.full((2, form.width), _FAR))
+    return _with_dual_bound(
+        subproblem, reply, np.zeros(form.width), 0.0, np.full((2, form.width), _FAR)
+    )
 
 
 def _with_dual_bound(
@@ -96,9 +102,9 @@ def _with_dual_bound(
 ) -> Step:
     """Replace the solver's claim by weak duality, for the objective constant + slope·step.
 
-    What the duals leave of the Lagrangian's gradient is charged over the ``reach`` below and above the answer, so
-    a solver that stops early gets a poor bound and not a false one. A column that the solver has
-    overlooked is charged for as far as it can move.
+    What the duals leave of the Lagrangian's gradient is charged over the ``reach`` below and above
+    the answer, so a solver that stops early gets a poor bound and not a false one. A column that
+    the solver has overlooked is charged for as far as it can move.
     """
     if reply.duals is None:
         return Step(reply.status, reply.step, None, reply.bound)
@@ -112,11 +118,15 @@ def _with_dual_bound(
     radii = np.maximum(np.where(gradient > 0, *reach), min(residual / _CONVERGED, _FAR))
     overlooked = np.zeros(width)
     pull = np.abs(slope) + rows._replace(entries=np.abs(rows.entries)).weighted(active, width)
-    if (faint := np.flatnonzero((pull > 0) & (pull < _FAINT) & (np.abs(gradient) > pull / 10))).size:
+    if (
+        faint := np.flatnonzero((pull > 0) & (pull < _FAINT) & (np.abs(gradient) > pull / 10))
+    ).size:
         room = subproblem.room(reply.step, faint, -np.sign(gradient[faint]))
         radii[faint] = np.maximum(room, radii[faint])
         seen = np.minimum(room, _VISIBLE / pull[faint])
         overlooked[faint] = np.where(room * pull[faint] > _GAIN, seen, 0)
     bound = constant - duals @ subproblem.rhs + gradient @ reply.step - np.abs(gradient) @ radii
     bound = float(bound) if np.isfinite(bound) else -math.inf
-    return Step(reply.status, reply.step, reply.duals, bound, residual, overlooked)
+    return Step(
+        reply.status, reply.step, reply.duals, bound, residual=residual, overlooked=overlooked
+    )

@@ -55,18 +55,23 @@ class Subproblem:
         cuts: list[Cuts],
         origin: Floats,
         box: Floats,
-        last: "Subproblem | None",
-        limits: Floats,
-        weights: Floats | None,
+        before: Floats | None = None,
+        limits: tuple[Any, Any] = (0.0, np.inf),
+        weights: Floats | None = None,
+        *,
+        balanced: bool = True,
     ) -> None:
-        """The units stay within ``limits``. With the curves' ``weights`` it is a Newton round."""
+        """With the curves' ``weights`` it is a Newton round.
+
+        ``before`` holds the last round's natural units, and the units stay within ``limits``.
+        """
         self.form, self.origin, self._cuts = form, origin, cuts
         self._tangents = [one.rows(newton=weights is not None) for one in cuts]
         added = [*(rows for rows, _ in self._tangents), bounds_as_rows(box)]
-        given, before, reach = np.full(form.width, np.nan), last and last.natural, None
+        given, reach = np.full(form.width, np.nan), None
         for one in cuts:
             given[one.columns] = one.units
-        if form.cones and last is None:
+        if form.cones and before is None and balanced:
             every = Rows.stacked([form.rows, *added])
             reach = natural_units(form, every, np.abs(every.slack(origin)), origin, given, None)
         own, self._maps = balance(form, origin, reach)
@@ -94,7 +99,9 @@ class Subproblem:
         if (squares := form.quadratic) is not None:
             data = squares.data * self.units[squares.row] * self.units[squares.col]
             self.worth = max(self.worth, float(np.abs(data).max()))
-            self.own_quadratic = Rows(*squares.coords, data / self.worth, np.zeros(form.width))
+            self.own_quadratic = Rows(
+                squares.row, squares.col, data / self.worth, np.zeros(form.width)
+            )
         self.worth = self.worth or 1.0
         self.newton = weights is not None
         quadratic = self.own_quadratic if weights is None else self._hessian(weights)
@@ -138,6 +145,13 @@ class Subproblem:
         """The multipliers of each block's tangents, in the form's units."""
         ends = np.cumsum([self.form.rows.rhs.size, *(rows.rhs.size for rows, _ in self._tangents)])
         return np.split(self.worth * duals[: self.rhs.size] / self._sizes, ends)[1:-1]
+
+    def least_worth(self) -> float:
+        """The least change in the objective from a natural step in one of its columns."""
+        worths = np.abs(self.form.cost) * self.natural
+        if self.form.quadratic is not None:
+            worths += self.form.quadratic.diagonal() * self.natural**2
+        return float(worths[worths > 0].min()) if worths.any() else 1.0
 
     def point(self, step: Floats) -> Floats:
         """The form's columns after a step."""

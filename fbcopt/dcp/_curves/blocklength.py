@@ -1,6 +1,7 @@
 """The margin as a concave function of the blocklength: alone, or with the energy."""
 
 import functools
+import itertools
 import math
 from typing import Any
 
@@ -78,8 +79,8 @@ class _OfBlocklength(Rising):
         found, outside = super().corners(lower, upper), (lower[0] < first) | (upper[0] > last)
         if not outside.any():
             return found
-        edges = np.geomspace(*np.where(outside, [start, end], 1.0), CELLS + 1)
-        for short, long in zip(edges[:-1], edges[1:], strict=True):
+        edges = np.geomspace(np.where(outside, start, 1), np.where(outside, end, 1), CELLS + 1)
+        for short, long in itertools.pairwise(edges):
             peak = np.clip(math.e**2, short, long)  # of ln(n)/√n
             most = (room * long - bits) / np.sqrt(long) + _KAPPA * np.log(peak) / np.sqrt(peak)
             most = np.maximum(most / self.convention.scale(self.constants[0], 1.0), self.floor)
@@ -188,7 +189,7 @@ class JointMargin(Curve):
         longest = self.domain()[0][1]
         if (too_long := upper[0] > longest).any():
             edges = np.geomspace(np.clip(longest, lower[0], upper[0]), upper[0], CELLS + 1)
-            for short, long in zip(edges[:-1], edges[1:], strict=True):
+            for short, long in itertools.pairwise(edges):
                 energy = np.maximum(lower[1], self._least_energy(short, long, lower[2]))
                 needed = too_long & (energy <= upper[1])
                 most = np.minimum(upper[2], self._most_margin(short, long, upper[1]))
@@ -226,7 +227,9 @@ class JointMargin(Curve):
     def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         # At 100 nats a use, the energy is beyond any radio's and still far from overflow.
         shortest = np.maximum(self.constants[0] / (100 * self.convention.bits), 1)
-        log_n = np.clip(coordinates[0], np.log(shortest), np.log(np.minimum(region[0][1], _LONGEST)))
+        log_n = np.clip(
+            coordinates[0], np.log(shortest), np.log(np.minimum(region[0][1], _LONGEST))
+        )
         return np.array([log_n, np.clip(coordinates[1], 0, np.minimum(region[2][1], 1e4))])
 
     def seeds(self, size: Floats) -> list[Floats]:

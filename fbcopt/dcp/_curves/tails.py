@@ -1,5 +1,6 @@
 """The functions of a margin, which are its two tails, and Q in an SNR and a rate together."""
 
+import itertools
 import math
 from typing import Any, ClassVar
 
@@ -210,7 +211,7 @@ class JointError(Curve):
         z = np.maximum(_margin_at(upper[2] * (1 + ROUNDING), "q"), self.LEAST_MARGIN)
         # Below 0 dB, C and V both rise with the SNR. The cells are finer where sqrt(V) is steep.
         edges = np.linspace(np.sqrt(lower[0]), np.sqrt(np.minimum(upper[0], 1)), CELLS + 1) ** 2
-        for weak, strong in zip(edges[:-1], edges[1:], strict=True):
+        for weak, strong in itertools.pairwise(edges):
             rate = np.maximum(rate_at(form, weak, z, n), rate_at(form, strong, z, n))
             needed = (lower[0] < 1) & (rate >= lower[1])
             found.append(corner(needed, weak, np.minimum(rate, upper[1]), lower[2]))
