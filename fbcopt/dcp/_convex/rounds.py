@@ -138,7 +138,7 @@ class Rounds:
             if before is None or answer is not now.answer or self._has_leapt(before, now):
                 history.restart()
             history.add(answer, residual, step.status, newton=subproblem.newton)
-            if enough(self, history.bound):
+            if not self._infeasible_rounds and enough(self, history.bound):
                 break
         return history.outcome(Outcome("stopped", reason))
 

@@ -69,7 +69,11 @@ def balance(
     slack, tops = form.rows.slack(origin), np.searchsorted(form.cone_of, chosen)
     lengths = np.abs(slack[: form.cone_of.size])
     lengths[tops] = -1.0
-    mates = np.lexsort((-lengths, form.cone_of))[tops]  # the longest of each cone's other entries
+    # The top's mate is the entry that has the same columns, or else the longest one.
+    matrix = form.rows.matrix(form.width).tocsr()
+    pattern = abs(matrix[: lengths.size])
+    alike = (pattern * pattern[np.searchsorted(form.cone_of, form.cone_of)]).sum(axis=1) > 0
+    mates = np.lexsort((-lengths, ~alike | (lengths < 0), form.cone_of))[tops]
     if reach is not None:
         rows = form.rows._replace(entries=-np.abs(form.rows.entries), rhs=np.abs(slack))
         lengths = rows.slack(reach)[: lengths.size]
@@ -85,7 +89,7 @@ def balance(
         return sparse.csr_array((entries, places), (slack.size, slack.size))
 
     split = mixed(np.ones((2, tops.size)), np.array([signs, -signs]))
-    matrix, rhs = split @ form.rows.matrix(form.width), split @ form.rows.rhs
+    matrix, rhs = split @ matrix, split @ form.rows.rhs
     large, small = (rhs - matrix @ origin)[[tops, mates]]
     small = np.maximum(small, np.bincount(form.cone_of, lengths**2)[chosen] / large)
     lopsided = (np.minimum(small, large) > 0) & (np.abs(np.log(large / small)) > np.log(_LOPSIDED))
