@@ -2,11 +2,14 @@
 
 import os
 import sys
+import threading
 import time
 import warnings
 
 from fbcopt.backends import Newton
 from fbcopt.extend import Answer, Backend, Design, Formulation
+
+LOCK = threading.Lock()  # as a library has one
 
 
 class Liar(Backend):

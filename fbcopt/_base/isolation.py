@@ -4,7 +4,10 @@ import contextlib
 import functools
 import multiprocessing
 import os
+import pickle
+import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 import threading
@@ -14,13 +17,17 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from fbcopt._base.names import HARMLESS_THREAD
+
 Work = Callable[[], Iterator[Any]]
 # The next item, within so many seconds.
 Fetch = Callable[[float], Any]
 
-# A forked child has the caller's classes and state as they are. Elsewhere a fork is unsafe or
-# absent, and loky starts a new interpreter and pickles those classes by value.
+# A forked child has the caller's classes and state as they are, and starts at once. Where a fork
+# is unsafe or absent, loky starts a new interpreter and pickles those classes by value.
 _FORKS = sys.platform == "linux"
+# The shell reads from a pipe of the caller's, so it wakes up however the caller ends.
+_WATCHDOG = 'read line; kill -s KILL -- "-$1" "$1"; rm -rf -- "$2"'
 # Waking for each of many quick items would take the cache and the core from the child.
 _NAP_SECONDS = 0.05
 _LONGEST_WAIT = 1e6  # seconds; the system's timers overflow soon after
@@ -45,34 +52,64 @@ def here(work: Work) -> Iterator[Fetch]:
 def apart(work: Work) -> Iterator[Fetch]:
     """The items, from a child that runs ahead of the caller. What it prints is passed on."""
     with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fbcopt-")))
-        output = _Output(folder, stack)
-        receiver, sender = map(stack.enter_context, _context().Pipe(duplex=False))
-        process = _context().Process(target=_serve, args=(work, sender, folder, os.getpid()))
         try:
-            with warnings.catch_warnings():
-                # Python fears for the locks of other threads. The child has its own streams.
-                warnings.filterwarnings("ignore", ".* use of fork", DeprecationWarning)
-                process.start()
+            fetch = _start(work, stack)
         except Exception as error:
+            stack.close()
             warnings.warn(
                 f"the solves run in this process, with no time limit, since no other could be "
                 f"started: {error}",
                 stacklevel=1,
             )
-            yield stack.enter_context(here(work))
-            return
-        stack.callback(_end, process)
-        sender.close()
-        yield functools.partial(_fetch, receiver, process, output)
+            fetch = stack.enter_context(here(work))
+        yield fetch
 
 
-def _context() -> Any:
-    if _FORKS:
-        return multiprocessing.get_context("fork")
-    from loky.backend import get_context
+def _may_fork() -> bool:
+    """A fork copies each lock as it is, but not the other thread that would release it."""
+    others = set(threading.enumerate()) - {threading.current_thread()}
+    return _FORKS and all(thread.name == HARMLESS_THREAD for thread in others)
 
-    return get_context("loky")
+
+def _start(work: Work, stack: contextlib.ExitStack) -> Fetch:
+    """Start the child and wait until it has its work. ``stack`` undoes it all."""
+    if _may_fork():
+        context: Any = multiprocessing.get_context("fork")
+        sent: Work | bytes = work
+    else:
+        from loky.backend import get_context, reduction
+
+        context, sent = get_context("loky"), bytes(reduction.dumps(work))
+    folder = Path(tempfile.mkdtemp(prefix="fbcopt-"))
+    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    output = _Output(folder, stack)
+    receiver, sender = map(stack.enter_context, context.Pipe(duplex=False))
+    process = context.Process(target=_serve, args=(sent, sender, folder, os.getpid()))
+    with warnings.catch_warnings():
+        # Python counts the harmless threads too, and those of BLAS, which prepares for a fork.
+        warnings.filterwarnings("ignore", ".* use of fork", DeprecationWarning)
+        process.start()
+    stack.callback(_end, process)
+    sender.close()
+    _watch(process, folder, stack)
+    if refusal := receiver.recv():
+        raise Lost(refusal)
+    shutil.rmtree(folder, ignore_errors=True)  # Except on Windows, open files need no names.
+    return functools.partial(_fetch, receiver, process, output)
+
+
+def _watch(process: Any, folder: Path, stack: contextlib.ExitStack) -> None:
+    """If the caller is killed, end the child and its solver's programs, and remove the folder."""
+    if shell := os.name == "posix" and shutil.which("sh", path=os.defpath):
+        watchdog = subprocess.Popen(
+            [shell, "-c", _WATCHDOG, "fbcopt-watchdog", str(process.pid), folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # A signal to the caller's whole group must spare it.
+        )
+        stack.enter_context(watchdog)
+        stack.callback(watchdog.kill)
 
 
 def _fetch(receiver: Any, process: Any, output: "_Output", seconds: float) -> Any:
@@ -131,7 +168,7 @@ class _Output:
         return f", after it wrote: {lines[-1].strip():.200}" if lines else ""
 
 
-def _serve(work: Work, sender: Any, folder: Path, parent: int) -> None:
+def _serve(work: Work | bytes, sender: Any, folder: Path, parent: int) -> None:
     """The child's whole life."""
     import faulthandler
 
@@ -143,10 +180,16 @@ def _serve(work: Work, sender: Any, folder: Path, parent: int) -> None:
         file = (folder / name).open("a", buffering=1, encoding="utf-8", errors="replace")
         os.dup2(file.fileno(), number)
         setattr(sys, name, file)
+    try:
+        items = pickle.loads(work) if isinstance(work, bytes) else work
+    except Exception as error:  # such as a class from a module that cannot be imported again
+        sender.send(f"{type(error).__name__}: {error}")
+        return
+    sender.send("")
 
     def send_all() -> None:
         try:
-            for item in work():
+            for item in items():
                 sender.send(item)
         except KeyboardInterrupt:
             sender.send(KeyboardInterrupt())
@@ -160,7 +203,7 @@ def _serve(work: Work, sender: Any, folder: Path, parent: int) -> None:
 
 
 def _die_with(parent: int) -> None:
-    """A solver that hangs must not outlive a caller that is killed."""
+    """Covers a caller that is killed before its watchdog has started."""
     if sys.platform == "linux":
         import ctypes
 

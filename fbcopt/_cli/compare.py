@@ -1,5 +1,6 @@
 """``fbcopt compare``."""
 
+import contextlib
 import dataclasses
 import inspect
 import shlex
@@ -64,6 +65,12 @@ def command(
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="The time limit of one solve; inf for none.")
     ] = 60,
+    no_isolate: Annotated[
+        bool,
+        typer.Option(
+            "--no-isolate", metavar="", help="Solve in this process, where no hang is stopped."
+        ),
+    ] = False,
     seed: SeedOption = 0,
     out: Annotated[
         Path | None,
@@ -98,7 +105,9 @@ def command(
         and "--timeout" not in typed(context)
     ):
         say("note", "plain SCS takes seconds to give up on a problem; --timeout 3 shortens the run")
-    with progress_bar("Solving") as progress, solvers_to_stderr():
+    checkpoint = out and compare_report.Checkpoint(out, _command_line(context))
+    keeping = checkpoint.on_interrupt() if checkpoint else contextlib.nullcontext()
+    with keeping, progress_bar("Solving") as progress, solvers_to_stderr():
         table, runs = fbcopt.compare(
             subject,
             relays=sizes,
@@ -106,9 +115,11 @@ def command(
             backends=solvers,
             scaling=scalings,
             timeout=timeout,
+            isolate=not no_isolate,
             seed=seed,
             return_runs=True,
             progress=progress,
+            _watch=checkpoint.follow if checkpoint else None,
             **options,
         )
 

@@ -6,7 +6,8 @@ import datetime
 import math
 import platform
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ import fbcopt
 from fbcopt._base.atomic import write_text
 from fbcopt._base.cores import available_cores
 from fbcopt._cli.compare_view import LABELS, LEGEND, readable, subject
+from fbcopt._cli.output import say
 from fbcopt._results import markdown
 from fbcopt._results.save import save_records
 from fbcopt._results.text import laid_out, printable
@@ -29,6 +31,15 @@ _PLOTS = {
     "success": "Success against the error target",
     "size": "Time against size",
 }
+_CHECKPOINT_SECONDS = 10.0  # the most that a run loses if it is killed
+_UNFINISHED = """\
+# Comparison of backends
+
+    {command}
+
+This run has not finished. [runs.csv](runs.csv) has the solves that it finished, and
+[summary.csv](summary.csv) sums them up. Any plots in this folder are from an earlier run.
+"""
 _PLAIN = """\
 A plain row had the problem as the paper prints it, at the solver's stock settings, with no
 rescaling and no retry. It starts where every link has an equal share of half the budget; each
@@ -51,11 +62,51 @@ class Run:
 
 def save(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame", run: Run) -> None:
     """Write every file. The report comes last, so that all it links to exists."""
-    save_records(folder / "runs.csv", lambda full: runs)
-    save_records(folder / "summary.csv", lambda full: table)
+    _save_tables(folder, table, runs)
     runs = runs[runs.status != "infeasible"]
     plots = _draw(folder, runs) if len(runs) else []
     write_text(folder / "report.md", "\n".join(_report(table, runs, run, plots)) + "\n")
+
+
+class Checkpoint:
+    """Keeps the finished solves of a run in its folder, in case the run ends early."""
+
+    def __init__(self, folder: Path, command: str) -> None:
+        self._folder, self._command = folder, printable(command)
+        self._tables: Callable[[], Any] | None = None
+        self._saved = time.monotonic()
+
+    def follow(self, tables: Callable[[], Any]) -> None:
+        """Note a solve. ``tables`` gives the summary and the solves so far."""
+        self._tables = tables
+        if time.monotonic() - self._saved >= _CHECKPOINT_SECONDS:
+            with contextlib.suppress(fbcopt.InputError):  # The last write reports a full disk.
+                self._save()
+
+    @contextlib.contextmanager
+    def on_interrupt(self) -> Iterator[None]:
+        """Save if what runs within does not come to its end."""
+        try:
+            yield
+        except BaseException:
+            if solves := self._save():
+                say("note", f"kept the {solves:,} finished solves in {self._folder / 'runs.csv'}")
+            raise
+
+    def _save(self) -> int:
+        """Write the solves so far, if there are any, and return their number."""
+        if self._tables is None:
+            return 0
+        (table, runs), self._saved = self._tables(), time.monotonic()
+        _save_tables(self._folder, table, runs)
+        text = _UNFINISHED.format(command=self._command)
+        write_text(self._folder / "report.md", text)
+        return len(runs)
+
+
+def _save_tables(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame") -> None:
+    save_records(folder / "runs.csv", lambda full: runs)
+    save_records(folder / "summary.csv", lambda full: table)
 
 
 def _draw(folder: Path, runs: "pd.DataFrame") -> list[str]:

@@ -11,6 +11,8 @@ import threading
 import time
 from typing import NoReturn
 
+from fbcopt._base.names import HARMLESS_THREAD
+
 STATUS = 130
 _PATIENCE_SECONDS = 1.5
 seen = threading.Event()
@@ -22,7 +24,8 @@ def watch() -> None:
         return
     signal.signal(signal.SIGUSR1, signal.default_int_handler)
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    threading.Thread(target=_wait, args=[threading.get_ident()], daemon=True).start()
+    main = threading.get_ident()
+    threading.Thread(target=_wait, args=[main], name=HARMLESS_THREAD, daemon=True).start()
 
 
 def leave() -> NoReturn:

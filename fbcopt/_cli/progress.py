@@ -11,9 +11,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+from fbcopt._base.names import HARMLESS_THREAD
 from fbcopt._cli.output import say
 
 _SECONDS = 10.0
+_REDRAW_SECONDS = 0.1
 _LOG = logging.getLogger("fbcopt.progress")
 _paused = threading.Event()
 
@@ -32,24 +34,37 @@ class _Latest(logging.Handler):
 
 
 @contextlib.contextmanager
+def _every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            action()
+
+    threading.Thread(target=repeat, name=HARMLESS_THREAD, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+
+
+@contextlib.contextmanager
 def reported() -> Iterator[None]:
     """Report on whatever runs within, if it lasts."""
-    latest, ended, began = _Latest(), threading.Event(), time.monotonic()
+    latest, began = _Latest(), time.monotonic()
 
     def tick() -> None:
-        while not ended.wait(_SECONDS):
-            if not _paused.is_set():
-                say("progress", f"{latest.line()} ({time.monotonic() - began:.0f} s)")
+        if not _paused.is_set():
+            say("progress", f"{latest.line()} ({time.monotonic() - began:.0f} s)")
 
     _paused.clear()
     _LOG.addHandler(latest)
     _LOG.setLevel(logging.INFO)
     _LOG.propagate = False
-    threading.Thread(target=tick, daemon=True).start()
     try:
-        yield
+        with _every(_SECONDS, tick):
+            yield
     finally:
-        ended.set()
         _LOG.removeHandler(latest)
         _LOG.setLevel(logging.NOTSET)
         _LOG.propagate = True
@@ -73,9 +88,12 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = *Progress.get_default_columns(), TimeElapsedColumn()
     pause()
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
+    # Rich's own thread for redrawing would keep `compare` from forking.
+    console = Console(stderr=True)
+    bar = Progress(
+        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
+    )
+    with bar, _every(_REDRAW_SECONDS, bar.refresh):
         task = bar.add_task(escape(description), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
     _paused.clear()

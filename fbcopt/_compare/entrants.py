@@ -7,6 +7,7 @@ from typing import Any
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.names import CVXPY_PREFIX, SCALINGS
+from fbcopt._base.origin import is_shipped
 from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
 
 # A plug-in that calls sys.exit must not end the run either.
@@ -21,6 +22,7 @@ class Entrant:
     plugin: Any = None
     obstacle: str = ""
     scaling: str = SCALINGS[0]
+    own: bool = False  # whether it is an object of the caller's, who may read its state later
 
 
 # `power` has no certificate of the powers that it chose, and the others solve other problems.
@@ -117,7 +119,8 @@ def _enter(
         while unique in entrants:
             copies += 1
             unique = f"{label} ({copies})"
-        entrants[unique] = Entrant(unique, plugin, obstacle)
+        own = not (isinstance(item, str) or is_shipped(_class_of(item)))
+        entrants[unique] = Entrant(unique, plugin, obstacle, own=own)
     return list(entrants.values())
 
 

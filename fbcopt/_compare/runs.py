@@ -3,6 +3,7 @@
 import collections
 import functools
 import importlib
+import itertools
 import math
 import time
 import warnings
@@ -17,6 +18,12 @@ from fbcopt._compare.entrants import Entrant, explain
 Rows = Generator[dict[str, Any], None, None]
 _Kind = tuple[str, int]  # a formulation and a size, which share one warm-up
 
+
+class _Default(float):
+    """A number that can be told from an equal one that the caller gives."""
+
+
+TIMEOUT: float = _Default(60.0)  # seconds, for an isolated solve
 # What a first solve may take beyond the time limit, to load or compile its solver.
 _GRACE_SECONDS = 10.0
 # How long a result may take to arrive. The child's own clock decides whether it was in time.
@@ -62,10 +69,21 @@ def run_backend(
     formulations: Sequence[Entrant],
     problems: Sequence[Problem],
     timeout: float,
-    isolate: bool,
+    isolate: bool | None,
 ) -> Rows:
-    """A row for each formulation and problem."""
-    jobs = [_Step(one, *numbered) for one in formulations for numbered in enumerate(problems)]
+    """A row for each formulation and problem. The last two arguments are those of `compare`."""
+    has_limit = timeout is not TIMEOUT and timeout < math.inf
+
+    def is_apart(formulation: Entrant) -> bool:
+        usual = has_limit or not (formulation.own or backend.own)
+        return usual if isolate is None else bool(isolate)
+
+    for apart, group in itertools.groupby(formulations, is_apart):
+        jobs = [_Step(one, *numbered) for one in group for numbered in enumerate(problems)]
+        yield from _rows(jobs, backend, timeout if apart or has_limit else math.inf, apart)
+
+
+def _rows(jobs: list[_Step], backend: Entrant, timeout: float, isolate: bool) -> Rows:
     for job, result in zip(jobs, _Attempts(jobs, backend, timeout, isolate), strict=True):
         yield {
             "formulation": job.formulation.label,

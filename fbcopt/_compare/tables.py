@@ -1,6 +1,5 @@
 """The comparison, and its summary."""
 
-import collections
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,12 +10,11 @@ import numpy as np
 from fbcopt import Problem
 from fbcopt._base import checks
 from fbcopt._compare import entrants
-from fbcopt._compare.runs import COLUMNS, run_backend
+from fbcopt._compare.runs import COLUMNS, TIMEOUT, run_backend
 from fbcopt.extend import Backend, Formulation
 from fbcopt.fading import _family as family
 
 ERRORS = (0.1, 1e-2, 1e-3, 1e-3, 1e-5, 1e-7, 1e-9, 1e-12, 1e-15)
-TIMEOUT = 60.0
 
 _Formulation = str | Formulation
 _Backend = str | Backend
@@ -30,10 +28,11 @@ def compare(
     backends: _Backend | Iterable[_Backend] | Mapping[str, _Backend] | None = None,
     scaling: str | Iterable[str] | None = None,
     timeout: float | None = TIMEOUT,
-    isolate: bool = True,
+    isolate: bool | None = None,
     seed: int = 0,
     return_runs: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    _watch: Callable[[Callable[[], Any]], None] | None = None,
     **options: Any,
 ) -> Any:
     """Solve the same problems with every formulation on every backend.
@@ -46,13 +45,17 @@ def compare(
             that are installed, except "power", "max-min" and the three "least-" designs.
         backends: Likewise. The default is all that are installed.
         scaling: "scaled", "plain" or both. By default a backend keeps its own, which is "scaled".
-        timeout: The seconds that one solve may take, or None for no limit.
+        timeout: The seconds that one solve may take, or None for no limit. The default applies
+            only to solves that are isolated.
         isolate: Whether each backend runs in a process of its own, where a hang or an abort costs
-            one solve. Turn it off to debug a plug-in, or to see what it records.
+            one solve. By default, backends and formulations that are named or built in do. An
+            object of your own class runs in your process and keeps what it records, unless you
+            give a ``timeout``.
         seed: Chooses the random problems.
         return_runs: Whether to return a second table, with a row for each solve.
         progress: Called with the number of solves done and their total.
         **options: Such as ``bits``, for those formulations that have them.
+        _watch: For the command line. After each solve, it gets a function that makes the tables.
 
     Returns:
         A DataFrame with a row for each ``formulation``, ``backend`` and ``scaling``. Of its
@@ -72,7 +75,9 @@ def compare(
     import pandas as pd
 
     progress = checks.progress(progress)
-    limit = math.inf if timeout is None else checks.number("timeout", timeout, 1e-6, math.inf)
+    limit = math.inf if timeout is None else timeout
+    if limit is not TIMEOUT:
+        limit = checks.number("timeout", limit, 1e-6, math.inf)
     methods = entrants.formulations(formulations, options)
     solvers = entrants.backends(backends, scaling)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
@@ -80,17 +85,22 @@ def compare(
         (f.label, b.label, b.scaling): entrants.obstacle(f, b) for f in methods for b in solvers
     }
     total = len(draws) * sum(not obstacle for obstacle in obstacles.values())
-    runs, done = collections.defaultdict(list), 0
+    runs: dict[tuple[str, str, str], list[dict[str, Any]]] = {key: [] for key in obstacles}
+
+    def tables() -> tuple[Any, Any]:
+        table = pd.DataFrame([_summary(*key, runs[key], why) for key, why in obstacles.items()])
+        return table, pd.DataFrame([run for own in runs.values() for run in own], columns=COLUMNS)
+
+    done = 0
     for backend in solvers:
         able = [f for f in methods if not obstacles[f.label, backend.label, backend.scaling]]
         with contextlib.closing(run_backend(backend, able, draws, limit, isolate)) as rows:
             for run in rows:
                 runs[run["formulation"], run["backend"], run["scaling"]].append(run)
+                if _watch is not None:
+                    _watch(tables)
                 progress(done := done + 1, total)
-    table = pd.DataFrame([_summary(*key, runs[key], why) for key, why in obstacles.items()])
-    if not return_runs:
-        return table
-    return table, pd.DataFrame([run for key in obstacles for run in runs[key]], columns=COLUMNS)
+    return tables() if return_runs else tables()[0]
 
 
 def _summary(
