@@ -12,11 +12,11 @@ from pyarrow import compute, csv
 from fbcopt._results.columns import distinct
 
 
-def csv_lines(columns: list[Any], as_text: Callable[[str], str]) -> str:
+def csv_lines(columns: list[Any], as_text: Callable[[str], str], infinite: bool) -> str:
     arrays = []
     for values in columns:
         if values.dtype.kind in "biuf":
-            arrays.append(_numbers(values))
+            arrays.append(_numbers(values, infinite))
         else:
             texts = _texts(distinct(values), as_text)
             arrays.append(texts if len(texts) > 1 else pa.repeat(texts[0], len(values)))
@@ -26,10 +26,10 @@ def csv_lines(columns: list[Any], as_text: Callable[[str], str]) -> str:
     return sink.getvalue().decode()
 
 
-def json_lines(columns: Mapping[str, Any], rows: slice, count: int) -> str:
+def json_lines(columns: Mapping[str, Any], rows: slice, count: int, infinite: bool) -> str:
     """An object a row, with a comma and a new line between them."""
     pieces: list[Any] = [""]
-    for piece in (*_pieces(columns, rows), ",\n"):
+    for piece in (*_pieces(columns, rows, infinite), ",\n"):
         if isinstance(piece, str) and isinstance(pieces[-1], str):
             pieces[-1] += piece
         else:
@@ -41,40 +41,42 @@ def json_lines(columns: Mapping[str, Any], rows: slice, count: int) -> str:
     return str(lines.buffers()[2][: offsets[count] - 2], "ascii")
 
 
-def _pieces(values: Any, rows: slice) -> Iterator[Any]:
+def _pieces(values: Any, rows: slice, infinite: bool) -> Iterator[Any]:
     """The text that all rows share, and between it arrays of the text that differs."""
     if isinstance(values, Mapping):
         yield "{"
         for index, (name, inner) in enumerate(values.items()):
             yield ", " * bool(index) + json.dumps(name) + ": "
-            yield from _pieces(inner, rows)
+            yield from _pieces(inner, rows, infinite)
         yield "}"
     elif values.ndim > 1:
         yield "["
         for index in range(values.shape[1]):
             yield ", " * bool(index)
-            yield from _pieces(values[:, index], rows)
+            yield from _pieces(values[:, index], rows, infinite)
         yield "]"
     else:
         part = distinct(values[rows])
-        texts = _json(part[:1] if (part == part[0]).all() else part)
+        texts = _json(part[:1] if (part == part[0]).all() else part, infinite)
         yield texts if len(texts) > 1 else texts[0].as_py()
 
 
-def _json(values: Any) -> Any:
+def _json(values: Any, infinite: bool) -> Any:
     if values.dtype.kind not in "biuf":
         return _texts(values, json.dumps)
-    texts = compute.cast(_numbers(values), pa.string())
+    texts = compute.cast(_numbers(values, infinite), pa.string())
     if values.dtype.kind == "f" and (whole := values == np.floor(values)).any():
         # Arrow writes 2.0 as 2, which a reader would take for an integer.
         marked = compute.replace_substring_regex(texts.filter(whole), r"^(-?\d+)$", r"\1.0")
+        marked = compute.replace_substring(marked, "inf", "1e999")
         texts = compute.replace_with_mask(texts, pa.array(whole), marked)
     return texts.fill_null("null") if texts.null_count else texts
 
 
-def _numbers(values: Any) -> Any:
-    finite = np.isfinite(values)
-    return pa.array(values, mask=None if finite.all() else ~finite)
+def _numbers(values: Any, infinite: bool) -> Any:
+    values = values.astype(np.float64, copy=False) if values.dtype.kind == "f" else values
+    kept = ~np.isnan(values) if infinite else np.isfinite(values)
+    return pa.array(values, mask=None if kept.all() else ~kept)
 
 
 def _texts(values: Any, convert: Callable[[str], str]) -> Any:

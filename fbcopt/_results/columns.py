@@ -1,24 +1,50 @@
 """A result as columns by name: each an array with a row a record, or a mapping of such."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from fbcopt._base.names import numbered
+
+
+def named(pairs: Iterable[tuple[Any, Any]], spell: Callable[[Any], str] = str) -> dict[str, Any]:
+    """Each value under its name as ``spell`` writes it, with a number after a repeat."""
+    listed = list(pairs)
+    names = numbered(spell(name) for name, _ in listed)
+    return dict(zip(names, (value for _, value in listed), strict=True))
+
 
 def as_arrays(table: Any) -> dict[str, Any]:
     """The columns of a DataFrame, or of a mapping to sequences."""
-    result: dict[str, Any] = {}
-    for name, values in table.items():
+    result = named(table.items())
+    for name, values in result.items():
         if isinstance(values, Mapping):
-            result[str(name)] = as_arrays(values)
-        elif isinstance(values, np.ndarray):
-            result[str(name)] = values
-        elif isinstance(kind := getattr(values, "dtype", None), np.dtype) and kind.kind in "biuf":
-            result[str(name)] = np.asarray(values)
-        else:
-            result[str(name)] = np.fromiter(values, object, len(values))
+            result[name] = as_arrays(values)
+        elif _is_numeric(getattr(values, "dtype", None)):
+            result[name] = np.asarray(values)
+        elif not isinstance(values, np.ndarray):
+            result[name] = np.fromiter(values, object, len(values))
     return result
+
+
+def _is_numeric(kind: Any) -> bool:
+    """Whether every format knows the type. None knows half or extended precision."""
+    return isinstance(kind, np.dtype) and kind.kind in "biuf" and kind.char not in "eg"
+
+
+def plain(value: Any) -> Any:
+    """A cell as None, a number, text, or a list or dictionary of such."""
+    if isinstance(value, np.ndarray | np.generic):
+        # tolist would make a bare count of a time in nanoseconds.
+        value = (value.astype(str) if value.dtype.kind in "mM" else value).tolist()
+    if value is None or isinstance(value, str | int | float | complex):
+        return value
+    if isinstance(value, Mapping):
+        return named((name, plain(item)) for name, item in value.items())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
 def flat(
@@ -57,5 +83,7 @@ def distinct(values: Any) -> Any:
 
 
 def has_one_type(values: Any) -> bool:
-    """Whether a column is of numbers or of text alone."""
-    return bool(values.dtype != object or set(map(type, distinct(values).flat)) == {str})
+    """Whether a column is of real numbers or of text alone."""
+    if values.dtype != object:
+        return values.dtype.kind in "biufU"
+    return set(map(type, distinct(values).flat)) == {str}

@@ -1,16 +1,20 @@
-"""JSON and CSV for programs to read: every digit kept, and a missing number null or empty."""
+"""JSON and CSV for programs to read: every digit kept, and a missing number null or empty.
+
+So is an infinite one on a stream, which must suit any parser. With ``infinite``, as in a file, it
+is kept: as inf in CSV, and in JSON as 1e999, which is valid and is read as infinity.
+"""
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, TextIO
 
-import numpy as np
-
-from fbcopt._results.columns import as_arrays, flat, has_one_type
+from fbcopt._results.columns import as_arrays, flat, has_one_type, named, plain
 
 _CELLS = 500_000  # Held as text at one time.
 _ARROW_CELLS = 50_000  # Fewer do not repay importing pyarrow.
+_NOT_JSON = re.compile(r'"(?:[^"\\]|\\.)*+"|-?Infinity|NaN')  # Text is matched to pass over it.
 
 
 def _blocks(columns: list[Any]) -> Iterator[slice]:
@@ -19,18 +23,14 @@ def _blocks(columns: list[Any]) -> Iterator[slice]:
         yield slice(start, start + rows)
 
 
-def plain(value: Any) -> Any:
-    """A value in JSON's own types."""
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {str(name): plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if value is None or isinstance(value, str | int):
-        return value
-    return None if type(value).__name__ == "NAType" else str(value)
+def to_json(value: Any, infinite: bool = True) -> str:
+    """A `plain` value as strict JSON. A complex number is text."""
+    text = json.dumps(value, default=str)
+    if "NaN" not in text and "Infinity" not in text:
+        return text
+    spelled = {"NaN": "null", "Infinity": "1e999", "-Infinity": "-1e999"}
+    spelled = spelled if infinite else dict.fromkeys(spelled, "null")
+    return _NOT_JSON.sub(lambda word: spelled.get(word[0], word[0]), text)
 
 
 def _rows(values: Any, block: slice) -> list[Any]:
@@ -38,11 +38,10 @@ def _rows(values: Any, block: slice) -> list[Any]:
         inner = zip(*(_rows(column, block) for column in values.values()), strict=True)
         return [dict(zip(values, row, strict=True)) for row in inner]
     part = values[block]
-    exact = part.dtype.kind in "biuU" or (part.dtype.kind == "f" and np.isfinite(part).all())
-    return list(part.tolist() if exact else plain(part))
+    return list(part.tolist() if part.dtype.kind in "biufU" else plain(part))
 
 
-def write_json(columns: Any, stream: TextIO) -> None:
+def write_json(columns: Any, stream: TextIO, infinite: bool = False) -> None:
     """An array with one object a row, and one row a line."""
     arrays = as_arrays(columns)
     leaves = [values for _, values in flat(arrays)]
@@ -53,16 +52,20 @@ def write_json(columns: Any, stream: TextIO) -> None:
         if large:
             from fbcopt._results.arrow import json_lines
 
-            stream.write(json_lines(arrays, block, len(leaves[0][block])))
+            stream.write(json_lines(arrays, block, len(leaves[0][block]), infinite))
         else:
-            stream.write(",\n".join(map(json.dumps, _rows(arrays, block))))
+            stream.write(",\n".join(to_json(row, infinite) for row in _rows(arrays, block)))
         separator = ",\n"
     stream.write("\n]\n")
 
 
 def as_text(text: str) -> str:
-    """Text that a spreadsheet will not run: an apostrophe goes before what starts a formula."""
-    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    """Text that a spreadsheet will not run: an apostrophe goes before what starts a formula.
+
+    Text that looks as if it had that apostrophe already gets one more, so no two become one.
+    """
+    bare = text.lstrip("'")
+    risky = bare.startswith(("\t", "\r")) or bare.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky else text
 
 
@@ -70,28 +73,33 @@ def _quoted(text: str) -> str:
     return '"' + as_text(text).replace('"', '""') + '"'
 
 
-def _field(value: Any) -> str:
+def _field(value: Any, infinite: bool) -> str:
     if isinstance(value, list | dict):
-        value = json.dumps(value)
+        value = to_json(value, infinite)
     if isinstance(value, str):
         return _quoted(value)
+    if isinstance(value, complex):
+        return f"({str(value).strip('()')})"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value) if infinite and math.isinf(value) else ""
     return "" if value is None else json.dumps(value)
 
 
-def write_csv(columns: Any, stream: TextIO) -> None:
+def write_csv(columns: Any, stream: TextIO, infinite: bool = False) -> None:
     """A header and one line a row. Text is quoted."""
-    named = dict(flat(as_arrays(columns)))
-    arrays = list(named.values())
-    print(",".join(name if name.isidentifier() else _quoted(name) for name in named), file=stream)
-    large = _is_large(arrays)
+    by_name = named(flat(as_arrays(columns)))
+    arrays = list(by_name.values())
+    print(",".join(name if name.isidentifier() else _quoted(name) for name in by_name), file=stream)
+    # Readers skip an empty line, so a lone column's empty cell is quoted. Arrow would not do that.
+    large = _is_large(arrays) and len(arrays) > 1
     for block in _blocks(arrays):
         if large:
             from fbcopt._results.arrow import csv_lines
 
-            stream.write(csv_lines([values[block] for values in arrays], as_text))
+            stream.write(csv_lines([values[block] for values in arrays], as_text, infinite))
         else:
             for row in zip(*(_rows(values, block) for values in arrays), strict=True):
-                print(",".join(map(_field, row)), file=stream)
+                print(",".join(_field(value, infinite) for value in row) or '""', file=stream)
 
 
 def _is_large(arrays: list[Any]) -> bool:

@@ -1,14 +1,16 @@
 """`save`: a result to a file, whose suffix says in what form."""
 
-import io
+import codecs
 import os
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO, cast
 
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.atomic import replacing, write_text
+from fbcopt._base.errors import InputError
 from fbcopt._base.wording import for_a_reader
 from fbcopt._results import latex, markdown
 from fbcopt._results.text import laid_out
@@ -18,31 +20,57 @@ SUFFIXES = (".mat", ".npz", ".xlsx", ".csv", ".json", *TYPESET)
 
 
 def save(result: Any, file: str | os.PathLike[str]) -> None:
-    """Write a `Solution`, or a table such as `sweep` returns, whole or not at all.
+    """Write a `Solution`, a `dcp.Result` or a DataFrame, whole or not at all.
 
-    A .mat, .npz, .json, .csv or .xlsx file has the keys of the command line's JSON and CSV, and
-    every digit. A .tex or .md file is a table for a reader; a solution's has a row a message.
+    A .mat, .npz, .json, .csv or .xlsx file has every value and every digit. A solution has the keys
+    of the command line's JSON and CSV. A `dcp.Result` has its fields, and its model's
+    ``variables``. A name that repeats gets _2, _3 and so on. A .tex or .md file is a table for a
+    reader; a solution's has a row a message.
+
+    Raises:
+        InputError: The format cannot hold some value, or the file cannot be written. An old file
+            of that name is then left as it was.
     """
-    from fbcopt._results.solution import columns
-
     path = checked_path(file)
-    solved = isinstance(result, fbcopt.Solution)
-    if not solved and not (hasattr(result, "columns") and len(result.columns)):
-        raise fbcopt.InputError(f"result must be a Solution or a DataFrame; got {result!r:.60}")
-    if not solved and any(result.index.names):  # as after groupby or pivot
-        result = result.reset_index()
-    if (style := TYPESET.get(path.suffix.lower())) is None:
-        save_records(path, lambda full: columns(result, full=full) if solved else result)
-        return
-    table = for_a_reader(result.to_frame(), result.problem.batched) if solved else result
+    kind = path.suffix.lower()
+    style = TYPESET.get(kind)
+    if isinstance(result, fbcopt.Solution):
+        from fbcopt._results.solution import columns
+
+        if style is None:
+            return save_records(path, lambda full: columns(result, full=full))
+        table = for_a_reader(result.to_frame(), result.problem.batched)
+    elif _is_a(result, "pandas", "DataFrame") and len(result.columns):
+        from fbcopt._results import frame
+
+        table = frame.with_labels(result, for_a_reader=style is not None)
+        if style is None:
+            frame.check_cells(table)
+    elif _is_a(result, "fbcopt.dcp", "Result"):
+        from fbcopt._results import model
+
+        table = model.values(result)
+        if kind not in (".mat", ".npz"):
+            table = model.for_a_reader(table) if style else model.one_row(table)
+    else:
+        kinds = "a dcp.Result, a Solution or a DataFrame with columns"
+        raise InputError(f"result must be {kinds}; got {result!r:.60}")
+    if style is None:
+        return save_records(path, lambda full: table)
     words = [name for name, values in table.items() if any(isinstance(v, str) for v in values)]
-    write_text(path, "\n".join(style.table(laid_out(table, left=words))) + "\n")
+    return write_text(path, "\n".join(style.table(laid_out(table, left=words))) + "\n")
+
+
+def _is_a(result: Any, module: str, name: str) -> bool:
+    """`isinstance`, which spares a slow import where the answer would be no."""
+    return module in sys.modules and isinstance(result, getattr(sys.modules[module], name))
 
 
 def checked_path(file: Any) -> Path:
-    if not isinstance(file, str | os.PathLike):
-        raise fbcopt.InputError(f"file must be a path; got {file!r:.60}")
-    path = Path(file).expanduser()
+    is_path = isinstance(file, str | os.PathLike) and isinstance(os.fspath(file), str)
+    if not is_path or "\0" in os.fspath(file):
+        raise InputError(f"file must be a path; got {file!r:.60}")
+    path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path's raises for an unknown user)
     checks.choice("kind of file", path.suffix.lower(), SUFFIXES)
     return path
 
@@ -57,9 +85,14 @@ def save_records(path: Path, records: Callable[[bool], Any]) -> None:
     columns: Mapping[str, Any] = as_arrays(records(kind not in (".csv", ".xlsx")))
     writers = {".mat": binary.write_mat, ".npz": binary.write_npz, ".xlsx": binary.write_xlsx}
     with replacing(path) as file:
-        if kind in writers:
-            writers[kind](columns, file)
-            return
-        text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
-        (write_json if kind == ".json" else write_csv)(columns, text)
-        text.detach()
+        try:
+            if kind in writers:
+                writers[kind](columns, file)
+            else:
+                text = codecs.getwriter("utf-8")(file)
+                (write_json if kind == ".json" else write_csv)(columns, cast(TextIO, text), True)
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:  # Each library has its own errors for what it cannot hold.
+            cause = error if isinstance(error, InputError) else f"{kind} cannot hold it ({error})"
+            raise InputError(f"cannot write {path}: {cause}") from None

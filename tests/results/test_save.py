@@ -81,7 +81,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "a.npz").write_text("old")
-    monkeypatch.setattr(np, "savez", full)
+    monkeypatch.setattr(np.lib.format, "write_array", full)
     with pytest.raises(fbcopt.InputError, match="No space left"):
         fbcopt.save(NAMED, tmp_path / "a.npz")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
