@@ -98,6 +98,15 @@ class Problem:
         if names is not None:
             checks.keep(self, names=_names(names, self.relays))
 
+    def __setstate__(self, state: Any) -> None:
+        fields, slots = state if isinstance(state, tuple) else (state, {})
+        checks.keep(self, **fields)
+        for name, value in slots.items():
+            setattr(self, name, value)
+        # Pickle makes arrays writable, and for those the kernels would be compiled again.
+        frozen(self.source_relay)
+        frozen(self.relay_destination)
+
     @property
     def names(self) -> tuple[str, ...]:
         """The relays' names: as given, or the gains' pandas labels, or "1", "2" ..."""

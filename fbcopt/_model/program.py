@@ -93,6 +93,10 @@ class Program:
         """Variable k owns the links from ``bounds[k]`` up to ``bounds[k + 1]``."""
         return _bounds(self.owner.tobytes(), self.variables)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickle makes `bounds` writable, and for that the kernels would be compiled again.
+        vars(self).update({name: value for name, value in state.items() if name != "bounds"})
+
     def __getitem__(self, draws: int | Ints | Bools | None) -> "Program":
         """Some draws of a batch; ``program[None]`` makes a batch of a single draw."""
         changes = {

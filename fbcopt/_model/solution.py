@@ -84,6 +84,10 @@ class Solution:
     def __post_init__(self) -> None:
         checks.keep(self, details=Details(self.details))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release's pickles lack this, and it went by the formulation's name.
+        vars(self).update({"_on_target": state["formulation"] in ("original", "power")} | state)
+
     @property
     def names(self) -> tuple[str, ...]:
         """The relays' names, in the order of the per-relay arrays."""
