@@ -9,6 +9,8 @@
 import importlib as _importlib
 import typing as _typing
 
+from fbcopt._base import moved as _moved
+
 if _typing.TYPE_CHECKING:
     import fbcopt.backends as backends
     import fbcopt.bounds as bounds
@@ -35,6 +37,7 @@ if _typing.TYPE_CHECKING:
     from fbcopt.bounds._network_bounds import network_bounds
 
 __version__ = "0.1.0"
+_moved.install()
 
 __all__ = [
     "AccuracyWarning",

@@ -41,6 +41,9 @@ class Channels:
     snr_db: float | None = None
     options: dict[str, Any] = field(default_factory=dict, repr=False)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"options": {}} | state)  # The first release's pickles have none.
+
     def problem(
         self,
         *,

@@ -47,6 +47,13 @@ class General(Backend):
         given = dict(self.options)
         checks.keep(self, options={**defaults, **given}, max_rounds=max_rounds, _given=given)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release's pickles do not say which options were the user's.
+        if "_given" not in state:
+            own = (pair for pair in state["options"].items() if pair not in self._defaults.items())
+            state = state | {"_given": dict(own)}
+        vars(self).update(state)
+
     @property
     def max_variables(self) -> int:
         return 200
