@@ -4,6 +4,8 @@ from typing import Any
 
 # An upper bound costs more than its solve, so only this many draws get one unasked.
 BOUNDED_DRAWS = 100
+# What stands before a draw's number in a message. The terminal's tables count in the same way.
+NUMBERED_DRAW = "counting from 1, draw"
 
 
 def below_bound(throughput: Any, upper_bound: Any) -> str:

@@ -2,12 +2,15 @@
 
 import io
 import os
+import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from types import ModuleType
 from typing import Any
 
+from fbcopt._base.wording import NUMBERED_DRAW
 from fbcopt._cli.columns import lines
 from fbcopt._results.text import Column, laid_out, printable
 
@@ -48,6 +51,24 @@ def say(kind: str, message: str) -> None:
     """One plain line on standard error; ``kind`` is note, warning, progress or error."""
     with suppress(OSError):  # Nowhere is left to say that this failed.
         sys.stderr.write(f"{kind}: {printable(' '.join(message.splitlines()))}\n")
+
+
+@contextmanager
+def naming_draws(names: Callable[[], Sequence[str] | None]) -> Iterator[None]:
+    """Make warnings call a draw what the tables call it, where the file names its draws."""
+    show = warnings.showwarning
+
+    def label(found: re.Match[str]) -> str:
+        return f"draw {own[int(found[1]) - 1]}" if (own := names()) else found[0]
+
+    def renamed(message: Warning | str, *place: Any) -> None:
+        show(re.sub(rf"{NUMBERED_DRAW} (\d+)", label, str(message), count=1), *place)
+
+    warnings.showwarning = renamed  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 def print_table(

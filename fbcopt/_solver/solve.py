@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fbcopt._base.arrays import Ints
 from fbcopt._base.errors import AccuracyWarning, InputError
+from fbcopt._base.wording import NUMBERED_DRAW
 from fbcopt._model.batches import batches
 from fbcopt._model.formulation import Formulation, designs
 from fbcopt._model.problem import Problem
@@ -117,7 +118,8 @@ def _complaint(solution: Solution) -> str:
     subject = f"{solution.formulation} on {solution.backend}"
     if solution.problem.batched:
         bad = np.flatnonzero(~solution.certificate.optimal)
-        subject += f": {bad.size:,} of {solution.problem.draws:,} draws not optimal; draw {bad[0]}"
+        subject += f": {bad.size:,} of {solution.problem.draws:,} draws not optimal; "
+        subject += f"{NUMBERED_DRAW} {bad[0] + 1}"
         solution = solution[bad[0]]
     said = f"the backend said: {solution.message or 'nothing'}"
     if solution.status == "failed":
