@@ -13,7 +13,7 @@ import fbcopt
 from fbcopt._cli import backend_options
 from fbcopt._cli.lists import count, numbers, setting
 from fbcopt._cli.options import BackendOption, FormulationOption, ProblemOptions, in_panel
-from fbcopt._cli.output import solvers_to_stderr
+from fbcopt._cli.output import naming_draws, solvers_to_stderr
 
 _LOG = logging.getLogger("fbcopt.progress")
 _extension = functools.partial(in_panel, "Extensions")
@@ -78,7 +78,8 @@ class DesignOptions:
         """Check the options before a large file is read, and every point before any is solved."""
         if self.max_subsets is not None and not self.selecting:
             raise fbcopt.InputError("--max-subsets needs --select")
-        with blaming(self.option), solvers_to_stderr():
+        named = naming_draws(lambda: given.channels.draw_names)
+        with blaming(self.option), solvers_to_stderr(), named:
             formulation = formulation_with(self.formulation, given_options(self))
             backend = backend_options.one(self.backend, self.backend_option, formulation)
             problems = [given.problem(**point) for point in points]

@@ -90,7 +90,7 @@ def test_a_subclass_is_solved_by_its_own_model_and_not_the_inherited_design():
 
 def test_an_infeasible_draw_costs_only_itself():
     problem = fbcopt.Problem([[2, 1], [0.01, 1], [3, 4]], [[1, 2], [1, 1], [2, 2]], snr_db=20)
-    with pytest.warns(fbcopt.AccuracyWarning, match="1 of 3 draws.*draw 1 is infeasible"):
+    with pytest.warns(fbcopt.AccuracyWarning, match="1 of 3 draws.*draw 2 is infeasible"):
         solution = fbcopt.solve(problem, Floor(3))
     assert solution.status.tolist() == ["optimal", "infeasible", "optimal"]
     assert solution[1].status == "infeasible" and np.isnan(solution[1].rates).all()

@@ -53,7 +53,7 @@ def test_one_bad_draw_does_not_cost_the_others(formulation):
     batch = fbcopt.Problem([[1, 2], [1, 2], [2, 1]], [[1, 1], [1e20, 1e20], [1, 1]], snr_db=10)
     if formulation == "power":
         batch = dataclasses.replace(batch, source_relay=[[1, 2], [1e20, 1e20], [2, 1]])
-    with pytest.warns(fbcopt.AccuracyWarning, match="1 of 3 draws.*draw 1.*too strong"):
+    with pytest.warns(fbcopt.AccuracyWarning, match="1 of 3 draws.*draw 2.*too strong"):
         solution = fbcopt.solve(batch, formulation, Fussy())
     assert solution.status.tolist() == ["optimal", "failed", "optimal"]
     assert solution.throughput[0] == fbcopt.solve(batch[0], formulation).throughput
