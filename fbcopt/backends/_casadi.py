@@ -4,7 +4,9 @@ CasADi has erf but not erfc, so its own tails would be 0 beyond z = 8.3. IPOPT t
 back into the frame, for the same functions as SciPy's solvers get.
 """
 
+import contextlib
 import functools
+import io
 import re
 import threading
 import time
@@ -85,10 +87,13 @@ class _Model:
         }
         problem: Any = {"x": u, "p": weights, "f": f[0], "g": g[0]}
         try:
-            self._solver = casadi.nlpsol("rates", "ipopt", problem, settings)
+            # For a value that it refuses, IPOPT prints a page of help, through Python's stream.
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                self._solver = casadi.nlpsol("rates", "ipopt", problem, settings)
         except RuntimeError as error:
             # CasADi puts the places in its own source before the cause.
-            raise ValueError(re.split(r"\.[ch]pp:\d+: ", str(error))[-1].strip()) from None
+            cause = re.split(r"\.[ch]pp:\d+: ", str(error))[-1].strip()
+            raise ValueError(_valid_values(printed.getvalue()) or cause) from None
 
     def solve(self, frame: Frame | Plain) -> Answer:
         self._frame = frame
@@ -104,6 +109,8 @@ class _Model:
                 raise error
         if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
             raise KeyboardInterrupt
+        if stats["return_status"] == "Invalid_Option":  # such as a linear solver that is absent
+            raise ValueError("IPOPT cannot run with these options here")
         return Answer(
             found["x"].full().ravel(),
             claimed=stats["success"],
@@ -112,6 +119,16 @@ class _Model:
             message=stats["return_status"],
             seconds=seconds,
         )
+
+
+def _valid_values(page: str) -> str:
+    """What IPOPT's help on one option says that it takes, or "" if that cannot be told."""
+    name = re.search(r"### (\S+)", page)
+    limits = re.search(r"(?m)^(\S+ <=?) \(.*\) (<=? \S+)", page)
+    if name and limits:
+        return f"IPOPT needs {limits[1]} {name[1]} {limits[2]}"
+    words = re.findall(r"(?m)^\t(\S+)", page)
+    return f"IPOPT's {name[1]} is one of {', '.join(words)}" if name and words else ""
 
 
 @functools.lru_cache(maxsize=32)
