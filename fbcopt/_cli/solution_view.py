@@ -145,7 +145,11 @@ def _timed(more: dict[str, Any], batched: bool) -> dict[str, str]:
         np.extract(known, more[key]).mean() for key in ("bits_per_second", "latency_seconds")
     )
     mean = ", on average" * batched
-    return {
+    energy = {}
+    if "energy_joules" in more:
+        joules = np.extract(known, more["energy_joules"]).mean()
+        energy["in joules" if batched else "energy"] = f"{joules:.5g} J for all the slots{mean}"
+    return energy | {
         "bit rate": f"{cell(rate, ',.0f')} bit/s{mean}",
         "latency": f"{1e3 * latency:.5g} ms for all the slots{mean}",
     }

@@ -31,6 +31,10 @@ def draw(table: "pd.DataFrame") -> Any:
         latency = 1e3 * table.latency_seconds
         stderr = table.stderr * latency / table.objective
         table = table.assign(objective_name="latency", objective=latency, stderr=stderr)
+    if "energy_joules" in table and set(table.objective_name) == {"energy"}:
+        energy = table.energy_joules
+        stderr = table.stderr * energy / table.objective
+        table = table.assign(objective_name="energy in joules", objective=energy, stderr=stderr)
     return draw_throughput(table, style.file_axes)
 
 
@@ -52,6 +56,7 @@ def show(table: "pd.DataFrame", target: float | None, needed: Any, topology: Any
     if "objective" in table and table.objective_name.nunique() == 1:
         mean = {"objective": f"mean {cell(table.objective_name.iloc[0])}"}
         shown = shown.drop(columns=["objective_name", "throughput"]).rename(columns=mean)
+    shown = shown.rename(columns={"energy_joules": "energy (J)"})
     if "latency_seconds" in table:
         timed = {
             "bit/s": shown.pop("bits_per_second"),
