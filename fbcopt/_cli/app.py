@@ -1,5 +1,6 @@
 """The ``fbcopt`` program: its commands, and what every failure becomes."""
 
+import functools
 import io
 import os
 import sys
@@ -88,7 +89,9 @@ def run(arguments: Sequence[str]) -> int:
     with warnings.catch_warnings(), progress.reported():
         warnings.simplefilter("default", AccuracyWarning)
         warnings.simplefilter("default", InputWarning)
-        warnings.showwarning = lambda message, *_, **__: say("warning", str(message))
+        # Python forgets what it has shown whenever a library changes the filters.
+        once = functools.cache(functools.partial(say, "warning"))
+        warnings.showwarning = lambda message, *_, **__: once(str(message))
         try:
             return _invoke(arguments)
         except BaseException as error:

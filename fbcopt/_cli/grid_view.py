@@ -17,6 +17,7 @@ _HEAVY_TAILED = ("energy", "error", "blocklength")
 # The further results that have a column, with its heading, its factor and its format.
 _MORE = {
     "upper_bound": ("upper bound", 1, ".6f"),
+    "energy_joules": ("energy (J)", 1, ".5g"),
     "bits_per_second": ("bit/s", 1, ",.0f"),
     "latency_seconds": ("latency (ms)", 1e3, ".5g"),
 }
@@ -38,6 +39,13 @@ def _average(solution: fbcopt.Solution, values: Any, average: Any = np.mean) -> 
 def _figure(solution: fbcopt.Solution, values: Any) -> float:
     """One network's stands beside its status, so it need not be certified."""
     return _average(solution, values) if solution.problem.batched else float(values)
+
+
+def _log10_error(solution: fbcopt.Solution) -> float:
+    """That of the certified draws' mean error. It survives where the error underflows."""
+    logs = np.log(10) * np.asarray(solution.details["log10_error"])
+    total = _average(solution, logs, lambda own: np.logaddexp.reduce(own) - np.log(own.size))
+    return float(total / np.log(10))
 
 
 def _described(found: Sequence[Found], options: list[str]) -> list[str]:
@@ -63,12 +71,17 @@ def show(found: Sequence[Found], options: list[str]) -> None:
     if name != "throughput":
         table[cell(name)] = [_figure(one, one.objective) for one in solutions]
         formats[cell(name)] = ".6g" if first.problem.batched else OBJECTIVES.get(name, (".7g",))[0]
-    if "log10_error" in first.details and not first.problem.batched:  # It survives underflow.
-        table["error"] = [one.objective or np.nan for one in solutions]
-        table["log10 error"] = [one.details["log10_error"] for one in solutions]
+    if name == "error" and "log10_error" in first.details:
+        table["error"] = [error or np.nan for error in table["error"]]  # 0 is an underflow.
+        table["log10 error"] = [
+            _log10_error(one) if one.problem.batched else one.details["log10_error"]
+            for one in solutions
+        ]
     skewed = first.problem.batched and name in _HEAVY_TAILED
     if skewed:
         table["its median"] = [_average(one, one.objective, np.median) for one in solutions]
+        if name == "error":
+            table["its median"] = [error or np.nan for error in table["its median"]]
     table["throughput"] = [_figure(one, one.throughput) for one in solutions]
     for key, (title, factor, digits) in _MORE.items():
         if key in found[0].more:
@@ -120,9 +133,11 @@ def _as_in_a_sweep(found: Found) -> dict[str, Any]:
     values = solution.throughput if name == "throughput" else solution.objective
     if name == "blocklength" and "latency_seconds" in found.more:
         name, values = "latency", 1e3 * found.more["latency_seconds"]
+    if "energy_joules" in found.more:
+        name, values = "energy in joules", found.more["energy_joules"]
     mean = _average(solution, values)
-    if name == "error" and mean == 0:  # It has underflowed, and a log axis has no place for it.
-        mean = np.nan
+    if name == "error" and "log10_error" in solution.details:
+        name, mean = "log10 error", _log10_error(solution)
     extensions = ["selection"] * ("subsets_solved" in solution.details)
     extensions += ["power"] * (solution.formulation == "power")
     return {
@@ -131,4 +146,6 @@ def _as_in_a_sweep(found: Found) -> dict[str, Any]:
         **{axis: getattr(problem, axis) for axis in _AXES},
         **{"objective_name": name, "objective": mean, "throughput": mean, "stderr": 0.0},
         "outage": np.mean(solution.status == "infeasible") * problem.batched,
+        "local": np.count_nonzero((solution.status == "local") & solution.certificate.optimal),
+        "gap": "not certified" if problem.batched else solution.status,
     }

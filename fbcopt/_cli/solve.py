@@ -108,6 +108,8 @@ def command(
 def _more(
     solution: "fbcopt.Solution", radio: "fbcopt.LinkBudget | None", bounded: bool, proved: bool
 ) -> dict[str, Any]:
+    from fbcopt._sweep.timing import joules
+
     more = {}
     if (bounded or solution.problem.draws <= BOUNDED_DRAWS) and solution.upper_bound is not None:
         more["upper_bound"] = solution.upper_bound
@@ -116,6 +118,9 @@ def _more(
     if radio is not None:
         more["bits_per_second"] = radio.bits_per_second(solution)
         more["latency_seconds"] = radio.latency_seconds(solution)
+        if radio.tx_dbm is not None and solution.objective_name == "energy":
+            slot = solution.blocklength / radio.uses_per_second(solution.problem.channel)
+            more["energy_joules"] = joules(solution.objective, radio.tx_dbm, slot)
     return more
 
 

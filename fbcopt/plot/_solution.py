@@ -6,6 +6,7 @@ import numpy as np
 
 import fbcopt
 from fbcopt._base.errors import InputError
+from fbcopt.plot import _fonts as fonts
 from fbcopt.plot import _style as style
 
 if TYPE_CHECKING:
@@ -35,11 +36,13 @@ def solution(solution: "fbcopt.Solution", figure: "Figure | None" = None) -> "Fi
     snrs, errors = (_by_message(one, table) for table in (one.link_snrs, one.link_errors))
     figure = style.figure(figure, SIZE)
     slots, rates, powers, shares = map(style.styled, figure.subplots(2, 2).ravel())
-    names = [style.literal(one.names[relay], _LONGEST_NAME) for relay in one.order]
+    names, replaced = (
+        _names(one) if len(one.order) <= _MOST_NAMED else ([""] * len(one.order), False)
+    )
     _slots(slots, one, names)
     _rates(rates, one, snrs)
     _powers(powers, one)
-    _shares(shares, errors, one.error)
+    _shares(shares, errors, one)
     for ax in rates, powers, shares:
         _label_messages(ax, names)
         style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -48,7 +51,18 @@ def solution(solution: "fbcopt.Solution", figure: "Figure | None" = None) -> "Fi
         f"$n$ = {one.blocklength:,}: {one.throughput:.4f} bits per use, {one.status}",
         fontsize=style.FONT + 0.5,
     )
+    fonts.fit(figure, replaced)
     return figure
+
+
+def _names(one: "fbcopt.Solution") -> tuple[list[str], bool]:
+    """A distinct label for each relay in use, and whether some name lacks a font."""
+    names = {relay: style.literal(one.names[relay], _LONGEST_NAME) for relay in one.order}
+    _, missing = fonts.find("".join(names.values()))
+    names |= {relay: f"relay {relay + 1}" for relay, name in names.items() if missing & set(name)}
+    if len(set(names.values())) < len(names):  # Long names may differ only where they were cut.
+        names = {relay: f"{relay + 1}: {name}" for relay, name in names.items()}
+    return list(names.values()), bool(missing)
 
 
 def _by_message(one: "fbcopt.Solution", table: Any) -> Any:
@@ -122,14 +136,19 @@ def _powers(ax: "Axes", one: "fbcopt.Solution") -> None:
     ax.set(ylabel="Power (units of $P$)", ylim=(0, None))
 
 
-def _shares(ax: "Axes", errors: Any, total: float) -> None:
+def _shares(ax: "Axes", errors: Any, one: "fbcopt.Solution") -> None:
     own, last = errors.diagonal(), errors[:, -1]
     later = np.nansum(np.triu(errors[:, :-1], 1), axis=1)
     whole, below = np.nansum(errors) or 1.0, np.zeros(len(errors))
     for (label, colour), part in zip(_KINDS.items(), (own, later, last), strict=True):
         ax.bar(np.arange(len(errors)), 100 * part / whole, 0.6, below, color=colour, label=label)
         below = below + 100 * part / whole
-    ax.set(ylabel=f"Share of the error {total:.3g} (%)", ylim=(0, 1.05 * below.max() or 100))
+    total, decades = f"{one.error:.3g}", one.details.get("log10_error", -np.inf)
+    if not one.error and np.isfinite(decades):
+        total = f"$10^{{{decades:.1f}}}$"
+        remark = "too small to divide among the links"
+        ax.text(0.5, 0.5, remark, transform=ax.transAxes, ha="center", size=style.FONT, color="0.4")
+    ax.set(ylabel=f"Share of the error {total} (%)", ylim=(0, 1.05 * below.max() or 100))
 
 
 def _label_messages(ax: "Axes", names: list[str]) -> None:

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fbcopt._base.atomic import replacing
+from fbcopt.plot import _fonts as fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +100,7 @@ def label_once(axes: list["Axes"], columns: int) -> None:
         if place % columns:
             ax.set_ylabel("")
             ax.tick_params(which="both", labelleft=False)
-        entries |= {line.get_label(): line for line in ax.lines}
+        entries |= {line.get_label(): line for line in ax.lines if str(line.get_label())[:1] != "_"}
         if own := ax.get_legend():
             own.remove()
     whole: Any = axes[0].figure
@@ -112,6 +112,7 @@ def label_once(axes: list["Axes"], columns: int) -> None:
         frameon=False,
         handlelength=2.8,
     )
+    fonts.fit(whole)
 
 
 def log_values(ax: "Axes") -> None:
@@ -139,9 +140,10 @@ def log_ticks(ax: "Axes", values: Iterable[float], text: Callable[[Any], str], m
 
 
 def legend(ax: "Axes", **options: Any) -> None:
-    """A legend in the size of the axes' own labels."""
+    """A legend in the size of the axes' own labels. It comes last, and fits the axes' fonts too."""
     size = float(ax.xaxis.label.get_fontsize()) - 1
     ax.legend(**{"fontsize": size, "edgecolor": "0.85", "handlelength": 2.8, **options})
+    fonts.fit(ax)
 
 
 def title(ax: "Axes", text: str) -> None:
@@ -161,8 +163,7 @@ def save(ax: "Axes | Figure", stem: Path, formats: Iterable[str] = ("png", "pdf"
         drawn = io.BytesIO()
         # Publishers refuse Matplotlib's default Type 3 fonts.
         settings: Any = {"pdf.fonttype": 42, "svg.hashsalt": "fbcopt"}
-        with matplotlib.rc_context(settings), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
+        with matplotlib.rc_context(settings):
             undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
             whole.savefig(drawn, format=kind, dpi=300, metadata=undated)
         paths.append(stem.with_name(f"{stem.name}.{kind}"))

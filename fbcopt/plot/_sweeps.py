@@ -1,10 +1,14 @@
 """Mean throughput: a sweep's curves, and the scan of the budget ε′."""
 
 import dataclasses
+import itertools
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
@@ -27,10 +31,14 @@ _AXES = {
 _OBJECTIVES = {
     "common rate": "Mean common rate (bits per channel use)",
     "energy": "Mean least energy (units of $P$)",
+    "energy in joules": "Mean least energy (J)",
+    "log10 error": r"$\log_{10}$ of the mean least end-to-end error",
     "error": "Mean least end-to-end error",
     "blocklength": "Mean least blocklength (channel uses)",
     "latency": "Mean least latency (ms)",
 }
+_SPAN_DECADES = ("energy", "energy in joules", "error", "blocklength", "latency")
+_GAP_MARKERS = "x+1|2"
 _MOST_MARKERS = 16
 _MOST_PANELS = 48
 _TITLE_WIDTH = 55
@@ -60,8 +68,9 @@ def draw_throughput(
     check_columns(table, "scheme", "throughput", "stderr", *_AXES)
     optimised = set(table.get("objective_name", ()))  # The grid's value of that plays no part.
     optimised |= {"blocklength"} if "latency" in optimised else set()
+    optimised |= {"error"} if "log10 error" in optimised else set()
     table, label, logarithmic = _objective(table)
-    label = label if table.attrs.get("means", True) else label[5].upper() + label[6:]
+    label = label if table.attrs.get("means", True) else _of_one_draw(label)
     varied = [name for name in _AXES if table[name].nunique() > 1]
     x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
     others = [name for name in varied if name != x]
@@ -69,6 +78,9 @@ def draw_throughput(
     across = others[len(within) :]
     title = _title(table, [name for name in _AXES if name not in (x, *others, *optimised)])
     outages = bool("outage" in table and table.outage.any())
+    if "local" in table and (local := int(table["local"].sum())):
+        title += f"\nThe means include {local:,} {'draw' if local == 1 else 'draws'}"
+        title += " not proved optimal"
     drawing = _Drawing(x, within, label, logarithmic, outages, table)
     if across:
         return _in_panels(drawing, across, title, make_axes)
@@ -100,6 +112,7 @@ class _Drawing:
         """Draw some of the rows. Returns the lowest axes."""
         x, names = self.x, schemes.names(self.table)
         looks, outage = schemes.looks(names), _outage_axes(ax) if self.outages else None
+        gaps = []
         for (scheme, *values), curve in rows.groupby(["scheme", *self.within], sort=False):
             curve, look = curve.sort_values(x), dict(looks[scheme])
             # A scheme's further curves, also from an earlier call, keep its colour alone.
@@ -109,11 +122,15 @@ class _Drawing:
             if "estimator" in curve and (curve.estimator == "formula").all():
                 look |= {"marker": "", "color": "black", "linestyle": ":"}
             words = [names[scheme], *map(_setting, self.within, values)]
+            why = self._gaps(curve)
+            gaps += [(curve[x], why, look["color"])] * bool(why.any())
+            curve = curve.assign(throughput=curve.throughput.where(why == ""))
             ax.plot(curve[x], curve.throughput, label=", ".join(words), **look)
             band = curve.throughput - 2 * curve.stderr, curve.throughput + 2 * curve.stderr
             ax.fill_between(curve[x], *band, color=look["color"], alpha=0.2, linewidth=0)
             if outage is not None and curve.outage.any():
                 outage.plot(curve[x], curve.outage.where(curve.outage > 0), **look)
+        _mark(ax, gaps)
         ax.set_ylabel(self.label)
         (outage or ax).set_xlabel(_AXES[x][0])
         if self.logarithmic:
@@ -125,6 +142,35 @@ class _Drawing:
         elif x == "relays":
             ax.locator_params(axis="x", integer=True)
         return outage or ax
+
+    def _gaps(self, curve: "pd.DataFrame") -> Any:
+        """Why each point cannot be drawn, or "". The column ``gap`` may give the status."""
+        values = curve.throughput
+        reasons = {
+            "infeasible": curve.get("outage", 0) == 1,
+            "not solved": values.isna(),
+            "infinite": np.isinf(values),
+            "too small to show": (values <= 0) & self.logarithmic,
+        }
+        why = np.select(np.broadcast_arrays(*reasons.values()), list(reasons), "")
+        return np.where(why == "not solved", curve.get("gap", why), why).astype(object)
+
+
+def _mark(ax: "Axes", gaps: list[tuple[Any, Any, str]]) -> None:
+    """Mark on the lower edge, in each curve's colour, the points that the curve lacks."""
+    markers = dict.fromkeys(reason for _, why, _ in gaps for reason in why if reason)
+    for reason, marker in zip(markers, itertools.cycle(_GAP_MARKERS)):
+        look: Any = {"linestyle": "", "marker": marker, "markersize": 5}
+        for row, (places, why, colour) in enumerate(gaps):
+            own = places[why == reason]
+            height = np.full(len(own), 0.03 + 0.035 * (row % 6))
+            ax.plot(own, height, transform=ax.get_xaxis_transform(), mec=colour, c="0.3", **look)
+        ax.plot([], [], color="0.3", label=style.literal(reason), **look)
+
+
+def _of_one_draw(label: str) -> str:
+    label = re.sub("[Mm]ean ", "", label, count=1)
+    return label[0].upper() + label[1:]
 
 
 def _in_panels(
@@ -148,8 +194,8 @@ def _in_panels(
         style.title(ax, ", ".join(map(_setting, across, values)))
         if place + columns < len(parts):
             lowest.set_xlabel("")
-    style.label_once(axes, columns)
     first.figure.suptitle(title, fontsize=style.FONT)
+    style.label_once(axes, columns)
     return first
 
 
@@ -198,11 +244,9 @@ def _objective(table: "pd.DataFrame") -> tuple["pd.DataFrame", str, bool]:
     if not (table.objective < math.inf).any():
         raise InputError(f"the table has no finite mean {names[0]} to draw")
     label = _OBJECTIVES.get(names[0]) or f"Mean {style.literal(names[0])}"
-    return (
-        table.assign(throughput=table.objective),
-        label,
-        names[0] in ("energy", "error", "blocklength", "latency"),
-    )
+    # A log axis needs at least one point above 0.
+    logarithmic = names[0] in _SPAN_DECADES and bool((table.objective > 0).any())
+    return table.assign(throughput=table.objective), label, logarithmic
 
 
 def _outage_axes(ax: "Axes") -> "Axes":
