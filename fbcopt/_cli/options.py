@@ -108,6 +108,7 @@ class FileOptions:
         _switch("--as-is", "Take every row as gains, even one like a total or a logger's code."),
     ] = None
     sheet: Annotated[str | None, _file("NAME", "Worksheet of an xlsx file.")] = None
+    variable: Annotated[str | None, _file("NAME", "The one array that holds both hops.")] = None
     decimal: Annotated[str | None, _file("MARK", "Decimal mark: point or comma.")] = None
     encoding: Annotated[str | None, _file("NAME", "Text encoding, such as cp1251.")] = None
     sr_column: Annotated[str | None, _columns("NAME", "The source-relay hop.")] = None
