@@ -34,6 +34,7 @@ class Reading:
     """The keywords of ``read_channels``. None is a blank."""
 
     sheet: str | None = None
+    variable: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     layout: str | None = None

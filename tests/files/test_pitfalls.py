@@ -14,7 +14,13 @@ ROOT = Path(__file__).parents[2]
 PITFALLS = ROOT / "tests" / "data" / "pitfalls"
 ENDS = "--source S --destination D"
 SQUARES = "--sr-column h_sr_square --rd-column h_rd_square"
+TAGGED = "--source 0 --destination 3 --from-column 2 --to-column 3 --value-column 4"
 STRUCT = (4, 3), [0.1, 0.2, 0.3], [2.1, 2.2, 2.3]
+
+
+def linear(*decibels):
+    return [10 ** (level / 10) for level in decibels]
+
 
 # The file, its options, the shape of its gains, and the first draw's two hops.
 RIGHT = [
@@ -39,6 +45,12 @@ RIGHT = [
     ("mat-kinds.mat", "", (1, 2), [0.7, 1.6], [1.2, 0.3]),
     ("struct-array.mat", "", *STRUCT),
     ("cell-array-v73.mat", "", *STRUCT),
+    ("tagged-links.txt", f"{TAGGED} --unit db --where 1=link",
+     (1, 2), linear(-71.5, -64), linear(-66, -80)),
+    ("matrix-in-workspace.mat", "--variable coef", (1, 3), [1, 1, 0.25], [4, 0.25, 2]),
+    ("matrix-with-notes.csv", f"{ENDS} --layout matrix --unit loss-db",
+     (1, 2), linear(-62, -57), linear(-69, -73)),
+    ("delivery-ratio.csv", f"{ENDS} --tx-dbm 0", (1, 1), linear(-60.886), linear(-70.471)),
 ]  # fmt: skip
 
 # The file, its options, the kind of line, and what that must hold.
@@ -59,6 +71,13 @@ TOLD = [
     ("headerless-guess.csv", "", "warning", "--sr-column 1 --rd-column 2"),
     ("formulas-saved-as-zero.xlsx", "", "error", "D2 was never calculated; open the workbook"),
     ("formulas-with-no-value.xlsx", "", "error", "A3 was never calculated"),
+    ("matrix-in-workspace.mat", "", "error", "--variable 'coef'"),
+]
+# Likewise, where no one option leads to the right gains.
+ONLY_TOLD = [
+    ("tagged-links.txt", "--source 0 --destination 3", "error", TAGGED.partition(" 3 ")[2]),
+    ("ray-table.txt", "--sr-column 1 --rd-column 2 --unit db", "warning", "+251 dB is far beyond"),
+    ("adjacency.txt", "", "error", "a link (src,dst,value), and --layout matrix"),
 ]
 
 
@@ -73,7 +92,9 @@ def complaints(result):
 
 
 def test_every_file_is_covered():
-    assert {case[0] for case in RIGHT + TOLD} == {path.name for path in PITFALLS.iterdir()}
+    assert {case[0] for case in RIGHT + TOLD + ONLY_TOLD} == {
+        path.name for path in PITFALLS.iterdir()
+    }
 
 
 @pytest.mark.parametrize(("file", "options", "shape", "sr", "rd"), RIGHT)
@@ -100,6 +121,12 @@ def test_advice_leads_to_the_right_gains_or_further(cli, file, options, kind, wo
         further = " --unit db" * (file == "value-column.csv")
         followed = cli(command + further, *shlex.split(words))
         assert followed.rows == cli(f"channels {file} --format json {right}").rows
+
+
+@pytest.mark.parametrize(("file", "options", "kind", "words"), ONLY_TOLD)
+def test_a_file_that_is_not_understood_gets_one_line(cli, file, options, kind, words):
+    (line,) = complaints(cli(f"channels {file} {options}"))
+    assert line.startswith(f"{kind}: {file}: ") and words in line
 
 
 SAMPLES = [

@@ -16,6 +16,10 @@ from fbcopt._files.reading import Reading, quoted
 from fbcopt._files.table import Column, Table
 
 HEAD = 1000  # The header is among this many first rows.
+_LAYOUTS = (
+    "Under a header, a row can be a relay (sr,rd), a draw (sr1,sr2,rd1,rd2) or a link "
+    "(src,dst,value), and --layout matrix reads a row and a column a node"
+)
 
 
 def is_header(cells: Row, reading: Reading) -> bool:
@@ -96,7 +100,8 @@ def without_header(rows: list[Row], places: list[str], reading: Reading) -> Tabl
     rows = [row[indent:] for row in rows]
     start = next((i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row))), -1)
     if start < 0:
-        raise InputError(f"found no row with a value for each hop in {quoted(_prose(rows[:1]))}")
+        problem = f"found no row with a value for each hop in {quoted(_prose(rows[:1]))}"
+        raise InputError(f"{problem}. {_LAYOUTS}")
     if reading.layout == "matrix":
         return _nodes(rows, start)
     header = rows[start - 1 : start] if len(rows[start - 1]) == len(rows[start]) else []
@@ -110,7 +115,7 @@ def without_header(rows: list[Row], places: list[str], reading: Reading) -> Tabl
     for row, place in zip(body, places, strict=True):
         if len(row) != len(body[0]):
             widths = f"{place} has {len(row)} cells where {places[0]} has {len(body[0])}"
-            raise InputError(f"found no header, and {widths}; name the columns sr and rd")
+            raise InputError(f"found no header, and {widths}. {_LAYOUTS}")
     skip = int(is_numbering(body, places[0], reading))
     indexed = skip > 0 and body[0][0] == "" and is_number(body[1][0])
     end = skip + data_length([], body[skip:], places[skip:], reading)

@@ -5,17 +5,20 @@ import numpy as np
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import join_parts
 from fbcopt._files.layouts import bare, hops, links
-from fbcopt._files.layouts.rows import Networks, numbered_names, select_rows
-from fbcopt._files.reading import Reading, counted, listed
+from fbcopt._files.layouts.rows import Networks, numbered_names, select_rows, select_variable
+from fbcopt._files.reading import Reading, counted, flag, listed
 from fbcopt._files.table import Table
 
 _OF_LINKS = ("source", "destination", "from_column", "to_column", "value_column", "reciprocal")
 _OF_HOPS = ("sr_column", "rd_column", "name_column", "draws_axis")
+# A passive channel has a gain below 0 dB. This leaves room for gains that are given as SNRs.
+_MOST_DB = 60
 
 
 def _read(table: Table, reading: Reading) -> Networks:
     wants_links = reading.layout == "links" or not reading.given.keys().isdisjoint(_OF_LINKS)
-    table = bare.name_columns(join_parts(table, reading), reading, wants_links)
+    table = select_variable(join_parts(table, reading), reading)
+    table = bare.name_columns(table, reading, wants_links)
     table = select_rows(table, reading)
     has_hops = table.having("sr") or table.having("rd") or reading.sr_column or reading.rd_column
     has_links = (table.having("from") and table.having("to")) or reading.from_column
@@ -27,7 +30,9 @@ def _read(table: Table, reading: Reading) -> Networks:
         reading.forbid(*_OF_LINKS, because="the file is not read as a list of links")
         return hops.read(table, reading)
     names = "sr and rd (a row a relay), sr1, rd1 ... (a draw) or src, dst and value (a link)"
-    ways = "--sr-column and --rd-column", "--layout matrix for a row and a column a node"
+    arrays = [c.title for c in table.columns if c.locate is None and not c.is_vector][:3]
+    ways = [f"{flag('variable', name)} if it holds both hops" for name in arrays]
+    ways += "--sr-column and --rd-column", "--layout matrix for a row and a column a node"
     problem = f"found no gains: {table.inventory}. Name them {names}"
     raise reading.impossible(problem, *ways, verb="or give")
 
@@ -49,6 +54,10 @@ def arrange(table: Table, reading: Reading) -> Networks:
         reading.settle(drop_incomplete=True)
         gains, kept = gains[:, whole], tuple(labels[whole])
         names, draws = (kept, None) if noun == "relay" else (names, kept)
+    if (top := 10 * np.log10(gains.max())) > _MOST_DB and not reading.as_is:
+        problem = f"a gain of {top:+.0f} dB is far beyond what a channel has"
+        problem += ", as more than was sent would arrive. Check the unit and the columns"
+        reading.doubt(problem, "--as-is if they are right")
     if reading.combine:
         combined = "summed" if reading.combine == "sum" else "averaged"
         reading.notes.append(f"repeated readings of a link are {combined} in linear power")

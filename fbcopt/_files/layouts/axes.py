@@ -86,11 +86,12 @@ def _of_matrix(sr: Column, table: Table, reading: Reading) -> int:
         if (of_relays := "relay" in " ".join([sr.group, *keys]).lower()) or not keys:
             return int(of_relays)
     elif rows == width and sr.cells.ndim == 2:
+        reading.doubt(f"{problem}, and its rows are taken as draws", *_ROWS)
         return 0
     elif len(shown) == 1:
         return shown[0]
     elif not shown and width <= max(rows, _FEW_RELAYS) and not is_counted and sr.cells.ndim == 2:
-        if rows < width and "relay" in sr.group.lower():  # As relay(k).sr, with a relay's draws.
+        if rows < width:  # There are usually more draws than relays.
             reading.doubt(f"{problem}, and its rows are taken as draws", *_ROWS)
         return 0
     raise reading.impossible(problem, *_ROWS)

@@ -1,5 +1,6 @@
 """A matrix with no names, whose shape has to say which numbers are which link."""
 
+import itertools
 import re
 from dataclasses import replace
 from typing import Any
@@ -11,15 +12,15 @@ from fbcopt._base.errors import InputError
 from fbcopt._files.cells import BLANKS, is_number, number
 from fbcopt._files.labels import label
 from fbcopt._files.layouts.rows import numbered_names
-from fbcopt._files.reading import Reading
+from fbcopt._files.reading import Reading, listed, quoted
 from fbcopt._files.table import Column, Table
 
 Parts = dict[str, NDArray[Any]]
 
 
-def _lone_matrix(table: Table) -> Column | None:
+def _lone_matrix(table: Table, reading: Reading) -> Column | None:
     """The only array of a workspace, if no name gives the gains a role."""
-    if table.bare:
+    if table.bare or table.named(reading.variable or "") == table.columns[:1] != []:
         return table.columns[0]
     arrays = [c for c in table.columns if c.cells.size > 1 and c.label.role != "name"]
     arrays = [column for column in arrays if is_number(column.cells.flat[0]) or not column.name]
@@ -59,6 +60,9 @@ def _columns(matrix: Column, skip: int, reading: Reading, links: bool) -> Parts:
             _refuse_index(cells, reading)
             reading.notes.append("each draw is taken as every sr, then every rd")
             return dict(zip(("sr", "rd"), np.split(cells, 2, axis=1 - axis), strict=True))
+        if rows == 2 and width % 2 and cells.dtype.kind == "c":  # Draws have an even width.
+            reading.notes.append("the two rows are taken as sr, then rd")
+            return {"sr": cells[0], "rd": cells[1]}
         is_text = [not any(map(is_number, column[:50])) for column in cells.T[:4]]
         is_named = is_text == [True, False, False] and len(set(cells[:, 0])) == rows
         if is_named or (width == 2 and (rows != 2 or reading.layout)):
@@ -67,14 +71,43 @@ def _columns(matrix: Column, skip: int, reading: Reading, links: bool) -> Parts:
                 way = f"--sr-column {skip + width - 1} --rd-column {skip + width} if they are"
                 reading.doubt("columns with no names are taken as the gains sr, then rd", way)
             return dict(zip(("relay", "sr", "rd")[-width:], cells.T, strict=True))
-    raise reading.impossible(
-        f"the {' x '.join(map(str, whole.shape))} values have no names to tell the hops apart",
+    of_hops = (
         f"--sr-column {skip + 1} --rd-column {skip + 2} for a row a relay",
         "--sr-column row1 --rd-column row2 for a column a relay" * (len(whole) == 2),
         "--draws-axis 0 for a row a draw (every sr, then every rd)",
-        "--layout links for src, dst, value",
+    )
+    subject = "which columns hold a link" if links else "the hops apart"
+    raise reading.impossible(
+        f"the {' x '.join(map(str, whole.shape))} values have no names to tell {subject}",
+        *(() if links else of_hops),
+        _as_links(whole),
         "--layout matrix for a row and a column a node",
     )
+
+
+def _as_links(cells: NDArray[Any]) -> str:
+    """The options for a list of links. Its two ends hold much the same names, unlike its value."""
+    if cells.ndim != 2 or cells.shape[1] < 4:
+        return "--layout links for src, dst, value" * (cells.shape[1:] == (3,))
+    names = [set(Column("", column).texts(1000)) for column in cells.T[:20]]
+    alike = [len(a & b) / len(a | b) for a, b in itertools.pairwise(names)]
+    fits = [ends - values for ends, values in itertools.pairwise(alike)]
+    at = 1 + fits.index(max(fits))
+    return f"--from-column {at} --to-column {at + 1} --value-column {at + 2} for a row a link"
+
+
+def _without_remarks(cells: NDArray[Any], line: str, reading: Reading) -> NDArray[Any]:
+    """A node-by-node matrix with its names first, and with no other column of words."""
+    blanks = BLANKS | {text.lower() for text in reading.missing or ()}
+    top, sample = Column("", cells[0]).texts(), (Column("", c[1:]).texts(100) for c in cells.T)
+    filled = [[text for text in texts if text.lower() not in blanks] for texts in sample]
+    wordy = [at for at, own in enumerate(filled) if 2 * sum(map(is_number, own)) < len(own)]
+    first = max([0, *wordy], key=lambda at: len({*filled[at]} & {*top}))
+    nodes = {*Column("", cells[1:, first]).texts(), reading.source, reading.destination}
+    if remarks := [at for at in wordy if at != first and top[at] not in nodes - {""}]:
+        titles = [quoted(top[at]) if top[at] else at + 1 for at in remarks]
+        reading.notes.append(f"left out as remarks: {line} {listed(titles)}")
+    return cells[:, [first, *(at for at in range(len(top)) if at not in (first, *remarks))]]
 
 
 def _links(cells: NDArray[Any], table: Table, reading: Reading) -> Parts:
@@ -109,7 +142,7 @@ def _links(cells: NDArray[Any], table: Table, reading: Reading) -> Parts:
 def name_columns(table: Table, reading: Reading, links: bool) -> Table:
     """Split a lone matrix into named columns. Any other table is returned as it is."""
     is_square = reading.layout == "matrix"
-    matrix = (is_square and table.pick("value", reading)) or _lone_matrix(table)
+    matrix = (is_square and table.pick("value", reading)) or _lone_matrix(table, reading)
     if is_square and not (matrix and matrix.cells.ndim == 2 and matrix.cells.size):
         raise reading.impossible(f"found no one matrix: {table.inventory}", "--value-column")
     if not matrix:
@@ -117,10 +150,13 @@ def name_columns(table: Table, reading: Reading, links: bool) -> Table:
     others = [column for column in table.columns if column is not matrix]
     unit, locate = f"{matrix.title} {matrix.qualifier}", matrix.locate
     if is_square:
-        parts = _links(matrix.cells, table, reading)
+        cells = matrix.cells
+        if cells.dtype == object:
+            cells = _without_remarks(_without_remarks(cells, "column", reading).T, "row", reading).T
+        parts = _links(cells, table, reading)
         others = [column for column in others if column.label.role not in ("from", "to", "value")]
-        corner = re.sub(r"(?i)tx\W+rx|rx\W+tx|^rx$", "", str(matrix.cells[0, 0]))  # Ends, no unit.
-        unit += f" {corner}" * (parts["src"].size < matrix.cells.size)
+        corner = re.sub(r"(?i)tx\W+rx|rx\W+tx|^rx$", "", str(cells[0, 0]))  # Ends, no unit.
+        unit += f" {corner}" * (parts["src"].size < cells.size)
         locate = lambda link: f"from {parts['src'][link]} to {parts['dst'][link]}"  # noqa: E731
     else:
         parts = _columns(matrix, int(table.indexed), reading, links)

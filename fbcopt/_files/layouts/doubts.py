@@ -19,6 +19,7 @@ from fbcopt._files.units import unit_entries
 _DRAW = re.compile(f"(?:{DRAW_WORDS}|t|time|timestamp|date|datetime|seed)s?(?:id|no|nr|index|m?s)?")
 _LOGGED = re.compile(  # What a logger notes beside each reading. A ray's time is another matter.
     "(?!.*(delay|arriv|flight)).*(time|date|elapsed|seq|pkt|counter|cnt|lqi|temp|humid|batt|crc)"
+    "|(.*[^a-z])?(p[drs]r|[pbf]er|etx|deliver|success|quality|retr[iy]|noise)"
 )
 _CLOSING_ROWS = 4
 
@@ -31,19 +32,31 @@ def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Rea
     taken = {*gains, *keys, *unit_entries(table), *(c for n in named for c in table.named(n))}
     is_part = reading.unit == "amplitude" or "re" in marks(gains[0].name)
     is_real = is_part and "unit" not in reading.given and gains[0].cells.dtype.kind != "c"
+    # Beside sr, sr_q may be its other part. A unit settles that, unless it makes sr an amplitude.
+    option = next((n for n in ("sr_column", "value_column") if getattr(reading, n)), "unit")
+    is_chosen = "amplitude" in gains[0].label.meanings or option in reading.given
+    is_open = "unit" not in reading.given or (reading.unit == "amplitude" and not is_chosen)
+    stems = {squashed(c.name) for c in gains if is_open and c.cells.dtype.kind != "c"}
     others = []
     for column in (c for c in table.columns if c.name and c not in taken):
         if column.label.role == "sd":
             reading.notes.append(f"{column} is not used: the direct link is not read")
         elif squashed(column.name) in ("snr", "snrdb"):
             reading.notes.append(f"{column} in the file does not set the SNR")
-        elif is_real and any(map(marks(column.name).get, ("im", "q", "i"))):
+        elif any(is_real or squashed(stem) in stems for stem in _imaginary_of(column)):
             problem = f"{column} is not used; name the parts of a number as sr_re and sr_im"
-            reading.doubt(problem, f"--unit {reading.unit} if it is no imaginary part")
+            named = flag(option.replace("_", "-"), str(getattr(reading, option)))
+            way = named if "unit" in reading.given else f"--unit {reading.unit}"
+            reading.doubt(problem, f"{way} if it is no imaginary part")
         else:
             others.append(column)
     if others:
         reading.notes.append(f"not used: {listed(others, 12)}")
+
+
+def _imaginary_of(column: Column) -> list[str]:
+    """The names whose imaginary part the column may be."""
+    return [stem for mark, stem in marks(column.name).items() if stem and mark in ("im", "q", "i")]
 
 
 def _groups_rows(texts: list[str]) -> bool:
@@ -98,11 +111,23 @@ def refuse_hidden_keys(found: Readings, draws: Column, draw: Rows, relay: Rows) 
 def doubt_repeats(table: Table, used: list[Column], cell: Rows, reading: Reading) -> None:
     """The mean suits readings that differ only in time, and not rays, bands or antennas."""
     is_guess = reading.combine and "combine" not in reading.given
-    for column, name in _others(table, used, reading) if is_guess else ():
-        is_index = not column.name and len(set(column.texts())) == cell.size
-        is_time = is_index or _DRAW.fullmatch(squashed(name)) or _LOGGED.match(name.lower())
-        if not (is_time or column.label.role == "value" or _is_fixed(column.texts(), cell)):
-            one = f"{flag('where', f'{name}={column.texts(1)[0]}')} for one band"
+    others = _others(table, used, reading) if is_guess else []
+    logged = [
+        c for c, name in others if _DRAW.fullmatch(squashed(name)) or _LOGGED.match(name.lower())
+    ]
+    times = (set(zip(cell.tolist(), c.texts(), strict=True)) for c in logged)
+    differ_in_time = any(len(pairs) == cell.size for pairs in times)
+    for column, name in (pair for pair in others if pair[0] not in logged):
+        texts = column.texts()
+        is_index = not column.name and len(set(texts)) == cell.size
+        if is_index or column.label.role == "value" or _is_fixed(texts, cell):
+            continue
+        # Links share a band, but what was measured beside a reading is that reading's own.
+        pairs = dict.fromkeys(zip(cell.tolist(), texts, strict=True))
+        band, links = Counter(text for _, text in pairs).most_common(1)[0]
+        is_band = 2 * links > np.unique(cell).size
+        if is_band or not differ_in_time:
+            one = f"{flag('where', f'{name}={band}')} for one band" * is_band
             problem = f"readings that differ in {quoted(name)} are averaged"
             reading.doubt(problem, "--combine mean if so", "--combine sum for rays", one)
             return

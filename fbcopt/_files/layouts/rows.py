@@ -1,6 +1,7 @@
-"""What the layouts share: which rows are kept, and how the readings of one link combine."""
+"""What the layouts share: which rows and variables are kept, and how the readings of one link combine."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +15,25 @@ from fbcopt._files.table import Rows, Table
 Names = tuple[str, ...]
 # Gains of shape (2, relays) or (2, draws, relays), the relays' names, the unit, the draws' names.
 Networks = tuple[Floats, Names, str, Names | None]
+_OF_GAINS = ("sr", "rd", "from", "to")
 
 
 def numbered_names(count: int) -> Names:
     return tuple(str(index + 1) for index in range(count))
+
+
+def select_variable(table: Table, reading: Reading) -> Table:
+    """The array or structure that ``--variable`` names, with the settings and names beside it."""
+    if (name := reading.variable) is None:
+        return table
+    found = [c for c in table.columns if c.title.startswith(f"{name}.")]
+    if not found and (len(found := table.named(name)) != 1 or found[0].locate):
+        raise InputError(f"--variable {quoted(name)} is not one variable; {table.inventory}")
+    small = [c for c in table.columns if c.cells.size == 1 or c.label.role in ("name", "unit")]
+    kept = found + [c for c in small if c not in found and c.label.role not in _OF_GAINS]
+    if others := [column for column in table.columns if column not in kept]:
+        reading.notes.append(f"not used: {listed(others, 12)}")
+    return replace(table, columns=kept)
 
 
 def select_rows(table: Table, reading: Reading) -> Table:
