@@ -1,4 +1,4 @@
-"""What the layouts share: which rows and variables are kept, and how the readings of one link combine."""
+"""What the layouts share: which parts of a table are kept, and how a link's readings combine."""
 
 import math
 from dataclasses import replace
