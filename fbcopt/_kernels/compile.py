@@ -66,10 +66,12 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.said and compilation.data["dispatcher"] in _entry_points:
+        if not self.said and (kernel := compilation.data["dispatcher"]) in _entry_points:
             self.said = True
+            cached = isinstance(kernel._cache, Cache)
             logging.getLogger("fbcopt").warning(
-                "fbcopt: compiling the native kernels; this takes a few seconds, and is cached"
+                "fbcopt: compiling the native kernels; this can take 30 seconds or more, and %s",
+                "is cached" if cached else "is repeated in every run unless NUMBA_CACHE_DIR is set",
             )
 
     def on_end(self, compilation: Any) -> None:

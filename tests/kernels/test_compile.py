@@ -23,13 +23,19 @@ CALLEE = "from fbcopt.extend import compiled\n\n@compiled\ndef constant():\n    
 
 def call(folder, **environment):
     done = subprocess.run(
-        [sys.executable, "-B", "-c", "import caller; print(caller.answer())"],
+        [
+            sys.executable,
+            "-B",
+            "-c",
+            "import caller; print(caller.answer())",
+        ],
         cwd=folder,
         env={**{k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}, **environment},
         capture_output=True,
         text=True,
         check=True,
     )
+    assert ("in every run" in done.stderr) == ("HOME" in environment)
     return done.stdout.strip(), done.stderr.count("compiling")
 
 
