@@ -25,7 +25,7 @@ def find(text: str) -> tuple[list[str], set[str]]:
         return [], set()
     missing = {char for char in text if not char.isascii()}
     for family in fonts.FontProperties().get_family():
-        missing = lacking(fonts.findfont(fonts.FontProperties([family])), missing)
+        missing = lacking(fonts.findfont(fonts.FontProperties(family=[family])), missing)
     if not missing:
         return [], missing
     # Matplotlib keeps its list of fonts on disk, so it misses one that was installed later.

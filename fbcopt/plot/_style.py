@@ -2,6 +2,7 @@
 
 import io
 import logging
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -163,7 +164,8 @@ def save(ax: "Axes | Figure", stem: Path, formats: Iterable[str] = ("png", "pdf"
         drawn = io.BytesIO()
         # Publishers refuse Matplotlib's default Type 3 fonts.
         settings: Any = {"pdf.fonttype": 42, "svg.hashsalt": "fbcopt"}
-        with matplotlib.rc_context(settings):
+        with matplotlib.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
             undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
             whole.savefig(drawn, format=kind, dpi=300, metadata=undated)
         paths.append(stem.with_name(f"{stem.name}.{kind}"))

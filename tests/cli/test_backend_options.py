@@ -75,3 +75,14 @@ def test_one_command_gives_the_table_and_its_plots(cli, tmp_path):
     for name in ("profile", "accuracy", "success", "size"):
         assert f"({name}.png)" in report
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [("max_iter=-2", "0 <= max_iter"), ("mu_strategy=x", "monotone, adaptive")],
+)
+def test_ipopts_help_becomes_the_one_message(cli, option, cause):
+    pytest.importorskip("casadi")
+    result = cli(f"solve --sr 1 --rd 1 --snr-db 9 --backend ipopt --backend-option {option}")
+    assert (result.status, result.out, len(result.err.splitlines())) == (2, "", 1)
+    assert cause in result.err

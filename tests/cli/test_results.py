@@ -132,3 +132,18 @@ def test_a_file_that_cannot_be_written_costs_only_itself(cli, option, tmp_path):
 @pytest.mark.parametrize("command", [one.name for one in fbcopt._cli.app.app.registered_commands])
 def test_help_shows_no_python_type(cli, command):
     assert not re.search(r"<(bool|int|float|function)", cli(f"{command} --help").out)
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("sr1,rd1\n1,1\n0,1", "2"),
+        ("draw,sr,rd\n0,1,1\n1,0,1", "1"),
+        ("draw,sr,rd\nb,0,1\na,1,1", "b"),
+    ],
+)
+def test_a_warning_calls_a_draw_what_the_table_calls_it(cli, tmp_path, text, label):
+    (tmp_path / "a.csv").write_text(text)
+    result = cli("solve --snr-db 9 --formulation least-energy --bits 99", tmp_path / "a.csv")
+    assert re.findall(r"(?m)^ *(\w+) .* infeasible$", result.out)[0] == label
+    assert f"draw {label} is infeasible" in result.err
