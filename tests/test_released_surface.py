@@ -2,8 +2,14 @@
 
 from surface import RECORD, surface
 
+# Changes that were made on purpose, each with its reason.
+CHANGED = {
+    # Isolating every backend broke the first release's plug-ins that keep a state.
+    "fbcopt.compare(isolate defaults to True)",
+}
+
 
 def test_nothing_released_is_gone():
     released = set(RECORD.read_text(encoding="utf-8").splitlines())
     assert len(released) > 1000
-    assert sorted(released - surface()) == []
+    assert sorted(released - surface() - CHANGED) == []
