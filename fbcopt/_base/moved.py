@@ -49,4 +49,4 @@ class _Importer:
 
 def install() -> None:
     """Make the old modules importable."""
-    sys.meta_path.append(_Importer())  # type: ignore[arg-type]
+    sys.meta_path.append(_Importer())

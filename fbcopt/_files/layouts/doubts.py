@@ -45,8 +45,8 @@ def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Rea
             reading.notes.append(f"{column} in the file does not set the SNR")
         elif any(is_real or squashed(stem) in stems for stem in _imaginary_of(column)):
             problem = f"{column} is not used; name the parts of a number as sr_re and sr_im"
-            named = flag(option.replace("_", "-"), str(getattr(reading, option)))
-            way = named if "unit" in reading.given else f"--unit {reading.unit}"
+            chosen = flag(option.replace("_", "-"), str(getattr(reading, option)))
+            way = chosen if "unit" in reading.given else f"--unit {reading.unit}"
             reading.doubt(problem, f"{way} if it is no imaginary part")
         else:
             others.append(column)
