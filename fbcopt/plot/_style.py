@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fbcopt._base.atomic import replacing
+from fbcopt.plot import _fonts as fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +101,7 @@ def label_once(axes: list["Axes"], columns: int) -> None:
         if place % columns:
             ax.set_ylabel("")
             ax.tick_params(which="both", labelleft=False)
-        entries |= {line.get_label(): line for line in ax.lines}
+        entries |= {line.get_label(): line for line in ax.lines if str(line.get_label())[:1] != "_"}
         if own := ax.get_legend():
             own.remove()
     whole: Any = axes[0].figure
@@ -112,6 +113,7 @@ def label_once(axes: list["Axes"], columns: int) -> None:
         frameon=False,
         handlelength=2.8,
     )
+    fonts.fit(whole)
 
 
 def log_values(ax: "Axes") -> None:
@@ -139,9 +141,10 @@ def log_ticks(ax: "Axes", values: Iterable[float], text: Callable[[Any], str], m
 
 
 def legend(ax: "Axes", **options: Any) -> None:
-    """A legend in the size of the axes' own labels."""
+    """A legend in the size of the axes' own labels. It comes last, and fits the axes' fonts too."""
     size = float(ax.xaxis.label.get_fontsize()) - 1
     ax.legend(**{"fontsize": size, "edgecolor": "0.85", "handlelength": 2.8, **options})
+    fonts.fit(ax)
 
 
 def title(ax: "Axes", text: str) -> None:
