@@ -5,6 +5,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from fbcopt._base import checks
 from fbcopt._base.errors import InputError
 from fbcopt.dcp._expression import Computed
 
@@ -31,6 +32,24 @@ def prepared(**given: Any) -> list[Any]:
         shapes = ", ".join(f"{name} {one.shape}" for name, one in expressions.items())
         raise InputError(f"the arguments' shapes do not broadcast: {shapes}") from None
     return [_spread(one, shape) for one in expressions.values()]
+
+
+def in_parts(axis: Any, **given: Any) -> tuple[int, list[Any]]:
+    """The same for a power, a load and a blocklength, where the load is of a whole codeword."""
+    name = list(given)[1]
+    load = expression(name, given.pop(name))
+    power, n = prepared(**given)
+    if not power.shape:
+        raise InputError(f"axis needs an array of parts, but {' and '.join(given)} are scalars")
+    axis = checks.whole("axis", axis, -power.ndim, power.ndim - 1) % power.ndim
+    whole = power.shape[:axis] + power.shape[axis + 1 :]
+    try:
+        return axis, [power, _spread(load, whole), n]
+    except ValueError:
+        raise InputError(
+            f"with axis, {name} is a whole codeword's, so it must broadcast to the shape {whole}; "
+            f"got {load.shape}"
+        ) from None
 
 
 def expression(name: str, given: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The five atoms. Each picks the curve that its variable arguments call for, or refuses the mix."""
+"""The five atoms. Each picks the convex curve that its variable arguments call for, if any."""
 
 import functools
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 
 from fbcopt._base.errors import InputError
 from fbcopt._model.link import SNR_FLOOR, Convention
-from fbcopt.dcp._arguments import prepared
+from fbcopt.dcp._arguments import in_parts, prepared
 from fbcopt.dcp._curves.blocklength import (
     JointMargin,
     MarginOfBlocklength,
@@ -17,6 +17,7 @@ from fbcopt.dcp._curves.blocklength import (
 from fbcopt.dcp._curves.snr import MarginOfSnr, RateOfSnr
 from fbcopt.dcp._curves.tails import JointError, Loss, Q
 from fbcopt.dcp._expression import atom, computed
+from fbcopt.dcp._nonconvex.atom import Formula, General
 from fbcopt.dcp._noted import note_link
 
 
@@ -44,6 +45,7 @@ def margin(
     rate: Any = None,
     bits: Any = None,
     blocklength: Any,
+    axis: int | None = None,
     channel: str = "complex",
     dispersion: str = "awgn",
     log_term: bool = True,
@@ -52,19 +54,17 @@ def margin(
 
     Give the linear received ``snr`` or the ``energy`` n·snr, and the ``rate`` in bits per use or
     the payload's ``bits`` n·R. z is affine in the rate, and concave in the SNR, in the
-    blocklength, or in the blocklength and the energy together at a fixed payload.
+    blocklength, or in the blocklength and the energy together at a fixed payload. Any other mix
+    has no known curvature, and needs ``solve(model, nonconvex=True)``.
+
+    Along ``axis``, the SNRs and the blocklengths are the parts of one codeword. n is then their
+    total, C and V are their means weighted by length, and the rate or the bits are the whole's.
 
     >>> round(float(margin(snr=100, bits=1900, blocklength=300).value), 3)
     4.065
     """
-    link = _Link(snr, energy, rate, bits, blocklength, Convention(channel, dispersion, log_term))
-    if link.varies == {"power", "load"}:
-        raise InputError(
-            f"the margin is not concave in {link.power_name} and {link.load_name} together, but "
-            f"its error is convex: write dcp.error({link.power_name}=..., {link.load_name}=..., "
-            "blocklength=...) in place of dcp.q(dcp.margin(...)), or links.errors(rates, powers)"
-        )
-    return link.margin()
+    given = _one_of(snr=snr, energy=energy) | _one_of(rate=rate, bits=bits)
+    return _Link(given, blocklength, axis, Convention(channel, dispersion, log_term)).margin()
 
 
 def error(
@@ -74,18 +74,17 @@ def error(
     rate: Any = None,
     bits: Any = None,
     blocklength: Any,
+    axis: int | None = None,
     channel: str = "complex",
     dispersion: str = "awgn",
     log_term: bool = True,
 ) -> Any:
-    """A link's error Q(z), with the arguments of `margin`. It is convex.
+    """A link's error Q(z), with the arguments of `margin`.
 
-    Here the SNR and the rate may both be variable, which implies an SNR of 0 dB or more.
+    It is convex where the margin is concave, and in the SNR and the rate together from 0 dB up.
     """
-    link = _Link(snr, energy, rate, bits, blocklength, Convention(channel, dispersion, log_term))
-    if link.varies == {"power", "load"}:
-        return atom(JointError, "error", link.snr, link.rate, link.n, convention=link.form)
-    return q(link.margin())
+    given = _one_of(snr=snr, energy=energy) | _one_of(rate=rate, bits=bits)
+    return _Link(given, blocklength, axis, Convention(channel, dispersion, log_term)).error()
 
 
 def rate(
@@ -93,79 +92,118 @@ def rate(
     snr: Any,
     blocklength: Any,
     error: Any,
+    axis: int | None = None,
     channel: str = "complex",
     dispersion: str = "awgn",
     log_term: bool = True,
 ) -> Any:
     """The rate C − sqrt(V/n)·Q⁻¹(ε) + log2(n)/(2n) at a fixed error, in bits per use.
 
-    It is concave and increasing in ``snr`` beyond an inflection, and implies those SNRs.
+    It is concave and increasing in ``snr`` beyond an inflection. With a variable blocklength or
+    error, or with ``axis`` as in `margin`, it has no known curvature.
 
     >>> round(float(rate(snr=100, blocklength=300, error=1e-3).value), 3)
     6.415
     """
-    snr, n, error = prepared(snr=snr, blocklength=blocklength, error=error)
-    if not (n.is_constant() and error.is_constant()):
-        raise InputError(
-            "only the snr of dcp.rate may be variable. For a variable blocklength or error, "
-            "write dcp.error(snr=..., bits=..., blocklength=n) <= error"
-        )
     form = Convention(channel, dispersion, log_term)
-    note_link(snr, n, form)
-    return atom(RateOfSnr, "rate", snr, n, error, convention=form)
+    return _Link({"snr": snr, "error": error}, blocklength, axis, form).rate()
 
 
 class _Link:
-    """A link's three arguments: its power (snr or energy), its load (rate or bits), and n."""
+    """A link's three arguments: its power (snr or energy), its load (rate, bits or error), and n."""
 
-    def __init__(
-        self, snr: Any, energy: Any, rate: Any, bits: Any, n: Any, form: Convention
-    ) -> None:
-        power, load = _one_of(snr=snr, energy=energy), _one_of(rate=rate, bits=bits)
-        (self.power_name,), (self.load_name,), self.form = power, load, form
-        self.power, self.load, self.n = prepared(**power, **load, blocklength=n)
+    def __init__(self, given: dict[str, Any], n: Any, axis: Any, form: Convention) -> None:
+        (self.power_name, self.load_name), self.form = given, form
+        if axis is None:
+            self.axis, (self.power, self.load, self.n) = None, prepared(**given, blocklength=n)
+        else:
+            self.axis, (self.power, self.load, self.n) = in_parts(axis, **given, blocklength=n)
         parts = {"power": self.power, "load": self.load, "n": self.n}
-        note_link(self.power, self.n, form, energy=self.power_name == "energy")
+        note_link(self.power, self.n, form, energy=self.power_name == "energy", axis=self.axis)
         self.varies = {name for name, part in parts.items() if not part.is_constant()}
 
     @property
     def snr(self) -> Any:
-        return self.power if self.power_name == "snr" else self._per_use(self.power)
-
-    @property
-    def rate(self) -> Any:
-        return self.load if self.load_name == "rate" else self._per_use(self.load)
+        return self.power if self.power_name == "snr" else _per_use(self.power, self.n)
 
     def margin(self) -> Any:
-        made = functools.partial(atom, convention=self.form)
+        if self.axis is not None:
+            return self._margin_of_parts()
         if self.varies <= {"load"}:
             center = computed(functools.partial(_center, self.form), "center", self.snr, self.n)
             slope = functools.partial(_steepness, self.form)
             steepness = computed(slope, "steepness", self.snr, self.n, positive=True)
-            return cp.multiply(steepness, center - self.rate)
+            return cp.multiply(steepness, center - self._rate(self.n))
         if self.varies == {"power"}:
-            return made(MarginOfSnr, "margin", self.snr, self.rate, self.n)
+            return self._curve(MarginOfSnr, "margin", self.snr, self._rate(self.n), self.n)
         if self.varies == {"n"} and self.power_name == "snr":
             kind = MarginOfBlocklength if self.load_name == "bits" else MarginOfBlocklengthAtRate
-            return made(kind, "margin", self.n, self.power, self.load)
+            return self._curve(kind, "margin", self.n, self.power, self.load)
+        if "n" not in self.varies:
+            return self._general(
+                f"The margin is not concave in {self.power_name} and {self.load_name} together, "
+                f"but its error is convex: write dcp.error({self.power_name}=..., "
+                f"{self.load_name}=..., blocklength=...) in place of dcp.q(dcp.margin(...)), or "
+                "links.errors(rates, powers)"
+            )
         if "load" in self.varies:
-            raise InputError(
-                f"blocklength and {self.load_name} cannot both be variable: that is not convex. "
-                "Fix the payload, with bits=256 in place of rate=256 / n, or fix "
-                "the blocklength and solve once for each n"
+            return self._general(
+                f"It is not convex in blocklength and {self.load_name} together. Fix the payload, "
+                "with bits=256 in place of rate=256 / n"
             )
         if self.power_name == "snr" or self.load_name == "rate":
-            raise InputError(
-                f"a variable blocklength with {self.power_name}= and {self.load_name}= is not "
+            return self._general(
+                f"A variable blocklength with {self.power_name}= and {self.load_name}= is not "
                 "convex. Give the energy n·snr and the payload: "
                 "dcp.margin(energy=gain * e, bits=256, blocklength=n), with e the variable for n·p"
             )
-        return made(JointMargin, "margin", self.n, self.power, self.load)
+        return self._curve(JointMargin, "margin", self.n, self.power, self.load)
 
-    def _per_use(self, total: Any) -> Any:
-        if total.is_constant():
-            return computed(np.divide, "divide", total, self.n)
-        return cp.multiply(computed(np.reciprocal, "reciprocal", self.n, positive=True), total)
+    def error(self) -> Any:
+        if self.varies != {"power", "load"} or self.axis is not None:
+            return q(self.margin())
+        found = self._curve(JointError, "error", self.snr, self._rate(self.n), self.n)
+        return q(found) if isinstance(found, General) else found
+
+    def rate(self) -> Any:
+        if self.axis is None and self.varies <= {"power"}:
+            return self._curve(RateOfSnr, "rate", self.power, self.n, self.load)
+        if not self.varies:
+            return computed(np.asarray, "rate", self._general(""))
+        return self._general(
+            "dcp.rate is concave in the snr of a codeword in one part. For a variable blocklength "
+            "or error, write dcp.error(snr=..., bits=..., blocklength=n) <= error"
+        )
+
+    def _curve(self, kind: Any, label: str, *arguments: Any) -> Any:
+        try:
+            return atom(kind, label, *arguments, convention=self.form)
+        except InputError as refusal:  # With these constants, the curve is not convex.
+            return self._general(str(refusal)[0].upper() + str(refusal)[1:])
+
+    def _general(self, advice: str) -> General:
+        formula = Formula(self.power_name == "energy", self.load_name, self.form, self.axis, advice)
+        return General(self.power, self.load, self.n, formula)
+
+    def _rate(self, n: Any) -> Any:
+        return self.load if self.load_name == "rate" else _per_use(self.load, n)
+
+    def _margin_of_parts(self) -> Any:
+        if not self.varies <= {"load"}:
+            return self._general("A codeword in parts is affine in its rate alone")
+        formula = Formula(self.power_name == "energy", "rate", self.form, self.axis)
+        above, z = (
+            General(self.power, np.full(self.load.shape, r), self.n, formula) for r in (-1, 0)
+        )
+        steepness = computed(np.subtract, "steepness", above, z, positive=True)
+        rate = self._rate(cp.sum(self.n, axis=self.axis))
+        return computed(np.asarray, "margin", z) - cp.multiply(steepness, rate)
+
+
+def _per_use(total: Any, n: Any) -> Any:
+    if total.is_constant():
+        return computed(np.divide, "divide", total, n)
+    return cp.multiply(computed(np.reciprocal, "reciprocal", n, positive=True), total)
 
 
 def _one_of(**pair: Any) -> dict[str, Any]:

@@ -18,6 +18,7 @@ class Noted(NamedTuple):
     blocklength: Any
     convention: Convention
     energy: bool
+    axis: int | None
 
 
 _NOTED: contextvars.ContextVar[list[Noted] | None] = contextvars.ContextVar("noted", default=None)
@@ -35,7 +36,7 @@ def noting() -> Iterator[list[Noted]]:
 
 
 def note_link(
-    power: Any, blocklength: Any, convention: Convention, *, energy: bool = False
+    power: Any, blocklength: Any, convention: Convention, *, energy: bool, axis: int | None
 ) -> None:
     if (noted := _NOTED.get()) is not None:
-        noted.append(Noted(power, blocklength, convention, energy))
+        noted.append(Noted(power, blocklength, convention, energy, axis))

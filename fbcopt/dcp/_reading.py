@@ -48,8 +48,9 @@ def loss_of_other_links(
     ours = links.convention.margin(snr, rates.value[links.message], links.blocklength)
     # Beside a dead link, one rounding of the rate is many units of the margin.
     slack = 1e-7 * (1 + np.abs(ours)) + 1e-15 / links.convention.scale(snr, links.blocklength)
+    # A margin whose error is 0, as a model may give a silent message, changes no result.
     if all(_is_stated(one, links, snr) for one in noted) and all(
-        _among(z, ours, slack) for z in theirs
+        _among(z[tails.value(z, "q") != 0], ours, slack) for z in theirs
     ):
         return None
     return float(tails.value(np.concatenate(theirs), "log").sum()) if theirs else math.nan
@@ -60,12 +61,14 @@ def _is_stated(link: Noted, links: Links, snr: Floats) -> bool:
     if power is None or n is None:  # Its variables are not in the model.
         return True
     same_form = link.convention == links.convention and np.all(n == links.blocklength)
-    return bool(same_form) and _among(flat(power / n if link.energy else power), snr, 1e-9 * snr)
+    if link.axis is not None or not same_form:
+        return False
+    return _among(flat(power / n if link.energy else power), snr, 1e-9 * snr)
 
 
 def _margins(tail: Atom) -> Floats:
-    values, curve = [flat(argument.value) for argument in tail.varying], tail.curve()
-    return curve.margin(*values) if isinstance(curve, JointError) else values[0]
+    values = [flat(argument.value) for argument in tail.args]
+    return tail.convention.margin(*values) if tail.kind is JointError else values[0]
 
 
 def _among(some: Floats, others: Floats, slack: Floats) -> bool:

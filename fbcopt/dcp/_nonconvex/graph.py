@@ -1,0 +1,199 @@
+"""A model as a graph of scalar operations, which every solver and every check reads."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import InputError
+from fbcopt.dcp._nonconvex.functions import FUNCTIONS
+
+Range = tuple[float, float]
+ANYWHERE: Range = (-math.inf, math.inf)
+
+
+class Node(NamedTuple):
+    """A "variable", a "sum", a "product", a "max", or one of `FUNCTIONS`, of earlier nodes.
+
+    ``number`` is the constant of a sum, the exponent of a power, or the place of a variable.
+    """
+
+    kind: str
+    args: tuple[int, ...] = ()
+    weights: tuple[float, ...] = ()
+    number: float = 0.0
+
+
+@dataclasses.dataclass
+class Graph:
+    """Minimise the node ``objective``, with some nodes held within ``limits``.
+
+    Attributes:
+        nodes: The variables first. Equal operations share one node.
+        whole: Whether each variable is an integer.
+        errors: The nodes that are a tail, or a multiple, a power or a sum of tails.
+        constant: What the objective's node leaves out.
+    """
+
+    nodes: list[Node] = dataclasses.field(default_factory=list)
+    names: list[str] = dataclasses.field(default_factory=list)
+    whole: list[bool] = dataclasses.field(default_factory=list)
+    limits: dict[int, Range] = dataclasses.field(default_factory=dict)
+    errors: set[int] = dataclasses.field(default_factory=set)
+    objective: int = 0
+    constant: float = 0.0
+    _places: dict[Node, int] = dataclasses.field(default_factory=dict)
+
+    def add(self, node: Node) -> int:
+        """The node's place."""
+        if node not in self._places:
+            if not all(map(math.isfinite, (*node.weights, node.number))):
+                raise InputError("a constant in the model is infinite or NaN, or a divisor is 0")
+            self._places[node] = len(self.nodes)
+            self.nodes.append(node)
+            if self._is_error(node):
+                self.errors.add(self._places[node])
+        return self._places[node]
+
+    def _is_error(self, node: Node) -> bool:
+        among = [arg in self.errors for arg in node.args]
+        if node.kind == "exp":
+            inner = self.nodes[node.args[0]]
+            logs = [self.nodes[arg] for arg in inner.args] if inner.kind == "max" else [inner]
+            return all(one.kind in ("log_q", "log_loss") for one in logs)
+        if node.kind in ("sum", "max"):
+            return any(among) and all(among) and min((*node.weights, 1)) > 0 == node.number
+        return any(among) and (node.kind == "product" or (node.kind == "power" and node.number > 0))
+
+    def values(self, points: Floats) -> Floats:
+        """Every node's exact value. ``points`` has the variables first."""
+        found = np.empty((len(self.nodes), *points.shape[1:]))
+        found[: len(points)] = points
+        for place in range(len(points), len(self.nodes)):
+            kind, args, weights, number = self.nodes[place]
+            given = found[list(args)]
+            if kind == "sum":
+                found[place] = np.dot(weights, given) + number
+            elif kind in ("product", "max"):
+                found[place] = given.prod(axis=0) if kind == "product" else given.max(axis=0)
+            else:
+                found[place] = FUNCTIONS[kind].exact(given[0], number)
+        return found
+
+    def size(self, place: int, values: Floats) -> Any:
+        """The sum of the magnitudes of a node's terms."""
+        kind, args, weights, _ = self.nodes[place]
+        return np.abs(weights) @ np.abs(values[list(args)]) if kind == "sum" else abs(values[place])
+
+    def variables_of(self, place: int) -> list[str]:
+        """The names of the variables on which a node depends."""
+        needed = {place}
+        for earlier in range(place, -1, -1):
+            if earlier in needed:
+                needed.update(self.nodes[earlier].args)
+        return [name for index, name in enumerate(self.names) if index in needed]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Term:
+    """An affine function of a graph's nodes. Arithmetic on terms adds nodes to the graph."""
+
+    graph: Graph
+    weights: dict[int, float]
+    constant: float = 0.0
+
+    @property
+    def place(self) -> int:
+        """The node that has this value."""
+        if list(self.weights.values()) == [1] and not self.constant:
+            return next(iter(self.weights))
+        args = tuple(sorted(self.weights))
+        return self.graph.add(Node("sum", args, tuple(map(self.weights.get, args)), self.constant))  # type: ignore[arg-type]
+
+    def apply(self, kind: str, number: float = 0.0) -> "Term":
+        """One of `FUNCTIONS`, which implies its domain."""
+        if not self.weights:
+            value = float(FUNCTIONS[kind].exact(np.float64(self.constant), number))
+            return Term(self.graph, {}, value)
+        if kind != "power" or not number.is_integer():
+            self.limit(*FUNCTIONS[kind].domain)
+        return self.of(Node(kind, (self.place,), number=number))
+
+    def of(self, node: Node) -> "Term":
+        return Term(self.graph, {self.graph.add(node): 1.0})
+
+    def limit(self, low: float, high: float) -> "Term":
+        """Constrain it."""
+        if (low, high) != ANYWHERE:
+            factor, place = Term(self.graph, self.weights).factored()
+            ends = ((low - self.constant) / factor, (high - self.constant) / factor)
+            before = self.graph.limits.get(place, ANYWHERE)
+            self.graph.limits[place] = (max(before[0], min(ends)), min(before[1], max(ends)))
+        return self
+
+    def factored(self) -> tuple[float, int]:
+        """A number and a node whose product this is."""
+        if len(self.weights) == 1 and not self.constant:
+            return next((weight, place) for place, weight in self.weights.items())
+        return 1.0, self.place
+
+    def __add__(self, other: "Term | float") -> "Term":
+        return total([self, other if isinstance(other, Term) else Term(self.graph, {}, other)])
+
+    def __sub__(self, other: "Term | float") -> "Term":
+        return self + -other
+
+    def __neg__(self) -> "Term":
+        return self * -1.0
+
+    def __mul__(self, other: "Term | float") -> "Term":
+        if isinstance(other, Term) and not self.weights:
+            return other * self.constant
+        if not isinstance(other, Term) or not other.weights:
+            factor = other.constant if isinstance(other, Term) else other
+            weights = {place: factor * w for place, w in self.weights.items() if factor}
+            return Term(self.graph, weights, factor * self.constant if self.constant else 0.0)
+        if self._is_success and other._is_success:
+            # As (1 − a) − b·(1 − a), a product of successes keeps the digits of its small errors.
+            parts = (Term(self.graph, {place: w}) * self for place, w in other.weights.items())
+            return total([self * other.constant, *parts])
+        (a, first), (b, second) = self.factored(), other.factored()
+        if first == second:
+            return self.of(Node("power", (first,), number=2.0)) * (a * b)
+        return self.of(Node("product", (min(first, second), max(first, second)))) * (a * b)
+
+    def __pow__(self, exponent: float) -> "Term":
+        if exponent in (0, 1):
+            return self if exponent else Term(self.graph, {}, 1.0)
+        return self.apply("power", float(exponent))
+
+    @property
+    def _is_success(self) -> bool:
+        errors = self.graph.errors
+        return self.constant > 0 and all(p in errors and w < 0 for p, w in self.weights.items())
+
+
+def total(terms: Iterable[Term]) -> Term:
+    """The sum."""
+    weights: dict[int, float] = {}
+    terms = list(terms)
+    for term in terms:
+        for place, weight in term.weights.items():
+            weights[place] = weights.get(place, 0.0) + weight
+    kept = {place: weight for place, weight in weights.items() if weight}
+    return Term(terms[0].graph, kept, sum(term.constant for term in terms))
+
+
+def largest(terms: Iterable[Term]) -> Term:
+    """The maximum."""
+    terms = list(terms)
+    places = tuple(sorted({term.place for term in terms}))
+    if len(places) == 1 or not any(term.weights for term in terms):
+        return max(terms, key=lambda term: term.constant)
+    nodes = [terms[0].graph.nodes[place] for place in places]
+    if all(node.kind == "exp" for node in nodes):  # The largest tail is found in logarithms.
+        return terms[0].of(Node("max", tuple(node.args[0] for node in nodes))).apply("exp")
+    return terms[0].of(Node("max", places))
