@@ -28,14 +28,14 @@ class Operations(NamedTuple):
     exp: Callable[[Any], Any]
     log: Callable[[Any], Any]
     erfc: Callable[[Any], Any]
-    sinh: Callable[[Any], Any]
     power: Callable[[Any, float], Any]
+    saturation: Callable[[Any, float], Any]
     max: Callable[[Any, Any], Any]
     min: Callable[[Any, Any], Any]
 
 
 class Function(NamedTuple):
-    """A function of x and an exponent, which only a power uses. It is monotone on its domain."""
+    """A function of x and an exponent, which most ignore. It is monotone on its domain."""
 
     exact: Callable[[Any, float], Any]
     inverse: Callable[[Any, float], Any]
@@ -46,6 +46,12 @@ FUNCTIONS = {
     "exp": Function(lambda x, _: np.exp(x), lambda y, _: np.log(max(y, 0))),
     "log": Function(lambda x, _: np.log(x), lambda y, _: np.exp(y), (0.0, math.inf)),
     "power": Function(np.power, lambda y, p: np.power(max(0.0, y), 1 / p), (0.0, math.inf)),
+    # 1 − (1 + x)^−p, which is the dispersion's share of its limit at an SNR of x
+    "saturation": Function(
+        lambda x, p: -np.expm1(-p * np.log1p(x)),
+        lambda y, p: np.expm1(-np.log1p(-min(y, 1)) / p),
+        (0.0, math.inf),
+    ),
     "log_q": Function(
         lambda z, _: special.log_ndtr(-z), lambda y, _: -special.ndtri_exp(min(y, 0))
     ),

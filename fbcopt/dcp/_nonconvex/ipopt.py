@@ -13,96 +13,100 @@ from fbcopt.dcp._nonconvex.functions import Operations
 from fbcopt.dcp._nonconvex.graph import Graph, Range
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
-_OPERATIONS = Operations(
-    constant=float,
-    exp=casadi.exp,
-    log=casadi.log,
-    erfc=lambda x: 1 - casadi.erf(x),
-    sinh=casadi.sinh,
-    power=lambda x, exponent: x**exponent,
-    max=casadi.fmax,
-    min=casadi.fmin,
-)
 _OPTIONS = {
     "tol": 1e-10,
     "constr_viol_tol": 1e-10,
-    # The stock value lets a power go below 0.
-    "bound_relax_factor": 0.0,
+    "bound_relax_factor": 0.0,  # The stock value lets a power go below 0.
+    "mu_init": 1e-3,  # The stock barrier would draw all starts to the middle.
     "max_iter": 150,
-    "mu_strategy": "adaptive",
     "print_level": 0,
     "sb": "yes",
 }
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 # Errors are taken in logarithms, after adding these shares of the objective and of a budget.
 # The first keeps the Hessian finite, and the second lets a slack budget be slack.
 _OBJECTIVE_FLOOR, _BUDGET_FLOOR = 1e-140, 1e-6
-# A relaxed integer this near to a whole number is taken as that number.
-_WHOLE = 1e-6
+# A root has a cusp at 0, as a rate has at no power. A first solve adds this under every root.
+_SMOOTHING = 1e-3
+# A variable this near to a whole number, or a coordinate this near to its end, is put there.
+_NEAR = 1e-6
 
 
 class Ipopt:
     """The model with its integers relaxed, built once for many starts."""
 
     def __init__(self, scaled: Scaled, scale: float, deadline: float) -> None:
-        graph, self._scaled = scaled.graph, scaled
+        graph, ranges, self._scaled = scaled.graph, scaled.ranges, scaled
         self.calls = self.iterations = 0
-        self._maxima = _minimised_maxima(graph, scaled.ranges)
-        symbols = casadi.SX.sym("u", len(graph.names) + len(self._maxima))
-        each, count = casadi.vertsplit(symbols), len(graph.names)
+        self._maxima = _minimised_maxima(graph, ranges)
+        roots = (node.args[0] for node in graph.nodes if node.kind == "power" and 0 < node.number < 1)
+        self._has_cusp = any(ranges[arg][0] < _SMOOTHING * scaled.units[arg] for arg in roots)
+        count, smoothing = len(graph.names), casadi.SX.sym("smoothing")
+        each = casadi.vertsplit(symbols := casadi.SX.sym("u", count + len(self._maxima)))
+        operations = Operations(
+            constant=float,
+            exp=casadi.exp,
+            log=casadi.log,
+            erfc=lambda x: 1 - casadi.erf(x),
+            power=lambda x, p: (x + smoothing if 0 < p < 1 else x) ** p,
+            saturation=lambda x, p: -casadi.expm1(-p * casadi.log1p(x)),
+            max=casadi.fmax,
+            min=casadi.fmin,
+        )
         epigraphs = dict(zip(self._maxima, each[count:], strict=True))
-        objective, rows = scaled.expressions(_OPERATIONS, each[:count], epigraphs)
-        if graph.objective in graph.errors and scaled.ranges[graph.objective][0] >= 0:
+        objective, rows = scaled.expressions(operations, each[:count], epigraphs)
+        if graph.objective in graph.errors and ranges[graph.objective][0] >= 0:
             objective = casadi.log(objective + _OBJECTIVE_FLOOR)
         else:
             objective = objective * (scaled.units[graph.objective] / scale)
-        sides = [
-            casadi.log((casadi.fmax(row.expression, 0) + _BUDGET_FLOOR) / (1 + _BUDGET_FLOOR)) + 1
-            if row.is_error
-            else row.expression
-            for row in rows
-        ]
+        sides = [_in_logs(row.expression) if row.is_error else row.expression for row in rows]
         self._limits = {"lbg": [row.low for row in rows], "ubg": [row.high for row in rows]}
-        options = _OPTIONS | {"max_wall_time": min(max(deadline - time.monotonic(), 1e-3), 1e6)}
-        self._solver = casadi.nlpsol(
-            "local",
-            "ipopt",
-            {"x": symbols, "f": objective, "g": casadi.vertcat(*sides)},
-            {
-                "ipopt": options,
-                "print_time": False,
-                "show_eval_warnings": False,
-                "calc_lam_p": False,
-            },
-        )
+        problem = {"x": symbols, "p": smoothing, "f": objective, "g": casadi.vertcat(*sides)}
+        options = _OPTIONS | {"max_wall_time": np.clip(deadline - time.monotonic(), 1e-3, 1e6)}
+        self._solver = casadi.nlpsol("local", "ipopt", problem, {"ipopt": options, **_QUIET})
 
-    def solve(self, start: Floats, fixed: Any) -> Floats:
-        """The point that IPOPT reaches from a start, with the marked variables left as they are."""
-        scaled, free = self._scaled, np.full(len(self._maxima), math.inf)
-        at, units = scaled.coordinates(start), np.take(scaled.units, self._maxima)
-        least = np.array([scaled.ranges[place][0] for place in self._maxima]) / units
+    def points(self, start: Floats) -> Iterator[Floats]:
+        """Local optima: at the start's own integers, and at those of rounding one at a time."""
+        whole = np.array(self._scaled.graph.whole)
+        yield self._finish(start, whole)
+        point, fixed = start, np.zeros_like(whole)
+        while (whole & ~fixed).any():
+            point = self._solve(point, fixed, _SMOOTHING * self._has_cusp)
+            distance = np.where(whole & ~fixed, np.abs(point - point.round()), np.inf)
+            fixed = fixed | ~(distance > max(np.nanmin(distance), _NEAR))
+            point = np.where(fixed, point.round(), point)
+        if whole.any():
+            yield self._finish(point, whole)
+
+    def _finish(self, point: Floats, fixed: Any) -> Floats:
+        if self._has_cusp:
+            point = self._solve(point, fixed, _SMOOTHING)
+            off = ~fixed & (self._scaled.coordinates(point) < _NEAR)
+            point, fixed = np.where(off, self._scaled.box[0], point), fixed | off
+        return self._solve(point, fixed, 0.0)
+
+    def _solve(self, start: Floats, fixed: Any, smoothing: float) -> Floats:
+        """The point that IPOPT reaches, with the fixed variables left as they are."""
+        if fixed.all():
+            return start
+        scaled, maxima = self._scaled, self._maxima
+        at, units = scaled.coordinates(start), np.take(scaled.units, maxima)
+        least = np.array([scaled.ranges[place][0] for place in maxima])
         answer = self._solver(
-            x0=np.append(at, np.nan_to_num(scaled.graph.values(start)[self._maxima]) / units),
-            lbx=np.append(np.where(fixed, at, scaled.low), least),
-            ubx=np.append(np.where(fixed, at, scaled.high), free),
+            x0=np.append(at, np.nan_to_num(scaled.graph.values(start)[maxima]) / units),
+            p=smoothing,
+            lbx=np.append(np.where(fixed, at, scaled.low), least / units),
+            ubx=np.append(np.where(fixed, at, scaled.high), np.full(len(maxima), math.inf)),
             **self._limits,
         )
         self.calls += 1
         self.iterations += self._solver.stats().get("iter_count", 0)
         return np.where(fixed, start, scaled.point(answer["x"].full()[: start.size, 0]))
 
-    def points(self, start: Floats) -> Iterator[Floats]:
-        """Points with whole integers: at the start's own, and by rounding them one at a time."""
-        whole = np.array(self._scaled.graph.whole)
-        if not whole.all():
-            yield self.solve(start, whole)
-        point, fixed = start, np.zeros_like(whole)
-        while (whole & ~fixed).any():
-            point = self.solve(point, fixed)
-            distance = np.where(whole & ~fixed, np.abs(point - point.round()), np.inf)
-            fixed = fixed | (distance <= max(distance.min(), _WHOLE))
-            point = np.where(fixed, point.round(), point)
-        if whole.any():
-            yield point if whole.all() else self.solve(point, whole)
+
+def _in_logs(share: Any) -> Any:
+    """A rising function of a share of a budget. It is 1 at 1."""
+    return casadi.log((casadi.fmax(share, 0) + _BUDGET_FLOOR) / (1 + _BUDGET_FLOOR)) + 1
 
 
 def _minimised_maxima(graph: Graph, ranges: list[Range]) -> list[int]:

@@ -27,8 +27,8 @@ _OPERATIONS = Operations(
     exp=maingopy.exp,
     log=maingopy.log,
     erfc=maingopy.erfc,
-    sinh=maingopy.sinh,
     power=lambda x, p: maingopy.pow(x, int(p) if float(p).is_integer() else p),
+    saturation=lambda x, p: _constant(1) - maingopy.pow(x + _constant(1), -int(p)),
     max=maingopy.max,
     min=maingopy.min,
 )
@@ -91,6 +91,8 @@ def search(scaled: Scaled, start: Floats, log: Log, deadline: float, **options: 
     """One run, which writes its progress to the log. ``options`` are MAiNGO's."""
     model = _Model(scaled, start, log)
     seconds = math.ceil(min(max(deadline - time.monotonic(), 0), 1e9))
+    if any(node.kind == "max" for node in scaled.graph.nodes):
+        options["LBP_linPoints"] = maingopy.LINP_KELLEY  # One tangent cannot bound a kink.
     with _printing_to(log.path):
         solver = maingopy.MAiNGO(model)
         import json
@@ -105,7 +107,7 @@ def search(scaled: Scaled, start: Floats, log: Log, deadline: float, **options: 
     if status not in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT, maingopy.BOUND_TARGETS):
         return Answer(None, log.latest(), nodes, False)
     point = scaled.point(np.array(solver.get_solution_point()))
-    bound = log.bound(solver.get_final_LBD(), solver.get_objective_value())
+    bound = log.bound(solver.get_final_LBD(), solver.evaluate_model_at_solution_point()[0])
     return Answer(point, bound, nodes, status == maingopy.GLOBALLY_OPTIMAL)
 
 

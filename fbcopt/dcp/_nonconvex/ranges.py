@@ -128,7 +128,9 @@ def _terms(node: Node, args: list[Range]) -> tuple[list[float], list[float]]:
 def _added(terms: list[float], side: int) -> float:
     """A sum, moved to one side by what cancellation may have cost."""
     value, size = sum(terms), sum(map(abs, terms))
-    return value + side * _ROUNDING * (size - abs(value)) if size < math.inf else side * math.inf
+    if not size < math.inf:
+        return side * math.inf
+    return value + side * _ROUNDING * (size - abs(value)) if value else 0.0
 
 
 def _others(terms: list[float], side: int) -> list[float]:

@@ -11,6 +11,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt.dcp._nonconvex import functions
 from fbcopt.dcp._nonconvex.graph import ANYWHERE, Graph, Node, Range
 from fbcopt.dcp._nonconvex.ranges import forward
+from fbcopt.dcp._nonconvex.region import Region
 
 # A variable is searched on a logarithmic scale if its range holds this many steps that matter.
 _WIDE = 1e4
@@ -40,17 +41,19 @@ class Scaled:
     """
 
     def __init__(
-        self, graph: Graph, ranges: list[Range], values: Floats | None, *, local: bool
+        self, graph: Graph, region: Region, values: Floats | None, *, local: bool
     ) -> None:
-        self.graph, self.ranges, self.values, self.local = graph, ranges, values, local
+        self.graph, self.values, self.local = graph, values, local
+        self.ranges = ranges = region.ranges
         ends = np.array(ranges)
         least, most = np.abs(np.clip(0, *ends.T)), np.abs(ends).max(axis=1)
         # The unit of a node is the size within its range that is nearest to 1.
         self.units = np.where(most > 1e-300, np.clip(1, least, most), 1.0).tolist()
         count = len(graph.names)
         self.box, least, most = ends[:count].T, least[:count], most[:count]
-        steps = np.maximum(np.maximum(_steps(graph, ranges), least), _FINEST * most)
-        steps = np.where(np.isinf(steps), np.maximum(least, 1.0), steps)
+        # A range that is only a guess says nothing of a variable's size.
+        steps = _steps(graph, ranges).clip(max=1.0 if region.left_out else None)
+        steps = np.maximum(steps, np.maximum(least, _FINEST * most))
         self.whole = np.array(graph.whole) & (not local)
         self._wide = (most > _WIDE * steps) & ~self.whole
         # x = origin + width·u, or on a logarithmic scale x = step·sinh(origin + width·u)
@@ -81,7 +84,9 @@ class Scaled:
         for i, u in enumerate(coordinates):
             factor = 1.0 if self._wide[i] else 1 / units[i]
             x = c(self._width[i] * factor) * u + c(self._origin[i] * factor)
-            found.append(ops.sinh(x) * c(self._steps[i] / units[i]) if self._wide[i] else x)
+            if self._wide[i]:  # MAiNGO's own sinh crashes on a range around 0.
+                x = (ops.exp(x) - ops.exp(-x)) * c(self._steps[i] / units[i] / 2)
+            found.append(x)
         limits = dict(self.graph.limits)
         for place, node in list(enumerate(self.graph.nodes))[len(found) :]:
             unit, args, within = units[place], node.args, [reach[arg] for arg in node.args]
@@ -115,29 +120,28 @@ class Scaled:
     ) -> tuple[Any, Range, Range]:
         """An argument kept from where its function is undefined or huge, and its reach after that.
 
-        The third result is a limit that holds wherever the clipping has no effect.
+        The third result is the limit that keeps the clipping from having any effect.
         """
         (low, high), unit, c = self.ranges[node.args[0]], self.units[node.args[0]], ops.constant
-        if node.kind == "exp":
-            top = high + _CLIP_DISTANCE
-            if self.local or top >= reach[1]:
-                return x, reach, ANYWHERE
-            return ops.min(x, c(top / unit)), (min(reach[0], top), top), (-math.inf, high)
+        floor, ceiling, implied = -math.inf, math.inf, ANYWHERE
         if node.kind in ("log_q", "log_loss"):
-            bottom = low - _CLIP_DISTANCE
-            if self.local or bottom <= reach[0]:
-                return x, reach, (low, math.inf) if bottom > reach[0] else ANYWHERE
-            return ops.max(x, c(bottom / unit)), (bottom, max(reach[1], bottom)), (low, math.inf)
-        if node.kind == "power" and node.number > 0 and node.number.is_integer():
-            return x, reach, ANYWHERE
-        if high < 0:
-            top = high * (1 - _CLIP_DISTANCE)
-            implied = (-math.inf, high) if reach[1] > top else ANYWHERE
-            return ops.min(x, c(top / unit)), (min(reach[0], top), min(reach[1], top)), implied
-        bottom = low * (1 - _CLIP_DISTANCE)
-        x = ops.max(x, c(max(bottom / unit, _LEAST_ARGUMENT * self.local * (node.kind == "power"))))
-        implied = (low, math.inf) if reach[0] < bottom else ANYWHERE
-        return x, (max(reach[0], bottom), max(reach[1], bottom)), implied
+            if low > max(reach[0], 0) + _CLIP_DISTANCE:
+                floor, implied = -math.inf if self.local else low - _CLIP_DISTANCE, (low, math.inf)
+        elif node.kind == "exp":
+            if reach[1] > high + math.log(_WIDE) and not self.local:
+                ceiling, implied = high + _CLIP_DISTANCE, (-math.inf, high)
+        elif node.kind != "power" or node.number < 0 or not node.number.is_integer():
+            side = -1 if high < 0 else 1
+            near, reached = (-high, -reach[1]) if high < 0 else (low, reach[0])
+            if reached < near / _WIDE:
+                reached, implied = near, (-math.inf, high) if high < 0 else (low, math.inf)
+            # Even within its reach, a solver's own rounding can leave a function's domain.
+            least = _LEAST_ARGUMENT * unit * (self.local and node.kind == "power")
+            edge = side * max(reached * (1 - _CLIP_DISTANCE), least)
+            floor, ceiling = (floor, edge) if high < 0 else (edge, ceiling)
+        x = ops.max(x, c(floor / unit)) if floor > -math.inf else x
+        x = ops.min(x, c(ceiling / unit)) if ceiling < math.inf else x
+        return x, tuple(np.clip(reach, floor, ceiling).tolist()), implied
 
     def _rows(self, c: Any, place: int, value: Any, low: float, high: float) -> list[Row]:
         """A node's limits, each relative to its own size and that of the node's terms."""
@@ -163,6 +167,8 @@ def _applied(
         return (ops.log(x) + c(math.log(given))) * c(1 / unit)
     if node.kind == "power":
         return ops.power(x, node.number) * c(np.power(given, node.number) / unit)
+    if node.kind == "saturation":
+        return ops.saturation(x * c(given), node.number) * c(1 / unit)
     return getattr(functions, node.kind)(ops, x * c(given), *reach) * c(1 / unit)
 
 

@@ -23,7 +23,7 @@ from fbcopt.dcp._nonconvex.region import Region, region_of
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
 # A point may pass a limit by this share of its terms. An error of 1e-100 magnifies that 500-fold.
-_FEASIBLE = 2e-9
+_FEASIBLE, _FEASIBLE_GAIN = 2e-9, 1e-7
 # An improvement by this share of the scale restarts branch and bound. The cutoff is as far above
 # the incumbent, which keeps that inside the region.
 _IMPROVEMENT = 1e-5
@@ -117,7 +117,7 @@ class Search:
 
         # After a run that ends without a proof or a better point, the next has other settings.
         retries: list[dict[str, Any]] = [{}, {"BAB_constraintPropagation": False}]
-        starts, ruled_out = (1 if "IPOPT" in self.solvers else self.starts), False
+        starts, ruled_out = (0 if "IPOPT" in self.solvers else self.starts), False
         while retries and time.monotonic() < self.deadline:
             scaled, value, (point, scale, *_) = self._scaled(local=False), self._value, self._report
             log = Log(
@@ -136,7 +136,7 @@ class Search:
             answer = maingo.search(
                 scaled, self.first if start is None else start, log, self.deadline, **options
             )
-            starts = 1
+            starts = min(starts, 1)
             if answer.point is not None:
                 self._offer(scaled, answer.point)
             # A bound above a known point is wrong, and infeasibility needs two runs to agree.
@@ -162,8 +162,9 @@ class Search:
     def _draw_starts(self) -> list[Floats]:
         """The last is tried first: the user's values, then the best samples, then random ones."""
         scaled = self._scaled(local=True)
-        shares = self._random.random((max(_SAMPLES, 2 * self.starts), len(self.first)))
+        shares = self._random.random((max(_SAMPLES, 4 * self.starts), len(self.first)))
         shares[1::4] = shares[1::4, :1]  # Equal shares suit a model of many like parts.
+        shares[2::4] *= shares[3::4] < self._random.random((len(shares) // 4, 1)) ** 2  # or few on
         points = scaled.point(scaled.low + shares * (scaled.high - scaled.low))
         points[0] = np.where(np.isnan(self.first), points[1], self.first.clip(*scaled.box))
         points = np.where(self.graph.whole, points.round(), points)
@@ -189,9 +190,11 @@ class Search:
         points.append(point)
         values = self.graph.values(np.where(self.graph.whole, np.round(points), points).T + 0.0)
         objective = values[self.graph.objective]
-        usable = (self._excess(values) <= _FEASIBLE) & np.isfinite(objective)
+        usable = ((excess := self._excess(values)) <= _FEASIBLE) & np.isfinite(objective)
         best = int(np.argmin(np.where(usable, objective, np.inf)))
-        if usable[best] and objective[best] < self._value:
+        # An improvement that the tolerance alone could explain is none.
+        least = _FEASIBLE_GAIN * self._report.scale if excess[best] > _FEASIBLE / 1e3 else 0.0
+        if usable[best] and objective[best] < self._value - least:
             self._value, self._values = float(objective[best]), values[:, best]
             self._note(point=values[: point.size, best], scale=self._scale(scaled, values[:, best]))
 
@@ -219,7 +222,7 @@ class Search:
         return size if size > _ZERO * typical else _NUDGE * typical or 1.0
 
     def _scaled(self, *, local: bool) -> Scaled:
-        return Scaled(self.graph, self._region.ranges, self._values, local=local)
+        return Scaled(self.graph, self._region, self._values, local=local)
 
     def _closed(self) -> bool:
         bound, scale = self._report.bound, self._report.scale

@@ -169,20 +169,15 @@ def _link(formula: Formula, powers: Any, load: Term, parts: list[Term], least: f
     Each argument stands in it as few times as it can, which keeps the relaxations tight.
     """
     form, n = formula.convention, total(parts).limit(least, math.inf)
+    floor, highest = form.variance(np.array([SNR_FLOOR, 1 / SNR_FLOOR])).tolist()
     capacities, variances = [], []
     for power, part in zip(powers, parts, strict=True):
         power.limit(0.0, math.inf)
         part.limit(0.0, math.inf)
-        gain = (power * part**-1 if formula.energy else power) + 1.0
-        capacities.append(gain.apply("log") * form.bits)
-        share = -(gain ** (-1 if form.dispersion == "iid" else -2)) + 1.0
-        share = share * 0.0 if form.dispersion == "unit" else share
-        if share.weights:  # As a node of its own, so that adding the floor does not round it away.
-            share = Term(n.graph, {share.place: 1.0})
-        floor, highest = (
-            float(form.variance(np.float64(snr))) for snr in (SNR_FLOOR, 1 / SNR_FLOOR)
-        )
-        variances.append(share * highest + floor)
+        snr = power * part**-1 if formula.energy else power
+        capacities.append((snr + 1.0).apply("log") * form.bits)
+        share = snr.apply("saturation", 1 if form.dispersion == "iid" else 2)
+        variances.append(share * (0.0 if form.dispersion == "unit" else highest) + floor)
     log_term = n.apply("log") * (form.log_term / math.log(4))
     if len(parts) == 1:
         (capacity,), (variance,) = capacities, variances
