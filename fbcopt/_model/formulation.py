@@ -63,9 +63,11 @@ class Formulation(abc.ABC):  # noqa: B024
     Attributes:
         objective_name: What it optimises. For anything but "throughput", a sweep averages the
             solution's ``objective``, and relays cannot be selected.
+        nonconvex: Whether its declared model is solved with ``nonconvex=True``.
     """
 
     objective_name: ClassVar[str] = "throughput"
+    nonconvex: ClassVar[bool] = False
 
     @property
     def name(self) -> str:

@@ -62,13 +62,12 @@ def solve_declared(formulation: Formulation, network: Network, backend: ThroughC
         inner_failures=int(each("inner_failures").sum()),
     )
     details = {"rounds": each("rounds", int), "bound": each("bound")}
-    gap = np.where(status == "local", np.inf, each("gap"))  # its bound is not a global one
     design = Design(
         network.program("q", network.error, powers),
         answer,
         details=details,
         objective=each("value"),
-        certificate=Certificate(gap, each("violation"), each("stationarity"), multiplier),
+        certificate=Certificate(each("gap"), each("violation"), each("stationarity"), multiplier),
     )
     return Declared(design, status, [draw.other_loss for draw in draws])
 

@@ -9,7 +9,8 @@ from fbcopt._base.errors import InputError
 from fbcopt._base.names import CVXPY_PREFIX
 from fbcopt._model.formulation import Formulation, declares, designs
 from fbcopt.backends._backend import Backend
-from fbcopt.backends._cvxpy import Cvxpy, ThroughCvxpy
+from fbcopt.backends._cvxpy import Cvxpy, Searching, ThroughCvxpy
+from fbcopt.backends._ipopt import Ipopt
 
 _Plugin = TypeVar("_Plugin", Formulation, Backend)
 
@@ -48,6 +49,7 @@ def get_backend(backend: str | Backend | None, formulation: Formulation | None =
     """The backend with this name, or the given one, if it can run here and take the formulation.
 
     None is the default: "newton", or "clarabel" for a formulation that is declared in CVXPY alone.
+    If that is not convex, the result is the same backend followed by the global search.
     """
     needs_cvxpy = formulation is not None and not designs(formulation)
     if backend is None:
@@ -56,10 +58,12 @@ def get_backend(backend: str | Backend | None, formulation: Formulation | None =
         backend = Cvxpy(backend[len(CVXPY_PREFIX) :].strip().upper())
     found: Backend = _resolve("backend", Backend, backend)  # type: ignore[type-abstract]
     if formulation is not None and needs_cvxpy:
+        if formulation.nonconvex and isinstance(found, ThroughCvxpy | Ipopt):
+            found = Searching.after(found)
         declared = f"formulation {formulation.name!r} is declared in CVXPY alone, so it"
         if not isinstance(found, ThroughCvxpy):
             raise InputError(
-                f"{declared} needs the backend clarabel, ecos, scs, highs or cvxpy:NAME, "
+                f"{declared} needs the backend clarabel, ecos, scs, highs{', ipopt' * formulation.nonconvex} or cvxpy:NAME, "
                 f"not {found.name!r}"
             )
         if found.scaling == "plain":

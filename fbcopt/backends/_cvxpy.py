@@ -165,6 +165,52 @@ class Cvxpy(ThroughCvxpy):
         return self.solver
 
 
+@dataclasses.dataclass(frozen=True)
+class Searching(Cvxpy):
+    """What solves a non-convex formulation: a CVXPY solver where it can, and then the search.
+
+    The solver "IPOPT" stands for the search's local solves alone. ``options`` may hold the
+    ``time_limit``, ``starts`` and ``seed`` of `fbcopt.dcp.solve`.
+    """
+
+    @classmethod
+    def after(cls, backend: General) -> "Searching":
+        """With a backend's solver and settings."""
+        if isinstance(backend, Searching):
+            return backend
+        solver = backend._chosen.get("solver") if isinstance(backend, ThroughCvxpy) else "IPOPT"
+        settings = {"max_rounds": backend.max_rounds, "scaling": backend.scaling}
+        return cls(solver, options=vars(backend)["_given"], **settings)  # type: ignore[arg-type]
+
+    @property
+    def name(self) -> str:
+        if self.solver == "IPOPT":
+            return "ipopt"
+        convex = self._kind.__name__.lower() if self._kind._own_solver else super().name
+        return f"{convex}+{'maingo' if importlib.util.find_spec('maingopy') else 'ipopt'}"
+
+    def missing(self) -> str | None:
+        from fbcopt.dcp._nonconvex.supervisor import installed
+
+        try:
+            installed("IPOPT" if self.solver == "IPOPT" else None)
+        except InputError as error:
+            return str(error)
+        return None if self.solver == "IPOPT" else super().missing()
+
+    def _solve_model(self, model: Any) -> Any:
+        from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
+
+        from fbcopt import dcp
+
+        options = vars(self)["_given"] | self._chosen
+        able = not model.is_mixed_integer() or self._solvers[0] in INSTALLED_MI_SOLVERS
+        if self.solver != "IPOPT" and not (able and model.is_dcp()):
+            options = {key: options[key] for key in options.keys() & {"time_limit", "starts", "seed"}}
+        with _LOCK:
+            return dcp.solve(model, nonconvex=True, max_rounds=self.max_rounds, **options)
+
+
 def _has_exponentials(solver: str) -> bool:
     from cvxpy.constraints import ExpCone
     from cvxpy.reductions.solvers import defines

@@ -100,7 +100,7 @@ def declare(problem: Problem, formulation: str | Formulation = "original", **opt
     network, chosen = _one_draw(problem), get_formulation(formulation, **options)
     if not declares(chosen):
         raise InputError(
-            f"formulation {chosen.name!r} has no CVXPY model: it is not convex, or has no declare "
+            f"formulation {chosen.name!r} has no CVXPY model, since it has no declare "
             "of its own. Start from 'original', or write the model with dcp.error"
         )
     return model_of(chosen, Links(stated(chosen, network)))

@@ -37,7 +37,7 @@ class Ipopt:
 
     def __init__(self, scaled: Scaled, scale: float, deadline: float) -> None:
         graph, ranges, self._scaled = scaled.graph, scaled.ranges, scaled
-        self.calls = self.iterations = 0
+        self._iterations: list[int] = []
         self._maxima = _minimised_maxima(graph, ranges)
         roots = (node.args[0] for node in graph.nodes if node.kind == "power" and 0 < node.number < 1)
         self._has_cusp = any(ranges[arg][0] < _SMOOTHING * scaled.units[arg] for arg in roots)
@@ -78,6 +78,11 @@ class Ipopt:
         if whole.any():
             yield self._finish(point, whole)
 
+    def effort(self) -> tuple[int, int]:
+        """The solves and their iterations since the last call."""
+        counts, self._iterations = self._iterations, []
+        return len(counts), sum(counts)
+
     def _finish(self, point: Floats, fixed: Any) -> Floats:
         if self._has_cusp:
             point = self._solve(point, fixed, _SMOOTHING)
@@ -99,8 +104,7 @@ class Ipopt:
             ubx=np.append(np.where(fixed, at, scaled.high), np.full(len(maxima), math.inf)),
             **self._limits,
         )
-        self.calls += 1
-        self.iterations += self._solver.stats().get("iter_count", 0)
+        self._iterations.append(self._solver.stats().get("iter_count", 0))
         return np.where(fixed, start, scaled.point(answer["x"].full()[: start.size, 0]))
 
 

@@ -1,40 +1,40 @@
 """MAiNGO's log, which is the only word from it while it runs."""
 
 import math
-import os
 import re
-from pathlib import Path
-from typing import NamedTuple
+from typing import IO
 
 # MAiNGO discards a node whose bound is within this share of the objective's scale of its best
 # value. Its linear programmes can be off by nearly as much, so its bound is lowered by both.
 GAP, _INACCURACY = 4e-7, 3e-7
-# A line of the log: the iteration, the lower bound, the upper bound, and five more columns.
-_LINE = re.compile(rb"^[ *]+\d+ +(-?\d\.\d+e[-+]\d+) +(\S+) +\d+(?: +\S+){4} *\r?\n", re.MULTILINE)
-_PRINTED = 1e-6  # the relative rounding of those bounds
-_TAIL_BYTES = 4096
+# Each run starts with this line. MAiNGO then minimises (objective − origin)/scale.
+HEADING = "\norigin {!r} scale {!r}\n"
+_HEADING = re.compile(rb"origin (\S+) scale (\S+)")
+# A line of its table: the iteration, the lower bound, the upper bound, and five more columns.
+_ROW = re.compile(rb"[ *]+\d+ +(-?\d\.\d+e[-+]\d\d) +(\S+) +\d+(?: +\S+){4}\s*")
+_ROUNDING = 1e-6  # of those bounds, relatively
 
 
-class Log(NamedTuple):
-    """One run's log. MAiNGO minimises (objective − origin)/scale."""
+def safe_bound(lower: float, upper: float, origin: float, scale: float) -> float:
+    """A bound on the objective's node, from MAiNGO's own bounds."""
+    return origin + scale * (min(lower, upper - GAP) - _INACCURACY)
 
-    path: Path
-    origin: float
-    scale: float
 
-    def bound(self, lower: float, upper: float) -> float:
-        """A bound on the objective's node, from MAiNGO's own bounds."""
-        return self.origin + self.scale * (min(lower, upper - GAP) - _INACCURACY)
+class Log:
+    """Follows the file as it grows."""
 
-    def latest(self) -> float:
-        """The bound in the last whole line."""
-        if not self.path.exists():
-            return -math.inf
-        with self.path.open("rb") as file:
-            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-            lines = _LINE.findall(file.read())
-        if not lines:
-            return -math.inf
-        lower, upper = lines[-1]
-        found = [float(lower), float(upper) if upper[-1:].isdigit() else math.inf]
-        return self.bound(*(x * (1 - math.copysign(_PRINTED, x)) for x in found))
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._unfinished = file, b""
+        self._origin, self._scale, self._bound = math.nan, math.nan, -math.inf
+
+    def bound(self) -> float:
+        """The best bound of the latest run. A run whose origin is NaN proves nothing."""
+        *lines, self._unfinished = (self._unfinished + self._file.read()).split(b"\n")
+        for line in lines:
+            if heading := _HEADING.fullmatch(line):
+                (self._origin, self._scale), self._bound = map(float, heading.groups()), -math.inf
+            elif row := _ROW.fullmatch(line):
+                found = float(row[1]), float(row[2]) if row[2][-1:].isdigit() else math.inf
+                lower, upper = (x * (1 - math.copysign(_ROUNDING, x)) for x in found)
+                self._bound = max(self._bound, safe_bound(lower, upper, self._origin, self._scale))
+        return self._bound

@@ -1,19 +1,15 @@
 """Spatial branch and bound by MAiNGO, on McCormick relaxations."""
 
-import contextlib
 import math
 import os
-import time
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import maingopy
 import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._nonconvex.functions import Operations
-from fbcopt.dcp._nonconvex.log import GAP, Log
+from fbcopt.dcp._nonconvex.log import GAP, HEADING, safe_bound
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
 
@@ -48,36 +44,26 @@ _OPTIONS = {
 }
 
 
-class Answer(NamedTuple):
-    """MAiNGO's best point, if any, and its bound on the objective's node."""
-
-    point: Floats | None
-    bound: float
-    nodes: int
-    finished: bool
-
-
 class _Model(maingopy.MAiNGOmodel):  # type: ignore[misc]
-    def __init__(self, scaled: Scaled, start: Floats, log: Log) -> None:
+    def __init__(self, scaled: Scaled, start: Floats | None, origin: float, scale: float) -> None:
         super().__init__()
-        self._scaled, self._start, self._log = scaled, start, log
+        self._scaled, self._start, self._origin, self._scale = scaled, start, origin, scale
 
     def get_variables(self) -> list[Any]:
-        kinds = (maingopy.VT_CONTINUOUS, maingopy.VT_INTEGER)
-        scaled = self._scaled
+        kinds, scaled = (maingopy.VT_CONTINUOUS, maingopy.VT_INTEGER), self._scaled
         return [
             maingopy.OptimizationVariable(maingopy.Bounds(low, high), kinds[int(whole)])
             for low, high, whole in zip(scaled.low, scaled.high, scaled.whole, strict=True)
         ]
 
     def get_initial_point(self) -> Any:
-        return self._scaled.coordinates(self._start).tolist()
+        return [] if self._start is None else self._scaled.coordinates(self._start).tolist()
 
     def evaluate(self, variables: list[Any]) -> Any:
-        scaled, log, c = self._scaled, self._log, _constant
+        scaled, c = self._scaled, _constant
         objective, rows = scaled.expressions(_OPERATIONS, variables, {})
         model, unit = maingopy.EvaluationContainer(), scaled.units[scaled.graph.objective]
-        model.objective = objective * c(unit / log.scale) - c(log.origin / log.scale)
+        model.objective = objective * c(unit / self._scale) - c(self._origin / self._scale)
         model.eq = [row.expression - c(row.low) for row in rows if row.low == row.high]
         model.ineq = [
             row.expression - c(row.high) if row.low == -math.inf else c(row.low) - row.expression
@@ -87,38 +73,30 @@ class _Model(maingopy.MAiNGOmodel):  # type: ignore[misc]
         return model
 
 
-def search(scaled: Scaled, start: Floats, log: Log, deadline: float, **options: Any) -> Answer:
-    """One run, which writes its progress to the log. ``options`` are MAiNGO's."""
-    model = _Model(scaled, start, log)
-    seconds = math.ceil(min(max(deadline - time.monotonic(), 0), 1e9))
+def branch_and_bound(
+    scaled: Scaled, start: Floats | None, origin: float, scale: float, log: int, **options: Any
+) -> tuple[Floats | None, float, int]:
+    """The best point if any, a bound on the objective's node, and the number of nodes.
+
+    It minimises (objective − origin)/scale, and writes to the file descriptor ``log``.
+    """
     if any(node.kind == "max" for node in scaled.graph.nodes):
         options["LBP_linPoints"] = maingopy.LINP_KELLEY  # One tangent cannot bound a kink.
-    with _printing_to(log.path):
+    os.write(log, HEADING.format(math.nan if scaled.left_out else origin, scale).encode())
+    model, stdout = _Model(scaled, start, origin, scale), os.dup(1)
+    os.dup2(log, 1)  # MAiNGO prints from C++, past sys.stdout.
+    try:
         solver = maingopy.MAiNGO(model)
-        import json
-
-        options |= json.loads(os.environ.get("MO", "{}"))
-        for name, value in (_OPTIONS | {"maxTime": seconds} | options).items():
+        import json; options |= json.loads(os.environ.get("MO","{}"))
+        for name, value in (_OPTIONS | options).items():
             solver.set_option(name, value)
         status = solver.solve()
-    nodes = int(solver.get_iterations())
-    if status == maingopy.INFEASIBLE:
-        return Answer(None, math.inf, nodes, True)
-    if status not in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT, maingopy.BOUND_TARGETS):
-        return Answer(None, log.latest(), nodes, False)
-    point = scaled.point(np.array(solver.get_solution_point()))
-    bound = log.bound(solver.get_final_LBD(), solver.evaluate_model_at_solution_point()[0])
-    return Answer(point, bound, nodes, status == maingopy.GLOBALLY_OPTIMAL)
-
-
-@contextlib.contextmanager
-def _printing_to(path: Path) -> Iterator[None]:
-    """MAiNGO prints from C++, past `sys.stdout`."""
-    saved = os.dup(1)
-    with path.open("wb") as file:
-        os.dup2(file.fileno(), 1)
-    try:
-        yield
     finally:
-        os.dup2(saved, 1)
-        os.close(saved)
+        os.dup2(stdout, 1)
+        os.close(stdout)
+    nodes = int(solver.get_iterations())
+    if status not in (maingopy.GLOBALLY_OPTIMAL, maingopy.FEASIBLE_POINT, maingopy.BOUND_TARGETS):
+        return None, math.inf if status == maingopy.INFEASIBLE else -math.inf, nodes
+    bounds = solver.get_final_LBD(), solver.evaluate_model_at_solution_point()[0]
+    point = scaled.point(np.array(solver.get_solution_point()))
+    return point, safe_bound(*bounds, origin, scale), nodes

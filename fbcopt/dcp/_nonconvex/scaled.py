@@ -44,7 +44,8 @@ class Scaled:
         self, graph: Graph, region: Region, values: Floats | None, *, local: bool
     ) -> None:
         self.graph, self.values, self.local = graph, values, local
-        self.ranges = ranges = region.ranges
+        ranges = self.ranges = region.ranges
+        self.left_out = region.left_out
         ends = np.array(ranges)
         least, most = np.abs(np.clip(0, *ends.T)), np.abs(ends).max(axis=1)
         # The unit of a node is the size within its range that is nearest to 1.

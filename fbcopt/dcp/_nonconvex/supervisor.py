@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import logging
 import math
+import shutil
 import sys
 import tempfile
 import time
@@ -20,13 +21,15 @@ from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._expression import flat
 from fbcopt.dcp._feasibility import violation
 from fbcopt.dcp._nonconvex.graph import Graph
-from fbcopt.dcp._nonconvex.search import Report, Search
+from fbcopt.dcp._nonconvex.log import Log
+from fbcopt.dcp._nonconvex.search import OUT_OF_TIME, Report, Search
 from fbcopt.dcp._result import Result
 
 PACKAGES = {"MAINGO": "maingopy", "IPOPT": "casadi"}
 _LOG = logging.getLogger("fbcopt.progress.search")
 # Progress is first shown after so many seconds, and then at this interval.
 _FIRST_PROGRESS, _PROGRESS_INTERVAL = 2.0, 5.0
+_DISAGREEMENT = "the model's own .value does not confirm the search's answer, as if by rounding"
 
 
 def installed(name: str | None) -> tuple[str, ...]:
@@ -54,7 +57,7 @@ def solve_nonconvex(
 
     ``convex`` is what the convex solver left unsettled. Its point and its bound still count.
     """
-    began, incumbent = time.monotonic(), _Incumbent(model, graph, convex)
+    began, checked = time.monotonic(), _Checked(model, graph, convex)
     first = np.concatenate(
         [np.full(v.size, np.nan) if v.value is None else flat(v.value) for v in model.variables()]
     )
@@ -62,31 +65,32 @@ def solve_nonconvex(
     try:
         with contextlib.ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fbcopt-")))
-            search = Search(graph, first, solvers, starts, seed, deadline, folder)
+            log = Log(stack.enter_context((folder / "log").open("w+b", buffering=0)))
+            search = Search(graph, first, solvers, starts, seed, deadline, folder / "log")
             fetch = stack.enter_context(apart(search))
             while report.end is None and time.monotonic() < deadline:
                 try:
                     report = fetch(max(min(deadline, shown) - time.monotonic(), 0))
+                    # The child has opened the log, so a caller that is killed need leave nothing.
+                    shutil.rmtree(folder, ignore_errors=True)
                 except Lost as lost:
-                    if not lost.late:  # The log of a solver that has crashed is not believed.
-                        report = report._replace(end=f"the search crashed: {lost}", log=None)
-                incumbent.update(report)
+                    if not lost.late:
+                        report = report._replace(end=f"the search crashed: {lost}")
+                # The log counts only while MAiNGO runs. After that its answer does, if any.
+                checked.update(report, log.bound() if report.end is None else -math.inf)
                 if (now := time.monotonic()) >= shown:
-                    _show(incumbent.progress(), now - began)
+                    _show(checked.progress(), now - began)
                     shown = now + _PROGRESS_INTERVAL
     except BaseException:
-        incumbent.assign(first)
+        checked.assign(first)
         raise
-    if convex is not None and convex.violation <= TOLERANCE and incumbent.point is None:
-        incumbent.update(report._replace(point=first, scale=abs(convex.value) or 1.0, log=None))
-    late = "the search reached its time_limit"
-    return incumbent.result(
-        report, late if report.end is None else report.end, time.monotonic() - began
-    )
+    if convex is not None and convex.violation <= TOLERANCE and checked.point is None:
+        checked.offer(first, abs(convex.value) or 1.0)
+    return checked.result(report, time.monotonic() - began)
 
 
-class _Incumbent:
-    """The best point by the user's own expressions, and the best bound, as in a minimisation."""
+class _Checked:
+    """The best point by the user's own expressions, and the bounds, as in a minimisation."""
 
     def __init__(self, model: Any, graph: Graph, convex: Result | None) -> None:
         self._model, self._constant = model, graph.constant
@@ -94,20 +98,19 @@ class _Incumbent:
         self.point: Floats | None = None
         self._value, self._violation, self._scale = math.inf, math.inf, 1.0
         self._bounds = [-math.inf, -math.inf if convex is None else self._side * convex.bound]
-        self._checked = b""
 
-    def update(self, report: Report) -> None:
-        running = -math.inf if report.log is None else report.log.latest()
-        self._bounds[2:] = [report.bound + self._constant, running + self._constant]
-        if report.point is not None and report.point.tobytes() != self._checked:
-            self._checked = report.point.tobytes()
-            self.assign(report.point)
-            with np.errstate(all="ignore"):
-                value = self._side * float(flat(self._model.objective.value)[0])
-                excess = violation(self._model)
-            if excess <= TOLERANCE and -math.inf < value <= self._value:
-                self.point, self._value, self._violation = report.point, value, excess
-                self._scale = report.scale
+    def update(self, report: Report, logged: float) -> None:
+        self._bounds[2:] = [report.bound + self._constant, logged + self._constant]
+        if report.point is not None and not np.array_equal(report.point, self.point):  # type: ignore[arg-type]
+            self.offer(report.point, report.scale)
+
+    def offer(self, point: Floats, scale: float) -> None:
+        self.assign(point)
+        with np.errstate(all="ignore"):
+            value = self._side * float(flat(self._model.objective.value)[0])
+            excess = violation(self._model)
+        if excess <= TOLERANCE and -math.inf < value <= self._value:
+            self.point, self._value, self._violation, self._scale = point, value, excess, scale
 
     @property
     def _bound(self) -> float:
@@ -128,13 +131,13 @@ class _Incumbent:
                 np.reshape(part, variable.shape, order="F").copy() if known else None
             )  # type: ignore[arg-type]
 
-    def result(self, report: Report, end: str, seconds: float) -> Result:
+    def result(self, report: Report, seconds: float) -> Result:
         self.assign(self.point)
         for constraint in self._model.constraints:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
         value, bound, gap = self._value, self._bound, math.inf
-        reason = end or "the exact functions disagree with the solver"
+        reason = {None: OUT_OF_TIME, "": _DISAGREEMENT}.get(report.end, report.end)
         if self.point is not None:
             gap = (value - bound) / self._scale
             status = "optimal" if gap <= TOLERANCE else "local"
