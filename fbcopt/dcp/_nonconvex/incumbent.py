@@ -41,10 +41,11 @@ class Incumbent:
         values = self._graph.values(points.T)
         objective = values[self._graph.objective]
         self.scale = _typical(objective) or 1.0
-        best = np.lexsort((objective, self._excess(values).clip(_FEASIBLE)))[: (count + 1) // 2]
-        self.offer(scaled, points[best[0]])
-        order = [*([] if np.isnan(first).all() else [0]), *best, *range(2, len(points))]
-        return list(points[list(dict.fromkeys(order))[:count]][::-1])
+        ranked = points[np.lexsort((objective, self._excess(values).clip(_FEASIBLE)))]
+        self.offer(scaled, ranked[0])
+        own = [] if np.isnan(first).all() else [points[0]]
+        chosen = _distinct([*own, *_distinct(ranked)[: (count + 1) // 2], *points[2:]])
+        return chosen[:count][::-1]
 
     def offer(self, scaled: Scaled, point: Floats) -> None:
         """Take a point, or a neighbour on the bounds, if it is feasible and better."""
@@ -83,6 +84,10 @@ class Incumbent:
         typical = _typical(changes[: len(samples)])
         size = max(size, min(typical, np.nanmax(abs(changes[len(samples) :]), initial=0)))
         return float(size if size > _ROUNDING * typical else _CANCELLATION * typical or 1.0)
+
+
+def _distinct(points: Any) -> list[Floats]:
+    return list({point.tobytes(): point for point in points}.values())
 
 
 def _typical(values: Floats) -> float:

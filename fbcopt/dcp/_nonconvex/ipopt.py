@@ -11,6 +11,7 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._nonconvex.functions import Operations
 from fbcopt.dcp._nonconvex.graph import Graph, Range
+from fbcopt.dcp._nonconvex.ranges import tightened
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
 _OPTIONS = {
@@ -30,6 +31,10 @@ _OBJECTIVE_FLOOR, _BUDGET_FLOOR = 1e-140, 1e-6
 _SMOOTHING = 1e-3
 # A variable this near to a whole number, or a coordinate this near to its end, is put there.
 _NEAR = 1e-6
+# A coordinate whose range is narrower than this is fixed, but for rounding.
+_NARROW = 1e-12
+# The share of the relaxed integers that is rounded after each solve.
+_ROUNDED_AT_ONCE = 0.25
 
 
 class Ipopt:
@@ -60,52 +65,69 @@ class Ipopt:
         else:
             objective = objective * (scaled.units[graph.objective] / scale)
         sides = [_in_logs(row.expression) if row.is_error else row.expression for row in rows]
-        self._limits = {"lbg": [row.low for row in rows], "ubg": [row.high for row in rows]}
-        problem = {"x": symbols, "p": smoothing, "f": objective, "g": casadi.vertcat(*sides)}
+        problem = {"x": symbols, "p": smoothing, "f": objective, "g": casadi.vertcat(casadi.SX(0, 1), *sides)}
+        self._rows = rows
+        self._depends = casadi.DM(casadi.jacobian_sparsity(problem["g"], symbols), 1).sparse()
         options = _OPTIONS | {"max_wall_time": np.clip(deadline - time.monotonic(), 1e-3, 1e6)}
         self._solver = casadi.nlpsol("local", "ipopt", problem, {"ipopt": options, **_QUIET})
 
     def points(self, start: Floats) -> Iterator[Floats]:
-        """Local optima: at the start's own integers, and at those of rounding one at a time."""
-        whole = np.array(self._scaled.graph.whole)
-        yield self._finish(start, whole)
-        point, fixed = start, np.zeros_like(whole)
-        while (whole & ~fixed).any():
-            point = self._solve(point, fixed, _SMOOTHING * self._has_cusp)
-            distance = np.where(whole & ~fixed, np.abs(point - point.round()), np.inf)
-            fixed = fixed | ~(distance > max(np.nanmin(distance), _NEAR))
-            point = np.where(fixed, point.round(), point)
-        if whole.any():
-            yield self._finish(point, whole)
+        """Local optima: at the start's own integers, and at those of rounding a few at a time."""
+        whole, box = np.array(self._scaled.graph.whole), self._scaled.box
+        if (own := self._fixed(box, whole, start)) is not None:
+            yield self._finish(start, own)
+        while (free := whole & (box[0] < box[1])).any():
+            start = self._solve(start, box, _SMOOTHING * self._has_cusp)
+            distance = np.where(free, np.abs(start - start.round()), np.inf)
+            chosen = distance <= max(np.quantile(distance[free], _ROUNDED_AT_ONCE), _NEAR)
+            roundings = np.unique([np.floor(start + _NEAR), np.ceil(start - _NEAR)], axis=0)
+            tried = [self._fixed(box, chosen, x) for x in (start.round(), *roundings)]
+            boxes = list({one.tobytes(): one for one in tried if one is not None}.values())
+            if not boxes or (boxes[0][0] == boxes[0][1])[whole].all():
+                yield from (self._finish(start, one) for one in boxes)
+                return
+            box = boxes[0]
 
     def effort(self) -> tuple[int, int]:
         """The solves and their iterations since the last call."""
         counts, self._iterations = self._iterations, []
         return len(counts), sum(counts)
 
-    def _finish(self, point: Floats, fixed: Any) -> Floats:
-        if self._has_cusp:
-            point = self._solve(point, fixed, _SMOOTHING)
-            off = ~fixed & (self._scaled.coordinates(point) < _NEAR)
-            point, fixed = np.where(off, self._scaled.box[0], point), fixed | off
-        return self._solve(point, fixed, 0.0)
+    def _fixed(self, box: Floats, chosen: Any, point: Floats) -> Floats | None:
+        """The box with some variables fixed, and what follows from that. None if it is empty."""
+        if not chosen.any():
+            return box
+        limits = dict(enumerate(map(tuple, np.where(chosen, point, box).T.tolist())))
+        ranges = tightened(self._scaled.graph, limits)
+        return None if ranges is None else np.transpose(ranges[: point.size])
 
-    def _solve(self, start: Floats, fixed: Any, smoothing: float) -> Floats:
-        """The point that IPOPT reaches, with the fixed variables left as they are."""
-        if fixed.all():
+    def _finish(self, point: Floats, box: Floats) -> Floats:
+        if self._has_cusp:
+            point = self._solve(point, box, _SMOOTHING)
+            box = np.where(self._scaled.coordinates(point) < _NEAR, box[0], box)
+        return self._solve(point, box, 0.0)
+
+    def _solve(self, start: Floats, box: Floats, smoothing: float) -> Floats:
+        """The point that IPOPT reaches within a box."""
+        scaled, maxima, start = self._scaled, self._maxima, start.clip(*box)
+        low, high = scaled.coordinates(box)
+        if not (free := high - low > _NARROW).any():
             return start
-        scaled, maxima = self._scaled, self._maxima
         at, units = scaled.coordinates(start), np.take(scaled.units, maxima)
         least = np.array([scaled.ranges[place][0] for place in maxima])
+        # A row of fixed variables alone may be met exactly, which leaves a barrier no interior.
+        live = self._depends @ np.append(free, np.ones(len(maxima))) > 0
         answer = self._solver(
             x0=np.append(at, np.nan_to_num(scaled.graph.values(start)[maxima]) / units),
             p=smoothing,
-            lbx=np.append(np.where(fixed, at, scaled.low), least / units),
-            ubx=np.append(np.where(fixed, at, scaled.high), np.full(len(maxima), math.inf)),
-            **self._limits,
+            lbx=np.append(np.where(free, low, at), least / units),
+            ubx=np.append(np.where(free, high, at), np.full(len(maxima), math.inf)),
+            lbg=np.where(live, [row.low for row in self._rows], -math.inf),
+            ubg=np.where(live, [row.high for row in self._rows], math.inf),
         )
         self._iterations.append(self._solver.stats().get("iter_count", 0))
-        return np.where(fixed, start, scaled.point(answer["x"].full()[: start.size, 0]))
+        found = scaled.point(answer["x"].full()[: start.size, 0])
+        return np.where(free & np.isfinite(found), found, start)
 
 
 def _in_logs(share: Any) -> Any:

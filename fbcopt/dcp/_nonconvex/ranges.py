@@ -25,18 +25,21 @@ _PROGRESS, _PASSES = 0.01, 30
 _LINEAR_SLACK = 1e-5
 
 
-class Empty(Exception):
+class _Empty(Exception):
     """No point meets the constraints."""
 
 
-def tightened(graph: Graph, limits: dict[int, Range]) -> list[Range]:
-    """The nodes' ranges, under the graph's limits and these further ones."""
+def tightened(graph: Graph, limits: dict[int, Range]) -> list[Range] | None:
+    """The nodes' ranges under the graph's limits and these further ones. None if no point is left."""
     ranges = [ANYWHERE] * len(graph.nodes)
-    for place, limit in (*graph.limits.items(), *limits.items()):
-        _narrow(graph, ranges, place, limit)
-    _propagate(graph, ranges)
-    if _by_linear_programmes(graph, ranges):
+    try:
+        for place, limit in (*graph.limits.items(), *limits.items()):
+            _narrow(graph, ranges, place, limit)
         _propagate(graph, ranges)
+        if _by_linear_programmes(graph, ranges):
+            _propagate(graph, ranges)
+    except _Empty:
+        return None
     return ranges
 
 
@@ -62,12 +65,12 @@ def _has_shrunk(old: Range, new: Range) -> bool:
 def _narrow(graph: Graph, ranges: list[Range], place: int, limit: Range) -> None:
     low, high = max(ranges[place][0], limit[0]), min(ranges[place][1], limit[1])  # NaN is ignored
     if low == math.inf or high == -math.inf:
-        raise Empty
+        raise _Empty
     if place < len(graph.whole) and graph.whole[place]:
         low = float(np.ceil(low - _CROSSING * abs(low)))
         high = float(np.floor(high + _CROSSING * abs(high)))
     if low - high > _CROSSING * max(abs(low), abs(high)):
-        raise Empty
+        raise _Empty
     ranges[place] = (min(low, high), max(low, high))
 
 
@@ -83,7 +86,7 @@ def forward(node: Node, args: list[Range]) -> Range:
     exact = FUNCTIONS[node.kind].exact
     ends = [float(exact(end, node.number)) for piece in _pieces(node, args[0]) for end in piece]
     if not ends:
-        raise Empty
+        raise _Empty
     return min(ends), max(ends)
 
 

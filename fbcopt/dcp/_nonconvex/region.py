@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._nonconvex.graph import Graph, Range
-from fbcopt.dcp._nonconvex.ranges import Empty, tightened
+from fbcopt.dcp._nonconvex.ranges import tightened
 
 # A variable with no bound is tried up to this multiple of the largest number known of it.
 _REACH, _FARTHEST = 1e6, 1e30
@@ -26,18 +26,16 @@ class Region(NamedTuple):
 
 
 def region_of(graph: Graph, cutoff: float, values: Floats | None) -> Region:
-    """Where the objective's node is at most the cutoff. ``values`` are the nodes' at a good point.
-
-    Raises:
-        Empty: There is no such point.
-    """
+    """Where the objective's node is at most the cutoff. ``values`` are the nodes' at a good point."""
     limits = {graph.objective: (-math.inf, cutoff)}
-    ranges = tightened(graph, limits)
+    ranges = tightened(graph, limits) or []
     for place in _poles(graph, ranges):
-        if (clear := _clear_of_zero(graph, limits, place, ranges[place])) is None:
+        if not ranges or (clear := _clear_of_zero(graph, limits, place, ranges[place])) is None:
             break
         limits[place] = clear
-        ranges = tightened(graph, limits)
+        ranges = tightened(graph, limits) or []
+    if not ranges:
+        return Region([], math.inf, "")
     bound, reasons = ranges[graph.objective][0], []
     if unbounded := [i for i in range(len(graph.names)) if math.inf in map(abs, ranges[i])]:
         names = _listed([graph.names[place] for place in unbounded])
@@ -46,7 +44,7 @@ def region_of(graph: Graph, cutoff: float, values: Floats | None) -> Region:
             known = [1.0, *ranges[place], 0.0 if values is None else values[place]]
             reach = min(_REACH * max(abs(x) for x in known if abs(x) < math.inf), _FARTHEST)
             limits[place] = (-reach, reach)
-        ranges = _unless_empty(graph, limits) or []
+        ranges = tightened(graph, limits) or []
     for place in _poles(graph, ranges):
         low, high = ranges[place]
         reasons.append(
@@ -62,7 +60,7 @@ def region_of(graph: Graph, cutoff: float, values: Floats | None) -> Region:
             reasons.append(f"an exponential of {names} can overflow; give it tighter bounds")
             limits[node.args[0]] = (-math.inf, _LARGEST_EXPONENT)
     if ranges and len(reasons) > bool(unbounded):
-        ranges = _unless_empty(graph, limits) or []
+        ranges = tightened(graph, limits) or []
     return Region(ranges, bound, reasons[0] if reasons else "")
 
 
@@ -81,18 +79,11 @@ def _clear_of_zero(graph: Graph, limits: dict[int, Range], place: int, ends: Ran
     low, high = ends
     for share in _CLEARANCES:
         above, below = share * min(high, _REACH), share * max(low, -_REACH)
-        if above > 0 and not _unless_empty(graph, limits | {place: (low, above)}):
+        if above > 0 and not tightened(graph, limits | {place: (low, above)}):
             return above, high
-        if below < 0 and not _unless_empty(graph, limits | {place: (below, high)}):
+        if below < 0 and not tightened(graph, limits | {place: (below, high)}):
             return low, below
     return None
-
-
-def _unless_empty(graph: Graph, limits: dict[int, Range]) -> list[Range] | None:
-    try:
-        return tightened(graph, limits)
-    except Empty:
-        return None
 
 
 def _listed(names: list[str]) -> str:

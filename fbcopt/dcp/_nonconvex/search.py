@@ -18,7 +18,6 @@ from fbcopt._base.arrays import Floats
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._nonconvex.graph import Graph
 from fbcopt.dcp._nonconvex.incumbent import Incumbent
-from fbcopt.dcp._nonconvex.ranges import Empty
 from fbcopt.dcp._nonconvex.region import region_of
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
@@ -59,9 +58,6 @@ class Search:
         with np.errstate(all="ignore"), self.log.open("ab") as log:
             try:
                 yield from self._steps(log.fileno())
-            except Empty:  # Nothing is below the cutoff.
-                self._bound = self._best.value
-                yield self._report("")
             except Exception as error:  # The incumbent outlives a solver's error.
                 yield self._report(f"the search ended in an error: {' '.join(str(error).split()):.300}")
 
@@ -80,7 +76,7 @@ class Search:
             end = "MAiNGO stopped short of a proof"
         late = time.monotonic() >= self.deadline
         end = self._region.left_out or (OUT_OF_TIME if late else end)
-        yield self._report(end if self._is_open() or not self._region.ranges else "")
+        yield self._report(end if self._has_gap() else "")
 
     def _solve_locally(self, deadline: float) -> Iterator[Report]:
         """Polish the incumbent, and use up the starts."""
@@ -143,10 +139,11 @@ class Search:
     def _scaled(self, *, local: bool) -> Scaled:
         return Scaled(self.graph, self._region, self._best.values, local=local)
 
+    def _has_gap(self) -> bool:
+        return self._best.value - self._bound > TOLERANCE * self._best.scale
+
     def _is_open(self) -> bool:
-        """Whether there is a region to search, and a gap."""
-        gap = self._best.value - self._bound
-        return bool(self._region.ranges) and gap > TOLERANCE * self._best.scale
+        return bool(self._region.ranges) and self._has_gap()
 
     def _count(self, calls: int, iterations: int) -> None:
         self._calls, self._iterations = self._calls + calls, self._iterations + iterations
