@@ -108,10 +108,19 @@ class Term:
     @property
     def place(self) -> int:
         """The node that has this value."""
-        if list(self.weights.values()) == [1] and not self.constant:
-            return next(iter(self.weights))
+        factor, inner = self._linear_part()
+        if (factor, self.constant) == (1, 0):
+            return inner
+        return self.graph.add(Node("sum", (inner,), (factor,), self.constant))
+
+    def _linear_part(self) -> tuple[float, int]:
+        """The term without its constant, as a factor and a node that its multiples share."""
         args = tuple(sorted(self.weights))
-        return self.graph.add(Node("sum", args, tuple(map(self.weights.get, args)), self.constant))  # type: ignore[arg-type]
+        if len(args) == 1:
+            return self.weights[args[0]], args[0]
+        factor = max(map(self.weights.__getitem__, args), key=abs, default=1.0)
+        weights = tuple(self.weights[arg] / factor for arg in args)
+        return factor, self.graph.add(Node("sum", args, weights))
 
     def apply(self, kind: str, number: float = 0.0) -> "Term":
         """One of `FUNCTIONS`, which implies its domain."""
@@ -128,17 +137,11 @@ class Term:
     def limit(self, low: float, high: float) -> "Term":
         """Constrain it."""
         if (low, high) != ANYWHERE:
-            factor, place = Term(self.graph, self.weights).factored()
+            factor, place = self._linear_part()
             ends = ((low - self.constant) / factor, (high - self.constant) / factor)
             before = self.graph.limits.get(place, ANYWHERE)
             self.graph.limits[place] = (max(before[0], min(ends)), min(before[1], max(ends)))
         return self
-
-    def factored(self) -> tuple[float, int]:
-        """A number and a node whose product this is."""
-        if len(self.weights) == 1 and not self.constant:
-            return next((weight, place) for place, weight in self.weights.items())
-        return 1.0, self.place
 
     def __add__(self, other: "Term | float") -> "Term":
         return total([self, other if isinstance(other, Term) else Term(self.graph, {}, other)])
@@ -160,7 +163,9 @@ class Term:
             # As (1 − a) − b·(1 − a), a product of successes keeps the digits of its small errors.
             parts = (Term(self.graph, {place: w}) * self for place, w in other.weights.items())
             return total([self * other.constant, *parts])
-        (a, first), (b, second) = self.factored(), other.factored()
+        (a, first), (b, second) = (
+            (1.0, term.place) if term.constant else term._linear_part() for term in (self, other)
+        )
         if first == second:
             return self.of(Node("power", (first,), number=2.0)) * (a * b)
         return self.of(Node("product", (min(first, second), max(first, second)))) * (a * b)

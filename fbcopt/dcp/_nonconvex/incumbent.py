@@ -51,7 +51,10 @@ class Incumbent:
         """Take a point, or a neighbour on the bounds, if it is feasible and better."""
         graph, at, (low, high) = self._graph, scaled.coordinates(point), scaled.box
         lowered = [np.where(at - scaled.low < near, low, point) for near in _NEAR_ENDS]
-        points = np.array([*np.where(scaled.high - at < np.vstack(_NEAR_ENDS), high, lowered), *lowered, point])
+        raised = np.where(scaled.high - at < np.vstack(_NEAR_ENDS), high, lowered)
+        # A step towards the incumbent repairs a point that a solver's tolerance let through.
+        repaired = [] if self.point is None else point + np.vstack(_NEAR_ENDS) * (self.point - point)
+        points = np.array([*raised, *lowered, point, *repaired])
         values = graph.values(np.where(graph.whole, points.round(), points).T + 0.0)
         excess, objective = self._excess(values), values[graph.objective]
         merit = objective + _GAIN * self.scale * (excess > _ROUNDING)

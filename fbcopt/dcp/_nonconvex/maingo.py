@@ -87,7 +87,6 @@ def branch_and_bound(
     os.dup2(log, 1)  # MAiNGO prints from C++, past sys.stdout.
     try:
         solver = maingopy.MAiNGO(model)
-        import json; options |= json.loads(os.environ.get("MO","{}"))
         for name, value in (_OPTIONS | options).items():
             solver.set_option(name, value)
         status = solver.solve()

@@ -165,7 +165,7 @@ def _by_linear_programmes(graph: Graph, ranges: list[Range]) -> bool:
     missing = [(i, side) for i in range(count) for side in (0, 1) if math.isinf(ranges[i][side])]
     rows = []
     for node, limit in zip(graph.nodes, ranges, strict=True):
-        if missing and node.weights and node.args[-1] < count:
+        if missing and node.weights and max(node.args) < count:
             row, sizes = np.zeros(count), np.abs(node.weights)
             row[list(node.args)] = node.weights
             if sizes.min() > _LINEAR_SLACK * sizes.max():  # The solver drops tiny coefficients.

@@ -29,7 +29,11 @@ PACKAGES = {"MAINGO": "maingopy", "IPOPT": "casadi"}
 _LOG = logging.getLogger("fbcopt.progress.search")
 # Progress is first shown after so many seconds, and then at this interval.
 _FIRST_PROGRESS, _PROGRESS_INTERVAL = 2.0, 5.0
-_DISAGREEMENT = "the model's own .value does not confirm the search's answer, as if by rounding"
+_LOG_INTERVAL = 0.25  # seconds between readings of MAiNGO's log
+_DISAGREEMENT = (
+    "the model's own .value does not confirm the search's answer. It may lose digits to rounding, "
+    "as 1 - cp.prod(1 - errors) does below 1e-9; cp.sum(dcp.loss(z)) keeps them"
+)
 
 
 def installed(name: str | None) -> tuple[str, ...]:
@@ -68,9 +72,9 @@ def solve_nonconvex(
             log = Log(stack.enter_context((folder / "log").open("w+b", buffering=0)))
             search = Search(graph, first, solvers, starts, seed, deadline, folder / "log")
             fetch = stack.enter_context(apart(search))
-            while report.end is None and time.monotonic() < deadline:
+            while report.end is None and checked.gap > TOLERANCE and time.monotonic() < deadline:
                 try:
-                    report = fetch(max(min(deadline, shown) - time.monotonic(), 0))
+                    report = fetch(np.clip(deadline - time.monotonic(), 0, _LOG_INTERVAL))
                     # The child has opened the log, so a caller that is killed need leave nothing.
                     shutil.rmtree(folder, ignore_errors=True)
                 except Lost as lost:
@@ -118,6 +122,10 @@ class _Checked:
         most = self._value + TOLERANCE * self._scale
         return min(max(bound for bound in self._bounds if bound <= most), self._value)
 
+    @property
+    def gap(self) -> float:
+        return math.inf if self.point is None else (self._value - self._bound) / self._scale
+
     def progress(self) -> str:
         value = "no point yet" if self.point is None else f"value {self._side * self._value:.7g}"
         return f"{value}, bound {self._side * self._bound:.7g}"
@@ -136,10 +144,9 @@ class _Checked:
         for constraint in self._model.constraints:
             for dual in constraint.dual_variables:
                 dual.save_value(None)
-        value, bound, gap = self._value, self._bound, math.inf
+        value, bound, gap = self._value, self._bound, self.gap
         reason = {None: OUT_OF_TIME, "": _DISAGREEMENT}.get(report.end, report.end)
         if self.point is not None:
-            gap = (value - bound) / self._scale
             status = "optimal" if gap <= TOLERANCE else "local"
             message = "" if gap <= TOLERANCE else f"a better point is not ruled out: {reason}"
         elif bound == math.inf:

@@ -52,7 +52,8 @@ def graph_of(model: Any) -> Graph:
     if not math.isfinite(objective.constant):
         raise InputError("a constant in the objective is infinite or NaN")
     graph = walk.graph
-    graph.objective, graph.constant = Term(graph, objective.weights).place, objective.constant
+    graph.objective = graph.add(Node("sum", tuple(objective.weights), tuple(objective.weights.values())))
+    graph.constant = objective.constant
     return graph
 
 
