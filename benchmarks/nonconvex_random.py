@@ -1,6 +1,6 @@
 """Random small non-convex models, each held to brute force. Any contradiction is a failure.
 
-    python benchmarks/nonconvex_random.py [models] [first seed] [MAINGO or IPOPT]
+python benchmarks/nonconvex_random.py [models] [first seed] [MAINGO or IPOPT]
 """
 
 import collections

@@ -40,7 +40,9 @@ def in_numpy(**form):
         return center + scale * special.ndtri(error)
 
     functions = {name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs")}
-    return types.SimpleNamespace(error=error, rate=rate, max=np.maximum, min=np.minimum, **functions)
+    return types.SimpleNamespace(
+        error=error, rate=rate, max=np.maximum, min=np.minimum, **functions
+    )
 
 
 def in_cvxpy(**form):
@@ -103,7 +105,9 @@ class Case:
         points, costs = best(low + shares * (high - low), 100)
         for _ in range(40):
             shape = (len(self.box), 100, samples // 4000)
-            sizes = np.where(random.random(shape[1:]) < 0.5, points[..., None], (high - low)[..., None])
+            sizes = np.where(
+                random.random(shape[1:]) < 0.5, points[..., None], (high - low)[..., None]
+            )
             steps = random.normal(size=shape) * sizes * 1e-8 ** random.random(shape[1:])
             near = points[..., None] + steps * (random.random(shape) < 0.8)
             points, costs = best(np.hstack([points, near.reshape(len(self.box), -1)]), 100)
@@ -120,7 +124,11 @@ def _gains(random, size):
 
 
 def noma(random):
-    near, far, bits = _between(random, 30, 3000), _between(random, 0.5, 30), random.integers(32, 200)
+    near, far, bits = (
+        _between(random, 30, 3000),
+        _between(random, 0.5, 30),
+        random.integers(32, 200),
+    )
     target = _between(random, 1e-30, 1e-2)
 
     def state(m, a, b):
@@ -143,7 +151,11 @@ def goodput(random):
 
 
 def relay(random):
-    gains, bits, frame = _between(random, 3e4, 3e6, 2), random.integers(50, 250), random.integers(60, 200)
+    gains, bits, frame = (
+        _between(random, 3e4, 3e6, 2),
+        random.integers(50, 250),
+        random.integers(60, 200),
+    )
 
     def state(m, x, n):
         first = m.error([(gains[0] / (100**2 + x**2), n)], bits)
@@ -153,7 +165,11 @@ def relay(random):
 
 
 def harq(random):
-    bits, frame, target = random.integers(32, 400), random.integers(80, 400), _between(random, 1e-12, 1e-2)
+    bits, frame, target = (
+        random.integers(32, 400),
+        random.integers(80, 400),
+        _between(random, 1e-12, 1e-2),
+    )
 
     def state(m, n, p, q):
         energy = n * p + m.error([(p, n)], bits) * (frame - n) * q
@@ -199,7 +215,9 @@ def priced_errors(random):
     gains, bits, price = _gains(random, 2), random.integers(2, 300), _between(random, 0.5, 1e4)
 
     def state(m, *p):
-        return sum(x + price * m.error([(g * x, 100)], bits) for g, x in zip(gains, p, strict=True)), []
+        return sum(
+            x + price * m.error([(g * x, 100)], bits) for g, x in zip(gains, p, strict=True)
+        ), []
 
     return Case([(0, 100)] * 2, state)
 
@@ -216,7 +234,11 @@ def deep_fades(random):
 
 
 def pilots(random):
-    gain, frame, target = _between(random, 0.3, 300), random.integers(60, 300), _between(random, 1e-9, 1e-2)
+    gain, frame, target = (
+        _between(random, 0.3, 300),
+        random.integers(60, 300),
+        _between(random, 1e-9, 1e-2),
+    )
 
     def state(m, k, p, q):
         snr = gain**2 * k * p * q / (1 + gain * q + gain * k * p)
@@ -229,7 +251,9 @@ def shared_budget(random):
     gains, budget, n = _gains(random, 2), _between(random, 1e-12, 0.4), random.integers(20, 400)
 
     def state(m, p, *e):
-        rates = (m.rate([(g * x, n)], y * budget) for g, x, y in zip(gains, (p, 1 - p), e, strict=True))
+        rates = (
+            m.rate([(g * x, n)], y * budget) for g, x, y in zip(gains, (p, 1 - p), e, strict=True)
+        )
         return -sum(rates), [(sum(e), 1)]
 
     return Case([(0, 1), (1e-6, 1), (1e-6, 1)], state)
@@ -303,7 +327,9 @@ def contradiction(made, result, point, best):
         return f"the bound {result.bound!r} is above a cost of {best!r}"
     if result.status in ("optimal", "local"):
         cost = float(made.cost(np.array(point), slack=1e-6))
-        if not math.isclose(cost, result.value, rel_tol=1e-8, abs_tol=rounding if best < math.inf else 0):
+        if not math.isclose(
+            cost, result.value, rel_tol=1e-8, abs_tol=rounding if best < math.inf else 0
+        ):
             return f"the point costs {cost!r}, and not {result.value!r}"
     if result.status == "optimal" and best < result.value - 1e-6 * abs(result.value) - rounding:
         return f"a cost of {best!r} beats the optimum {result.value!r}"

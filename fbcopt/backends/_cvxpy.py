@@ -206,7 +206,9 @@ class Searching(Cvxpy):
         options = vars(self)["_given"] | self._chosen
         able = not model.is_mixed_integer() or self._solvers[0] in INSTALLED_MI_SOLVERS
         if self.solver != "IPOPT" and not (able and model.is_dcp()):
-            options = {key: options[key] for key in options.keys() & {"time_limit", "starts", "seed"}}
+            options = {
+                key: options[key] for key in options.keys() & {"time_limit", "starts", "seed"}
+            }
         with _LOCK:
             return dcp.solve(model, nonconvex=True, max_rounds=self.max_rounds, **options)
 

@@ -13,8 +13,8 @@ from fbcopt._model import tails
 
 # The solvers get erf or erfc up to this margin, where 1 − erf still has 11 digits.
 _JOIN = 4.0
-# Below this margin Q is 1, and above its negative Φ is 1, to 1e-19.
-_CERTAIN = -9.0
+# Above this margin Q is 0, and below its negative Q is 1, to 1e-19.
+_CERTAIN = 9.0
 # With these degrees, log Q and its inverse are good to 1e-10, far inside the gap of 1e-6.
 _TAIL_DEGREE, _INVERSE_DEGREE = 11, 18
 # The errors at which a rate is defined: every double whose margin is finite, nearly.
@@ -42,6 +42,7 @@ class Function(NamedTuple):
     domain: tuple[float, float] = (-math.inf, math.inf)
 
 
+TAILS = ("q", "loss")
 FUNCTIONS = {
     "exp": Function(lambda x, _: np.exp(x), lambda y, _: np.log(max(y, 0))),
     "log": Function(lambda x, _: np.log(x), lambda y, _: np.exp(y), (0.0, math.inf)),
@@ -52,13 +53,11 @@ FUNCTIONS = {
         lambda y, p: np.expm1(-np.log1p(-min(y, 1)) / p),
         (0.0, math.inf),
     ),
-    "log_q": Function(
-        lambda z, _: special.log_ndtr(-z), lambda y, _: -special.ndtri_exp(min(y, 0))
+    "q": Function(
+        lambda z, _: tails.value(z, "q"), lambda y, _: tails.inverse(np.clip(y, 0, 1), "q")
     ),
-    "log_loss": Function(
-        # Beyond 30 the loss is Q, and would soon underflow.
-        lambda z, _: np.where(z < 30, np.log(-special.log_ndtr(z)), special.log_ndtr(-z)),
-        lambda y, _: special.ndtri_exp(-np.exp(y)) if y > -450 else -special.ndtri_exp(y),
+    "loss": Function(
+        lambda z, _: tails.value(z, "log"), lambda y, _: tails.inverse(max(y, 0), "log")
     ),
     "q_inverse": Function(
         lambda e, _: tails.inverse(e, "q"),
@@ -68,14 +67,23 @@ FUNCTIONS = {
 }
 
 
+def tail(ops: Operations, kind: str, z: Any, low: float, high: float) -> Any:
+    """Q or the loss to within 1e-16. In this form a solver sees that they are convex."""
+    if kind == "loss":
+        return -log_q(ops, -z, -high, -low)
+    c = ops.constant
+    z = ops.max(z, c(-_CERTAIN)) if low < -_CERTAIN else z
+    z = ops.min(z, c(_CERTAIN)) if high > _CERTAIN else z
+    return c(0.5) * ops.erfc(z * c(math.sqrt(0.5)))
+
+
 def log_q(ops: Operations, z: Any, low: float, high: float) -> Any:
     """log Q(z), for z from low to high. Beyond the join it is −z²/2 − log z + a series in 1/z."""
     c = ops.constant
 
     def near(z: Any) -> Any:
-        z = ops.max(z, c(_CERTAIN)) if low < _CERTAIN else z
         least = c(special.ndtr(-_JOIN) / 2)  # a relaxation of erfc can reach 0
-        return ops.log(ops.max(c(0.5) * ops.erfc(z * c(math.sqrt(0.5))), least))
+        return ops.log(ops.max(tail(ops, "q", z, low, _JOIN), least))
 
     def far(z: Any) -> Any:
         series = _polynomial(ops, _tail_series(), ops.power(z, -1))
@@ -89,16 +97,16 @@ def log_loss(ops: Operations, z: Any, low: float, high: float) -> Any:
     c, at_join = ops.constant, -special.log_ndtr(_JOIN)
 
     def near(z: Any) -> Any:
-        return ops.log(ops.max(-log_q(ops, -z, -min(high, _JOIN), -low), c(at_join / 2)))
+        return ops.log(ops.max(tail(ops, "loss", z, low, min(high, _JOIN)), c(at_join / 2)))
 
     def far(z: Any) -> Any:
-        tail = log_q(ops, z, _JOIN, high)
-        return tail + c(0.5 + 5 / 24 * at_join) * ops.exp(tail)
+        found = log_q(ops, z, _JOIN, high)
+        return found + c(0.5 + 5 / 24 * at_join) * ops.exp(found)
 
     return _joined(ops, z, low, high, near, far, math.log(at_join))
 
 
-def q_inverse(ops: Operations, error: Any, low: float, high: float) -> Any:
+def q_inverse(ops: Operations, error: Any, high: float) -> Any:
     """Q⁻¹(ε). Up to ½ it is t = sqrt(−2 log ε) plus a polynomial in log t; above, it is odd."""
     c = ops.constant
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
-from fbcopt.dcp._nonconvex.functions import FUNCTIONS
+from fbcopt.dcp._nonconvex.functions import FUNCTIONS, TAILS
 
 Range = tuple[float, float]
 ANYWHERE: Range = (-math.inf, math.inf)
@@ -60,10 +60,8 @@ class Graph:
 
     def _is_error(self, node: Node) -> bool:
         among = [arg in self.errors for arg in node.args]
-        if node.kind == "exp":
-            inner = self.nodes[node.args[0]]
-            logs = [self.nodes[arg] for arg in inner.args] if inner.kind == "max" else [inner]
-            return all(one.kind in ("log_q", "log_loss") for one in logs)
+        if node.kind in TAILS:
+            return True
         if node.kind in ("sum", "max"):
             return any(among) and all(among) and min((*node.weights, 1)) > 0 == node.number
         return any(among) and (node.kind == "product" or (node.kind == "power" and node.number > 0))
@@ -199,6 +197,7 @@ def largest(terms: Iterable[Term]) -> Term:
     if len(places) == 1 or not any(term.weights for term in terms):
         return max(terms, key=lambda term: term.constant)
     nodes = [terms[0].graph.nodes[place] for place in places]
-    if all(node.kind == "exp" for node in nodes):  # The largest tail is found in logarithms.
-        return terms[0].of(Node("max", tuple(node.args[0] for node in nodes))).apply("exp")
+    if {node.kind for node in nodes} in ({"q"}, {"loss"}):  # The least margin has the largest tail.
+        margins = (-Term(terms[0].graph, {node.args[0]: 1.0}) for node in nodes)
+        return (-largest(margins)).apply(nodes[0].kind)
     return terms[0].of(Node("max", places))

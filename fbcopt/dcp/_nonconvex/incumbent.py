@@ -53,7 +53,9 @@ class Incumbent:
         lowered = [np.where(at - scaled.low < near, low, point) for near in _NEAR_ENDS]
         raised = np.where(scaled.high - at < np.vstack(_NEAR_ENDS), high, lowered)
         # A step towards the incumbent repairs a point that a solver's tolerance let through.
-        repaired = [] if self.point is None else point + np.vstack(_NEAR_ENDS) * (self.point - point)
+        repaired = (
+            [] if self.point is None else point + np.vstack(_NEAR_ENDS) * (self.point - point)
+        )
         points = np.array([*raised, *lowered, point, *repaired])
         values = graph.values(np.where(graph.whole, points.round(), points).T + 0.0)
         excess, objective = self._excess(values), values[graph.objective]

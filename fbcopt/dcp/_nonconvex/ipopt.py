@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 
 from fbcopt._base.arrays import Floats
-from fbcopt.dcp._nonconvex.functions import Operations
+from fbcopt.dcp._nonconvex.functions import TAILS, Operations
 from fbcopt.dcp._nonconvex.graph import Graph, Range
 from fbcopt.dcp._nonconvex.ranges import tightened
 from fbcopt.dcp._nonconvex.scaled import Scaled
@@ -44,7 +44,9 @@ class Ipopt:
         graph, ranges, self._scaled = scaled.graph, scaled.ranges, scaled
         self._iterations: list[int] = []
         self._maxima = _minimised_maxima(graph, ranges)
-        roots = (node.args[0] for node in graph.nodes if node.kind == "power" and 0 < node.number < 1)
+        roots = (
+            node.args[0] for node in graph.nodes if node.kind == "power" and 0 < node.number < 1
+        )
         self._has_cusp = any(ranges[arg][0] < _SMOOTHING * scaled.units[arg] for arg in roots)
         count, smoothing = len(graph.names), casadi.SX.sym("smoothing")
         each = casadi.vertsplit(symbols := casadi.SX.sym("u", count + len(self._maxima)))
@@ -65,7 +67,12 @@ class Ipopt:
         else:
             objective = objective * (scaled.units[graph.objective] / scale)
         sides = [_in_logs(row.expression) if row.is_error else row.expression for row in rows]
-        problem = {"x": symbols, "p": smoothing, "f": objective, "g": casadi.vertcat(casadi.SX(0, 1), *sides)}
+        problem = {
+            "x": symbols,
+            "p": smoothing,
+            "f": objective,
+            "g": casadi.vertcat(casadi.SX(0, 1), *sides),
+        }
         self._rows = rows
         self._depends = casadi.DM(casadi.jacobian_sparsity(problem["g"], symbols), 1).sparse()
         options = _OPTIONS | {"max_wall_time": np.clip(deadline - time.monotonic(), 1e-3, 1e6)}
@@ -148,7 +155,7 @@ def _minimised_maxima(graph: Graph, ranges: list[Range]) -> list[int]:
             wants[place].discard(-1)
     for place, node in reversed(list(enumerate(graph.nodes))):
         for index, arg in enumerate(node.args):
-            slopes: Any = {-1 if node.kind in ("log_q", "log_loss", "q_inverse") else 1}
+            slopes: Any = {-1 if node.kind in (*TAILS, "q_inverse") else 1}
             if node.kind == "sum":
                 slopes = {node.weights[index]}
             elif node.kind == "product":

@@ -9,6 +9,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._nonconvex import functions
+from fbcopt.dcp._nonconvex.functions import TAILS
 from fbcopt.dcp._nonconvex.graph import ANYWHERE, Graph, Node, Range
 from fbcopt.dcp._nonconvex.ranges import forward
 from fbcopt.dcp._nonconvex.region import Region
@@ -19,6 +20,8 @@ _WIDE = 1e4
 _FINEST = 1e-20
 # An argument is clipped this far outside its range, so that the kink is not at an optimum.
 _CLIP_DISTANCE = 0.25
+# Where a tail counts against at least this much, an error of 1e-16 in it is within tolerance.
+_COARSE = 1e-7
 # A local solver gets no root or log of less than this, where the derivatives overflow.
 _LEAST_ARGUMENT = 1e-30
 
@@ -37,11 +40,15 @@ class Scaled:
 
     Args:
         values: The nodes' values at a good point, which give the rows their sizes.
+        scale: The objective's own.
         local: For a local solver, which takes integers as continuous and needs smooth functions.
+
+    Attributes:
+        coarse: The errors that need no relative accuracy, and so no logarithms.
     """
 
     def __init__(
-        self, graph: Graph, region: Region, values: Floats | None, *, local: bool
+        self, graph: Graph, region: Region, values: Floats | None, scale: float, *, local: bool
     ) -> None:
         self.graph, self.values, self.local = graph, values, local
         ranges = self.ranges = region.ranges
@@ -52,8 +59,16 @@ class Scaled:
         self.units = np.where(most > 1e-300, np.clip(1, least, most), 1.0).tolist()
         count = len(graph.names)
         self.box, least, most = ends[:count].T, least[:count], most[:count]
+        # The steps that matter are those that can double a divisor, or the argument of a log.
+        doubling = {
+            node.args[0]: max(ranges[node.args[0]][0], 0) or math.inf
+            for node in graph.nodes
+            if node.kind in ("log", "q_inverse") or (node.kind == "power" and node.number <= -1)
+        }
         # A range that is only a guess says nothing of a variable's size.
-        steps = _steps(graph, ranges).clip(max=1.0 if region.left_out else None)
+        steps = _steps(graph, ranges, doubling, math.inf)[:count].clip(
+            max=1.0 if region.left_out else None
+        )
         steps = np.maximum(steps, np.maximum(least, _FINEST * most))
         self.whole = np.array(graph.whole) & (not local)
         self._wide = (most > _WIDE * steps) & ~self.whole
@@ -65,6 +80,13 @@ class Scaled:
             self.whole, 1.0, np.where(end > start, end - start, self.units[:count])
         )
         self.low, self.high = (np.array([start, end]) - self._origin) / self._width
+        sizes = {
+            place: min(self._size(place, end) for end in ends)
+            for place, ends in graph.limits.items()
+        }
+        sizes[graph.objective] = min(scale, sizes.get(graph.objective, math.inf))
+        large = _steps(graph, ranges, sizes, 0.0) >= _COARSE
+        self.coarse = {place for place in graph.errors if large[place] and not local}
 
     def point(self, coordinates: Floats) -> Floats:
         """The variables at these coordinates. Those at an end are exactly on their bounds."""
@@ -106,7 +128,9 @@ class Scaled:
                 x, within[0], implied = self._clipped(ops, node, found[args[0]], within[0])
                 stated = limits.get(args[0], ANYWHERE)
                 limits[args[0]] = (max(stated[0], implied[0]), min(stated[1], implied[1]))
-                value = _applied(ops, node, x, units[args[0]], unit, within[0])
+                value = _applied(
+                    ops, node, x, units[args[0]], unit, within[0], place in self.coarse
+                )
             found.append(value)
             reach.append(forward(node, within))
         for place, (low, high) in limits.items():
@@ -125,7 +149,7 @@ class Scaled:
         """
         (low, high), unit, c = self.ranges[node.args[0]], self.units[node.args[0]], ops.constant
         floor, ceiling, implied = -math.inf, math.inf, ANYWHERE
-        if node.kind in ("log_q", "log_loss"):
+        if node.kind in TAILS:
             if low > max(reach[0], 0) + _CLIP_DISTANCE:
                 floor, implied = -math.inf if self.local else low - _CLIP_DISTANCE, (low, math.inf)
         elif node.kind == "exp":
@@ -145,20 +169,32 @@ class Scaled:
         return x, tuple(np.clip(reach, floor, ceiling).tolist()), implied
 
     def _rows(self, c: Any, place: int, value: Any, low: float, high: float) -> list[Row]:
-        """A node's limits, each relative to its own size and that of the node's terms."""
-        unit, rows = self.units[place], []
-        terms = unit if self.values is None else self.graph.size(place, self.values)
+        """A node's limits, each relative to its own scale."""
+        rows = []
         for ends in [(low, high)] if low == high else [(low, math.inf), (-math.inf, high)]:
-            if (end := min(map(abs, ends))) < math.inf:
-                size = max(end, terms) if end else max(terms, unit / _WIDE)
+            if (size := min(self._size(place, end) for end in ends)) < math.inf:
                 is_error = place in self.graph.errors and ends[0] < 0 < ends[1]
-                size = end if is_error else size
-                rows.append(Row(value * c(unit / size), ends[0] / size, ends[1] / size, is_error))
+                rows.append(
+                    Row(value * c(self.units[place] / size), *np.divide(ends, size), is_error)
+                )
         return rows
+
+    def _size(self, place: int, limit: float) -> float:
+        """The scale of a limit on a node: its own size, or that of the node's terms."""
+        if limit and place in self.graph.errors:
+            return abs(limit)
+        terms = self.units[place] if self.values is None else self.graph.size(place, self.values)
+        return float(max(abs(limit), terms, 0.0 if limit else self.units[place] / _WIDE))
 
 
 def _applied(
-    ops: functions.Operations, node: Node, x: Any, given: float, unit: float, reach: Range
+    ops: functions.Operations,
+    node: Node,
+    x: Any,
+    given: float,
+    unit: float,
+    reach: Range,
+    is_coarse: bool,
 ) -> Any:
     """A function in its own unit, of an argument in the given one."""
     c = ops.constant
@@ -170,18 +206,24 @@ def _applied(
         return ops.power(x, node.number) * c(np.power(given, node.number) / unit)
     if node.kind == "saturation":
         return ops.saturation(x * c(given), node.number) * c(1 / unit)
-    return getattr(functions, node.kind)(ops, x * c(given), *reach) * c(1 / unit)
+    if node.kind == "q_inverse":
+        return functions.q_inverse(ops, x * c(given), reach[1]) * c(1 / unit)
+    if is_coarse:
+        return functions.tail(ops, node.kind, x * c(given), *reach) * c(1 / unit)
+    logarithm = functions.log_q if node.kind == "q" else functions.log_loss
+    return ops.exp(logarithm(ops, x * c(given), *reach) - c(math.log(unit)))
 
 
-def _steps(graph: Graph, ranges: list[Range]) -> Floats:
-    """For each variable, the least step that can double the argument of a log or a divisor."""
-    steps = [math.inf] * len(ranges)
-    for place, (kind, args, weights, number) in reversed(list(enumerate(graph.nodes))):
-        if kind in ("log", "q_inverse") or (kind == "power" and number <= -1):
-            steps[args[0]] = min(steps[args[0]], max(ranges[args[0]][0], 0) or math.inf)
-        elif kind in ("sum", "product", "max"):
-            others = [max(map(abs, ranges[arg])) for arg in args[::-1]]
-            slopes = {"sum": weights, "product": others}.get(kind, [1.0] * len(args))
-            for arg, slope in zip(args, slopes, strict=True):
-                steps[arg] = min(steps[arg], steps[place] / abs(slope) if slope else math.inf)
-    return np.array(steps[: len(graph.names)])
+def _steps(graph: Graph, ranges: list[Range], given: dict[int, float], beyond: float) -> Floats:
+    """For each node, the least step that can move another by its given step.
+
+    Steps are followed through sums, products and maxima. Under a function they are ``beyond``.
+    """
+    steps = [given.get(place, math.inf) for place in range(len(ranges))]
+    for place, (kind, args, weights, _) in reversed(list(enumerate(graph.nodes))):
+        others = [max(map(abs, ranges[arg])) for arg in args[::-1]]
+        slopes = {"sum": weights, "product": others}.get(kind, [1.0] * len(args))
+        step = beyond if kind in functions.FUNCTIONS else steps[place]
+        for arg, slope in zip(args, slopes, strict=True):
+            steps[arg] = min(steps[arg], step / abs(slope) if slope else math.inf)
+    return np.array(steps)

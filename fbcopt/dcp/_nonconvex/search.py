@@ -59,7 +59,9 @@ class Search:
             try:
                 yield from self._steps(log.fileno())
             except Exception as error:  # The incumbent outlives a solver's error.
-                yield self._report(f"the search ended in an error: {' '.join(str(error).split()):.300}")
+                yield self._report(
+                    f"the search ended in an error: {' '.join(str(error).split()):.300}"
+                )
 
     def _steps(self, log: int) -> Iterator[Report]:
         self._tighten()
@@ -102,12 +104,14 @@ class Search:
         # After a run with neither a proof nor a better point, the next has other settings.
         settings: list[dict[str, Any]] = [{}, {"BAB_constraintPropagation": False}]
         best, alone, ruled_out = self._best, "IPOPT" not in self.solvers, False
-        starts = self.starts if alone else 0
+        starts, worth_a_restart = self.starts if alone else 0, _IMPROVEMENT
         while settings and self._is_open() and (seconds := self.deadline - time.monotonic()) > 0:
             scaled, value, scale = self._scaled(local=False), best.value, best.scale
-            options = {"PRE_maxLocalSearches": starts, "maxTime": math.ceil(min(seconds, 1e9))}
+            # It stops a little early, to hand over its point. Its times are whole seconds.
+            seconds = int(np.clip(seconds - 0.5, 1, 1e9))
+            options = {"PRE_maxLocalSearches": starts, "maxTime": seconds, "maxwTime": seconds}
             if len(settings) > 1:
-                options["targetUpperBound"] = 1e30 if best.point is None else -_IMPROVEMENT
+                options["targetUpperBound"] = 1e30 if best.point is None else -worth_a_restart
             if scaled.left_out:
                 options["BAB_maxIterations"] = _NODES_WITHOUT_PROOF
             start, origin = (self._starts or [None])[-1], 0.0
@@ -126,6 +130,7 @@ class Search:
             starts, ruled_out = min(starts, 1), bound == math.inf
             yield self._report()
             if value - best.value > _IMPROVEMENT * scale / 2:
+                worth_a_restart = min(10 * worth_a_restart, 0.5)  # Each restart loses the tree.
                 self._tighten()
                 yield from self._solve_locally(self.deadline)
             else:
@@ -137,7 +142,7 @@ class Search:
         self._bound = max(self._bound, min(self._region.bound, best.value))
 
     def _scaled(self, *, local: bool) -> Scaled:
-        return Scaled(self.graph, self._region, self._best.values, local=local)
+        return Scaled(self.graph, self._region, self._best.values, self._best.scale, local=local)
 
     def _has_gap(self) -> bool:
         return self._best.value - self._bound > TOLERANCE * self._best.scale

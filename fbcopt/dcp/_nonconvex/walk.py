@@ -52,7 +52,9 @@ def graph_of(model: Any) -> Graph:
     if not math.isfinite(objective.constant):
         raise InputError("a constant in the objective is infinite or NaN")
     graph = walk.graph
-    graph.objective = graph.add(Node("sum", tuple(objective.weights), tuple(objective.weights.values())))
+    graph.objective = graph.add(
+        Node("sum", tuple(objective.weights), tuple(objective.weights.values()))
+    )
     graph.constant = objective.constant
     return graph
 
@@ -160,8 +162,8 @@ def _ours(atom: Any, args: list[Any]) -> Any:
         order, energy, kind = _CURVES[name]
         formula = Formula(energy, kind, atom.convention)
         found = _each(lambda p, b, n: _link(formula, [p], b, [n], 0.0), *(args[i] for i in order))
-    tail = "log_loss" if name == "Loss" else "log_q"
-    return _each(lambda z: z.apply(tail).apply("exp"), found) if atom.kind.is_tail else found
+    tail = "loss" if name == "Loss" else "q"
+    return _each(lambda z: z.apply(tail), found) if atom.kind.is_tail else found
 
 
 def _link(formula: Formula, powers: Any, load: Term, parts: list[Term], least: float) -> Term:
@@ -195,14 +197,14 @@ def _link(formula: Formula, powers: Any, load: Term, parts: list[Term], least: f
 
 def _log(x: Term) -> Term:
     """log x. That of a tail, or of one less a tail, keeps the digits that the tail has."""
-    nodes = x.graph.nodes
-    if len(x.weights) == 1 and nodes[next(iter(x.weights))].kind == "exp":
+    if len(x.weights) == 1:
         ((place, weight),) = x.weights.items()
-        inner = nodes[place].args[0]
-        if weight > 0 == x.constant:
-            return Term(x.graph, {inner: 1.0}, math.log(weight))
-        if (weight, x.constant, nodes[inner].kind) == (-1, 1, "log_q"):
-            return -x.of(Node("log_loss", nodes[inner].args)).apply("exp")
+        if (node := x.graph.nodes[place]).kind == "q":
+            z = Term(x.graph, {node.args[0]: 1.0})
+            if weight > 0 == x.constant:
+                return -(-z).apply("loss") + math.log(weight)
+            if x.constant == -weight > 0:
+                return -z.apply("loss") + math.log(-weight)
     return x.apply("log")
 
 
