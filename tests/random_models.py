@@ -269,6 +269,20 @@ def tiny_errors(random):
     return Case([(0, 2), (10, 190)], state)
 
 
+def switched(random):
+    """Tiny errors, times a weight that can be 0."""
+    gains, bits, whole = _between(random, 5, 60, 2), random.integers(50, 200), random.integers(2)
+    budget = _between(random, 1e-40, 1e-3)
+
+    def state(m, on, p):
+        errors = m.error([(gains[0] * p, 100)], bits), m.error([(gains[1] * (2 - p), 100)], bits)
+        if bits % 2:
+            return on * errors[0] + (1 - on) * errors[1] + errors[0] * errors[1] ** 0.1, []
+        return p - 2 * on, [(on * errors[0] + (1 - on) * errors[1], budget)]
+
+    return Case([(0, 1), (0.05, 1.95)], state, (0,) * whole)
+
+
 def algebra(random):
     """Random formulas, with every operation."""
 
@@ -302,7 +316,7 @@ def algebra(random):
 
 KINDS = [
     *(noma, goodput, relay, harq, interference, efficiency, water_filling, priced_errors),
-    *(deep_fades, pilots, shared_budget, tiny_errors, algebra, algebra, algebra),
+    *(deep_fades, pilots, shared_budget, tiny_errors, switched, algebra, algebra),
 ]
 
 
@@ -322,7 +336,9 @@ def case(seed):
 def contradiction(made, result, point, best):
     """What brute force, which found the cost ``best``, has against a result. Or an empty string."""
     # Two sound evaluations of an error of 1e-300 can differ by this much.
-    rounding = 1e-9 * abs(best) + 1e-15 * (made.name not in ("noma", "relay", "tiny_errors"))
+    rounding = 1e-9 * abs(best) + 1e-15 * (
+        made.name not in ("noma", "relay", "tiny_errors", "switched")
+    )
     if best < math.inf and not result.bound <= best + rounding:
         return f"the bound {result.bound!r} is above a cost of {best!r}"
     if result.status in ("optimal", "local"):

@@ -1,5 +1,8 @@
 """Each model of the gallery, against an optimum found without fbcopt's solvers."""
 
+import contextlib
+import functools
+import io
 import itertools
 import math
 import runpy
@@ -7,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from random_models import Case
 from scipy import optimize, stats
 
 ROOT = Path(__file__).parents[1]
@@ -15,10 +19,12 @@ MODELS = sorted(path.stem for path in (ROOT / "examples" / "gallery").glob("*.py
 GAINS = [np.array(gains) for gains in ([0.8, 1.5, 2.2, 1.1], [1.5, 2.2, 0.4], [2.2, 3.0])]
 
 
+@functools.cache
 def run(name):
-    found = runpy.run_path(ROOT / "examples" / "gallery" / f"{name}.py")
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        found = runpy.run_path(ROOT / "examples" / "gallery" / f"{name}.py")
     assert found["result"].status == "optimal"
-    return found
+    return found | {"printed": printed.getvalue()}
 
 
 def margin(snr, rate, n, log_term=True):
@@ -46,11 +52,10 @@ def best(objective, log_slack, start, equal=()):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_page_shows_the_model_and_what_it_prints(name, capsys):
-    run(name)
+def test_the_page_shows_the_model_and_what_it_prints(name):
     page = (ROOT / "docs" / "guides" / "gallery.md").read_text(encoding="utf-8")
     source = (ROOT / "examples" / "gallery" / f"{name}.py").read_text(encoding="utf-8")
-    assert f"```python\n{source}```\n\n```text\n{capsys.readouterr().out}```" in page
+    assert f"```python\n{source}```\n\n```text\n{run(name)['printed']}```" in page
 
 
 def test_minimum_rate():
@@ -147,3 +152,68 @@ def test_water_filling():
     found = run("water_filling")
     assert found["result"].value == pytest.approx(expected, abs=1e-7)
     assert found["powers"].value == pytest.approx([1.10523, 1.05096, 0.84381], abs=3e-4)
+
+
+def assert_optimum(name, box, state, side=1, whole=(), dispersion="awgn"):
+    """The least cost by brute force is the model's value, or for a maximum its negative."""
+    least = Case(box, state, whole, {"log_term": True, "dispersion": dispersion}).brute_force(
+        40_000
+    )
+    result = run(name)["result"]
+    assert side * result.bound <= least == pytest.approx(side * result.value, rel=1e-5, abs=0)
+
+
+def test_noma():
+    def state(m, share, rate):
+        def far_message_at(snr):
+            return m.error([(snr * (1 - share) / (snr * share + 1), 150)], 150 * rate)
+
+        near = far_message_at(400) + m.error([(400 * share, 150)], 300)
+        return -rate, [(near, 1e-9), (far_message_at(12), 1e-5)]
+
+    assert_optimum("noma", [(0, 1), (0, 4)], state, -1, dispersion="iid")
+
+
+def test_harq():
+    def state(m, n, p, q):
+        energy = n * p + m.error([(p, n)], 128) * (120 - n) * q
+        return energy, [(m.error([(p, n), (q, 120 - n)], 128), 1e-6)]
+
+    assert_optimum("harq", [(10, 110), (0, 10), (0, 10)], state, whole=(0,))
+
+
+def test_flying_relay():
+    def state(m, x, n):
+        up, down = 4e5 / (6400 + x**2), 1e5 / (6400 + (300 - x) ** 2)
+        return m.error([(up, n)], 128) + m.error([(down, 120 - n)], 128), []
+
+    assert_optimum("flying_relay", [(0, 300), (10, 110)], state, whole=(1,))
+
+
+def test_pilots():
+    def state(m, k, boost, p):
+        snr = 16 * k * boost * p / (1 + 4 * k * boost + 4 * p)
+        return (k - 100) * m.rate([(snr, 100 - k)], 1e-6), [(k * boost + (100 - k) * p, 100)]
+
+    assert_optimum("pilots", [(1, 40), (0, 2), (0, 2)], state, -1, (0,), "iid")
+
+
+def test_energy_efficiency():
+    def state(m, *watts):
+        snrs = (10 ** (14 - loss / 10) * p for loss, p in zip((105, 112, 124), watts, strict=True))
+        bits = 180e3 * sum(m.rate([(snr, 168)], 1e-5) for snr in snrs)
+        return -bits / (sum(watts) / 0.35 + 0.02), []
+
+    assert_optimum("energy_efficiency", [(0, 0.2)] * 3, state, -1)
+
+
+def test_residual_interference():
+    def slack(x):
+        r, s, p, p_next, q, q_next = x
+        first = loss(np.array([80 * p, 150 * p, 110 * q]), r, 300)
+        second = loss(np.array([150 * p_next / (1 + 3 * q), 40 * q_next]), s, 300)
+        return -math.log((first + second) / -math.log1p(-1e-3))
+
+    start = [5.9, 5.4, 0.96, 1.06, 0.69, 1.29]
+    expected = best(lambda x: x[:2].sum() / 3, slack, start, [lambda x: x[2:].sum() - 4])
+    assert run("residual_interference")["result"].value == pytest.approx(expected, abs=1e-7)

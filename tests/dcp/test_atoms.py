@@ -1,4 +1,5 @@
 import copy
+import itertools
 import pickle
 
 import cvxpy as cp
@@ -121,17 +122,11 @@ def test_a_model_prints_and_can_be_copied():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: dcp.margin(snr=X, rate=Y, blocklength=100), r"write dcp.error\(snr=..., rate="),
-        (lambda: dcp.Links(EXAMPLE).margins(X, Y), r"links.errors\(rates, powers\)"),
-        (lambda: dcp.error(snr=X, bits=256, blocklength=Y), r"dcp.margin\(energy="),
-        (lambda: dcp.error(energy=X, rate=1, blocklength=Y), r"dcp.margin\(energy="),
-        (lambda: dcp.margin(snr=1, bits=X, blocklength=Y), "Fix the payload"),
-        (lambda: dcp.rate(snr=1, blocklength=X, error=0.1), r"write dcp.error\("),
         (lambda: dcp.rate(snr=X, blocklength=100, error=0), "error must be above 0"),
-        (lambda: dcp.margin(snr=X, bits=3, blocklength=256), r"at least log2\(n\)/2 = 4 bits"),
-        (lambda: dcp.margin(energy=X, bits=0, blocklength=Y), "payload must be above 1"),
-        (lambda: dcp.margin(snr=1, rate=1.5, blocklength=Y), "below the capacity, 1;"),
-        (lambda: dcp.error(snr=X, rate=Y, blocklength=5), "at least 10"),
+        (lambda: dcp.margin(snr=X, bits=9, blocklength=9, axis=0), "axis needs an array"),
+        (lambda: dcp.margin(snr=[1, 2], bits=X, blocklength=9, axis=1), "from -1 to 0; got 1"),
+        (lambda: dcp.margin(snr=[1, 2], bits=X, blocklength=9, axis=(0,)), "axis must be a whole"),
+        (lambda: dcp.error(snr=[1, 2], bits=[5, 9], blocklength=9, axis=0), "a whole codeword's"),
         (lambda: dcp.margin(snr=1, energy=1, rate=X, blocklength=9), "one of snr and energy"),
         (lambda: dcp.margin(snr=1, blocklength=9), "one of rate and bits"),
         (lambda: dcp.margin(snr=-3, rate=X, blocklength=100), "convert dB"),
@@ -147,3 +142,72 @@ def test_a_model_prints_and_can_be_copied():
 def test_bad_arguments_are_refused_with_the_form_that_works(make, message):
     with pytest.raises(fbcopt.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("make", "advice"),
+    [
+        (lambda: dcp.margin(snr=X, rate=Y, blocklength=100), r"write dcp.error\(snr=..., rate="),
+        (lambda: dcp.Links(EXAMPLE).margins(X, Y), r"links.errors\(rates, powers\)"),
+        (lambda: dcp.error(snr=X, bits=256, blocklength=Y), r"dcp.margin\(energy="),
+        (lambda: dcp.error(energy=X, rate=1, blocklength=Y), r"dcp.margin\(energy="),
+        (lambda: dcp.margin(snr=1, bits=X, blocklength=Y), "Fix the payload"),
+        (lambda: dcp.rate(snr=1, blocklength=X, error=0.1), r"write dcp.error\("),
+        (lambda: dcp.margin(snr=X, bits=3, blocklength=256), r"at least log2\(n\)/2 = 4 bits"),
+        (lambda: dcp.margin(energy=X, bits=0, blocklength=Y), "payload must be above 1"),
+        (lambda: dcp.margin(snr=1, rate=1.5, blocklength=Y), "below the capacity, 1;"),
+        (lambda: dcp.error(snr=X, rate=Y, blocklength=5), "at least 10"),
+        (lambda: dcp.error(snr=X * [1, 2], bits=9, blocklength=9, axis=0), "in parts"),
+        (lambda: dcp.error(snr=X / (1 + Y), bits=9, blocklength=9), "variable interference"),
+    ],
+)
+def test_a_mix_that_is_not_convex_is_refused_with_both_ways_out(make, advice):
+    atom = make()
+    assert not atom.is_convex() and not atom.is_concave()
+    with pytest.raises(fbcopt.InputError, match=f"{advice}.*nonconvex=True"):
+        dcp.solve(cp.Problem(cp.Minimize(cp.sum(atom))))
+
+
+@pytest.mark.parametrize("convention", CONVENTIONS, ids=lambda c: "-".join(map(str, c.values())))
+def test_any_argument_may_be_variable(convention):
+    z = float(exact_margin(3, 0.75, 120, **convention))
+    for power, load in itertools.product(("snr", "energy"), ("rate", "bits")):
+        link = {name: cp.Variable(value=LINK[name]) for name in (power, load, "blocklength")}
+        margin = dcp.margin(**link, **convention)
+        assert margin.value == pytest.approx(z, rel=1e-12)
+        assert dcp.error(**link, **convention).value == pytest.approx(stats.norm.sf(z), rel=1e-10)
+    slope = mp.diff(lambda bits: exact_margin(3, bits / 120, 120, **convention), 90)
+    assert margin.grad[link["bits"]] == pytest.approx(float(slope), rel=1e-7)
+    n, error = link["blocklength"], cp.Variable(value=stats.norm.sf(z))
+    assert dcp.rate(snr=3, blocklength=n, error=error, **convention).value == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize("kind", [np.array, cp.Variable, cp.Parameter])
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_a_codeword_in_parts(kind, axis):
+    snr, n = np.array([[3, 0.2, 9], [0, 5, 1]]), np.array([[40.0, 70, 10], [25, 30, 90]])
+    total = n.sum(axis)
+    capacity = (n * np.log2(1 + snr)).sum(axis) + np.log2(total) / 2
+    spread = np.sqrt((n * (1 - (1 + snr) ** -2.0)).sum(axis)) / np.log(2)
+
+    def given(values):
+        return values if kind is np.array else kind(values.shape, value=values)
+
+    for power in ({"snr": given(snr)}, {"energy": given(snr * n)}):
+        link = {**power, "blocklength": given(n), "axis": axis}
+        for load in ({"bits": cp.Variable(value=50)}, {"rate": 50 / total}):
+            z = dcp.margin(**link, **load)
+            assert z.value == pytest.approx((capacity - 50) / spread, rel=1e-12)
+            assert z.is_affine() == (kind is not cp.Variable)
+            assert dcp.error(**link, **load).value == pytest.approx(stats.norm.sf(z.value), abs=0)
+    rate = dcp.rate(snr=given(snr), blocklength=given(n), error=stats.norm.sf(3), axis=axis)
+    assert rate.value == pytest.approx((capacity - 3 * spread) / total, rel=1e-12)
+
+
+def test_the_payload_of_a_fixed_codeword_is_a_convex_model():
+    snr, bits = cp.Parameter(2, value=[3, 8]), cp.Variable()
+    error = dcp.error(snr=snr, bits=bits, blocklength=[60, 40], axis=0)
+    for snr.value in ([3, 8], [1, 2]):
+        result = dcp.solve(cp.Problem(cp.Maximize(bits), [error <= 1e-6]))
+        rate = dcp.rate(snr=snr, blocklength=[60, 40], error=1e-6, axis=0)
+        assert (result.status, result.value) == ("optimal", pytest.approx(100 * rate.value))

@@ -86,13 +86,14 @@ class Graph:
         kind, args, weights, _ = self.nodes[place]
         return np.abs(weights) @ np.abs(values[list(args)]) if kind == "sum" else abs(values[place])
 
-    def variables_of(self, place: int) -> list[str]:
-        """The names of the variables on which a node depends."""
-        needed = {place}
-        for earlier in range(place, -1, -1):
+    def variables_of(self, *places: int) -> str:
+        """The names of the variables on which some nodes depend, for a message."""
+        needed = set(places)
+        for earlier in range(max(places), -1, -1):
             if earlier in needed:
                 needed.update(self.nodes[earlier].args)
-        return [name for index, name in enumerate(self.names) if index in needed]
+        names = [name for index, name in enumerate(self.names) if index in needed]
+        return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -9,8 +9,7 @@ import casadi
 import numpy as np
 
 from fbcopt._base.arrays import Floats
-from fbcopt.dcp._nonconvex.functions import TAILS, Operations
-from fbcopt.dcp._nonconvex.graph import Graph, Range
+from fbcopt.dcp._nonconvex.functions import Operations
 from fbcopt.dcp._nonconvex.ranges import tightened
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
@@ -43,7 +42,8 @@ class Ipopt:
     def __init__(self, scaled: Scaled, scale: float, deadline: float) -> None:
         graph, ranges, self._scaled = scaled.graph, scaled.ranges, scaled
         self._iterations: list[int] = []
-        self._maxima = _minimised_maxima(graph, ranges)
+        # Epigraph variables make these maxima smooth.
+        self._maxima = sorted(p for p in scaled.minimised if graph.nodes[p].kind == "max")
         roots = (
             node.args[0] for node in graph.nodes if node.kind == "power" and 0 < node.number < 1
         )
@@ -140,27 +140,3 @@ class Ipopt:
 def _in_logs(share: Any) -> Any:
     """A rising function of a share of a budget. It is 1 at 1."""
     return casadi.log((casadi.fmax(share, 0) + _BUDGET_FLOOR) / (1 + _BUDGET_FLOOR)) + 1
-
-
-def _minimised_maxima(graph: Graph, ranges: list[Range]) -> list[int]:
-    """The maxima that the model never wants larger. Epigraph variables make those smooth."""
-    # +1 where something wants the node smaller, and −1 where something wants it larger.
-    wants: list[set[int]] = [set() for _ in graph.nodes]
-    wants[graph.objective].add(1)
-    for place, limit in graph.limits.items():
-        wants[place] |= {
-            side for side, end in zip((-1, 1), limit, strict=True) if abs(end) < math.inf
-        }
-        if graph.nodes[place].kind == "max" and limit[0] <= 0 <= ranges[place][0]:
-            wants[place].discard(-1)
-    for place, node in reversed(list(enumerate(graph.nodes))):
-        for index, arg in enumerate(node.args):
-            slopes: Any = {-1 if node.kind in (*TAILS, "q_inverse") else 1}
-            if node.kind == "sum":
-                slopes = {node.weights[index]}
-            elif node.kind == "product":
-                slopes = ranges[node.args[1 - index]]
-            elif node.kind == "power":
-                slopes = {node.number} if ranges[arg][0] >= 0 else {-1, 1}
-            wants[arg] |= {want * int(np.sign(s)) for want in wants[place] for s in slopes if s}
-    return [p for p, node in enumerate(graph.nodes) if node.kind == "max" and wants[p] == {1}]

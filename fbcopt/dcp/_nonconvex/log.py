@@ -4,6 +4,8 @@ import math
 import re
 from typing import IO
 
+from fbcopt._model.certificate import TOLERANCE
+
 # MAiNGO discards a node whose bound is within this share of the objective's scale of its best
 # value. Its linear programmes can be off by nearly as much, so its bound is lowered by both.
 GAP, _INACCURACY = 4e-7, 3e-7
@@ -17,6 +19,8 @@ _ROUNDING = 1e-6  # of those bounds, relatively
 
 def safe_bound(lower: float, upper: float, origin: float, scale: float) -> float:
     """A bound on the objective's node, from MAiNGO's own bounds."""
+    if lower > upper + TOLERANCE:  # It has wrongly discarded the node of its own best point.
+        return -math.inf
     return origin + scale * (min(lower, upper - GAP) - _INACCURACY)
 
 
@@ -28,7 +32,7 @@ class Log:
         self._origin, self._scale, self._bound = math.nan, math.nan, -math.inf
 
     def bound(self) -> float:
-        """The best bound of the latest run. A run whose origin is NaN proves nothing."""
+        """The last bound of the latest run. A run whose origin is NaN proves nothing."""
         *lines, self._unfinished = (self._unfinished + self._file.read()).split(b"\n")
         for line in lines:
             if heading := _HEADING.fullmatch(line):
@@ -36,5 +40,5 @@ class Log:
             elif row := _ROW.fullmatch(line):
                 found = float(row[1]), float(row[2]) if row[2][-1:].isdigit() else math.inf
                 lower, upper = (x * (1 - math.copysign(_ROUNDING, x)) for x in found)
-                self._bound = max(self._bound, safe_bound(lower, upper, self._origin, self._scale))
+                self._bound = max(-math.inf, safe_bound(lower, upper, self._origin, self._scale))
         return self._bound

@@ -81,7 +81,9 @@ def branch_and_bound(
     It minimises (objective − origin)/scale, and writes to the file descriptor ``log``.
     """
     if scaled.coarse or any(node.kind == "max" for node in scaled.graph.nodes):
-        options["LBP_linPoints"] = maingopy.LINP_KELLEY  # One tangent is poor on a kink or a tail.
+        options.setdefault(
+            "LBP_linPoints", maingopy.LINP_KELLEY
+        )  # One tangent is poor on a kink or a tail.
     os.write(log, HEADING.format(math.nan if scaled.left_out else origin, scale).encode())
     model, stdout = _Model(scaled, start, origin, scale), os.dup(1)
     os.dup2(log, 1)  # MAiNGO prints from C++, past sys.stdout.

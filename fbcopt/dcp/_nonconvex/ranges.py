@@ -6,6 +6,7 @@ backward pass bounds the arguments by the node.
 
 import itertools
 import math
+import sys
 
 import numpy as np
 from scipy import optimize
@@ -87,7 +88,8 @@ def forward(node: Node, args: list[Range]) -> Range:
     ends = [float(exact(end, node.number)) for piece in _pieces(node, args[0]) for end in piece]
     if not ends:
         raise _Empty
-    return min(ends), max(ends)
+    # An overflow, or the log of an underflow, stands for a finite number.
+    return min(*ends, sys.float_info.max), max(*ends, -sys.float_info.max)
 
 
 def _backward(node: Node, result: Range, args: list[Range]) -> list[Range]:

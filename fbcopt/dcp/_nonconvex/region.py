@@ -38,8 +38,8 @@ def region_of(graph: Graph, cutoff: float, values: Floats | None) -> Region:
         return Region([], math.inf, "")
     bound, reasons = ranges[graph.objective][0], []
     if unbounded := [i for i in range(len(graph.names)) if math.inf in map(abs, ranges[i])]:
-        names = _listed([graph.names[place] for place in unbounded])
-        reasons.append(f"the constraints give {names} no finite bounds; give it bounds=[low, high]")
+        names = graph.variables_of(*unbounded)
+        reasons.append(f"the constraints give {names} no finite bounds; add bounds=[low, high]")
         for place in unbounded:
             known = [1.0, *ranges[place], 0.0 if values is None else values[place]]
             reach = min(_REACH * max(abs(x) for x in known if abs(x) < math.inf), _FARTHEST)
@@ -49,14 +49,14 @@ def region_of(graph: Graph, cutoff: float, values: Floats | None) -> Region:
         low, high = ranges[place]
         reasons.append(
             f"a divisor, a blocklength or the argument of a log, in "
-            f"{_listed(graph.variables_of(place))}, can reach 0; add a constraint that prevents it"
+            f"{graph.variables_of(place)}, can reach 0; add a constraint that prevents it"
         )
         below = high <= 0 or (values is not None and values[place] < 0)
         least = _LEAST_CLEARANCE * min(1.0, -low if below else high)
         limits[place] = (-math.inf, -least) if below else (least, math.inf)
     for node in graph.nodes if ranges else ():
         if node.kind == "exp" and ranges[node.args[0]][1] > _LARGEST_EXPONENT:
-            names = _listed(graph.variables_of(node.args[0]))
+            names = graph.variables_of(node.args[0])
             reasons.append(f"an exponential of {names} can overflow; give it tighter bounds")
             limits[node.args[0]] = (-math.inf, _LARGEST_EXPONENT)
     if ranges and len(reasons) > bool(unbounded):
@@ -84,7 +84,3 @@ def _clear_of_zero(graph: Graph, limits: dict[int, Range], place: int, ends: Ran
         if below < 0 and not tightened(graph, limits | {place: (below, high)}):
             return low, below
     return None
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

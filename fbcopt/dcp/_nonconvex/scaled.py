@@ -9,10 +9,11 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._nonconvex import functions
-from fbcopt.dcp._nonconvex.functions import TAILS
+from fbcopt.dcp._nonconvex.functions import FUNCTIONS, TAILS
 from fbcopt.dcp._nonconvex.graph import ANYWHERE, Graph, Node, Range
 from fbcopt.dcp._nonconvex.ranges import forward
 from fbcopt.dcp._nonconvex.region import Region
+from fbcopt.dcp._nonconvex.sensitivity import least_steps, minimised
 
 # A variable is searched on a logarithmic scale if its range holds this many steps that matter.
 _WIDE = 1e4
@@ -22,6 +23,11 @@ _FINEST = 1e-20
 _CLIP_DISTANCE = 0.25
 # Where a tail counts against at least this much, an error of 1e-16 in it is within tolerance.
 _COARSE = 1e-7
+# MAiNGO takes tiny numbers as equal, and subtracts huge ones. So an error's unit is at most the
+# first multiple of the size at which it matters, and its value at most the second.
+_FINEST_ERROR, _WIDEST_ERROR = 1e3, 1e9
+# The relaxation of a product has no digit left where it can exceed its usual size so many times.
+_WIDEST = 1e15
 # A local solver gets no root or log of less than this, where the derivatives overflow.
 _LEAST_ARGUMENT = 1e-30
 
@@ -45,48 +51,73 @@ class Scaled:
 
     Attributes:
         coarse: The errors that need no relative accuracy, and so no logarithms.
+        left_out: Why a search of this form proves nothing, or else empty.
     """
 
     def __init__(
         self, graph: Graph, region: Region, values: Floats | None, scale: float, *, local: bool
     ) -> None:
         self.graph, self.values, self.local = graph, values, local
-        ranges = self.ranges = region.ranges
-        self.left_out = region.left_out
-        ends = np.array(ranges)
+        self.ranges, self.left_out = region.ranges, region.left_out
+        self.minimised = minimised(graph, self.ranges)
+        ends, count = np.array(self.ranges), len(graph.names)
         least, most = np.abs(np.clip(0, *ends.T)), np.abs(ends).max(axis=1)
         # The unit of a node is the size within its range that is nearest to 1.
         self.units = np.where(most > 1e-300, np.clip(1, least, most), 1.0).tolist()
-        count = len(graph.names)
-        self.box, least, most = ends[:count].T, least[:count], most[:count]
+        self.box, self.whole = ends[:count].T, np.array(graph.whole) & (not local)
+        self._choose_coordinates(least[:count], most[:count])
+        self.coarse: set[int] = set()
+        self._caps: dict[int, float] = {}
+        if not local:
+            self._keep_digits(scale, most)
+
+    def _choose_coordinates(self, least: Floats, most: Floats) -> None:
+        """x = origin + width·u, or on a logarithmic scale x = step·sinh(origin + width·u)."""
         # The steps that matter are those that can double a divisor, or the argument of a log.
         doubling = {
-            node.args[0]: max(ranges[node.args[0]][0], 0) or math.inf
-            for node in graph.nodes
+            node.args[0]: max(self.ranges[node.args[0]][0], 0) or math.inf
+            for node in self.graph.nodes
             if node.kind in ("log", "q_inverse") or (node.kind == "power" and node.number <= -1)
         }
-        # A range that is only a guess says nothing of a variable's size.
-        steps = _steps(graph, ranges, doubling, math.inf)[:count].clip(
-            max=1.0 if region.left_out else None
-        )
-        steps = np.maximum(steps, np.maximum(least, _FINEST * most))
-        self.whole = np.array(graph.whole) & (not local)
+        steps = least_steps(self.graph, self.ranges, doubling, lambda *_: math.inf)[: most.size]
+        if self.left_out:  # A range that is only a guess says nothing of a variable's size.
+            steps = np.minimum(steps, 1.0)
+        steps = np.max([steps, least, _FINEST * most], axis=0)
         self._wide = (most > _WIDE * steps) & ~self.whole
-        # x = origin + width·u, or on a logarithmic scale x = step·sinh(origin + width·u)
         self._steps = np.where(self._wide, steps, 1.0)
         start, end = np.where(self._wide, np.arcsinh(self.box / self._steps), self.box)
-        self._origin = np.where(self.whole, 0.0, start)
-        self._width = np.where(
-            self.whole, 1.0, np.where(end > start, end - start, self.units[:count])
+        width = np.where(end > start, end - start, self.units[: most.size])
+        self._origin, self._width = (
+            np.where(self.whole, 0.0, start),
+            np.where(self.whole, 1.0, width),
         )
         self.low, self.high = (np.array([start, end]) - self._origin) / self._width
-        sizes = {
-            place: min(self._size(place, end) for end in ends)
-            for place, ends in graph.limits.items()
-        }
+
+    def _keep_digits(self, scale: float, most: Floats) -> None:
+        """Choose a form of each error that a relaxation resolves, or else give up the proof."""
+        graph, ranges = self.graph, self.ranges
+        sizes = {p: min(self._size(p, end) for end in ends) for p, ends in graph.limits.items()}
         sizes[graph.objective] = min(scale, sizes.get(graph.objective, math.inf))
-        large = _steps(graph, ranges, sizes, 0.0) >= _COARSE
-        self.coarse = {place for place in graph.errors if large[place] and not local}
+        large = least_steps(graph, ranges, sizes, lambda *_: 0.0) >= _COARSE
+        self.coarse = {place for place in graph.errors if large[place]}
+        sizes = {p: min(sizes.get(p, math.inf), top or math.inf) for p, top in enumerate(most)}
+        matters, unresolved = least_steps(graph, ranges, sizes, _under_power).clip(1e-300), []
+        for place, node in enumerate(graph.nodes):
+            if place in graph.errors or node.kind == "exp":
+                self.units[place] = min(self.units[place], _FINEST_ERROR * matters[place])
+                # Beside a weight that can be 0, a tail is not small. A cap on it is a relaxation.
+                if node.kind in (*TAILS, "exp") and most[place] > _WIDEST_ERROR * matters[place]:
+                    self._caps[place] = max(_WIDEST_ERROR * matters[place], ranges[place][0])
+                    unresolved += [] if place in self.minimised else [place]
+            elif node.kind == "product":
+                usual = max(1, 0 if self.values is None else abs(self.values[place]))
+                if most[list(node.args)].prod() > _WIDEST * min(usual, matters[place]):
+                    unresolved.append(place)
+        if unresolved and not self.left_out:
+            self.left_out = (
+                f"a term in {graph.variables_of(unresolved[0])} spans too many decades for a "
+                "proof; give tighter bounds"
+            )
 
     def point(self, coordinates: Floats) -> Floats:
         """The variables at these coordinates. Those at an end are exactly on their bounds."""
@@ -125,7 +156,7 @@ class Scaled:
                 value = epigraphs[place] if place in epigraphs else functools.reduce(ops.max, terms)
                 rows += [Row(term - value, -math.inf, 0.0) for term in terms if place in epigraphs]
             else:
-                x, within[0], implied = self._clipped(ops, node, found[args[0]], within[0])
+                x, within[0], implied = self._clipped(ops, place, found[args[0]], within[0])
                 stated = limits.get(args[0], ANYWHERE)
                 limits[args[0]] = (max(stated[0], implied[0]), min(stated[1], implied[1]))
                 value = _applied(
@@ -141,20 +172,24 @@ class Scaled:
         return found[self.graph.objective], rows
 
     def _clipped(
-        self, ops: functions.Operations, node: Node, x: Any, reach: Range
+        self, ops: functions.Operations, place: int, x: Any, reach: Range
     ) -> tuple[Any, Range, Range]:
         """An argument kept from where its function is undefined or huge, and its reach after that.
 
         The third result is the limit that keeps the clipping from having any effect.
         """
+        node = self.graph.nodes[place]
         (low, high), unit, c = self.ranges[node.args[0]], self.units[node.args[0]], ops.constant
         floor, ceiling, implied = -math.inf, math.inf, ANYWHERE
         if node.kind in TAILS:
-            if low > max(reach[0], 0) + _CLIP_DISTANCE:
+            if low > max(reach[0], 0 if node.kind == "q" else -math.inf) + _CLIP_DISTANCE:
                 floor, implied = -math.inf if self.local else low - _CLIP_DISTANCE, (low, math.inf)
+            if place in self._caps:
+                floor = max(floor, float(FUNCTIONS[node.kind].inverse(self._caps[place], 0)))
         elif node.kind == "exp":
             if reach[1] > high + math.log(_WIDE) and not self.local:
                 ceiling, implied = high + _CLIP_DISTANCE, (-math.inf, high)
+            ceiling = min(ceiling, math.log(self._caps.get(place, math.inf)))
         elif node.kind != "power" or node.number < 0 or not node.number.is_integer():
             side = -1 if high < 0 else 1
             near, reached = (-high, -reach[1]) if high < 0 else (low, reach[0])
@@ -214,16 +249,6 @@ def _applied(
     return ops.exp(logarithm(ops, x * c(given), *reach) - c(math.log(unit)))
 
 
-def _steps(graph: Graph, ranges: list[Range], given: dict[int, float], beyond: float) -> Floats:
-    """For each node, the least step that can move another by its given step.
-
-    Steps are followed through sums, products and maxima. Under a function they are ``beyond``.
-    """
-    steps = [given.get(place, math.inf) for place in range(len(ranges))]
-    for place, (kind, args, weights, _) in reversed(list(enumerate(graph.nodes))):
-        others = [max(map(abs, ranges[arg])) for arg in args[::-1]]
-        slopes = {"sum": weights, "product": others}.get(kind, [1.0] * len(args))
-        step = beyond if kind in functions.FUNCTIONS else steps[place]
-        for arg, slope in zip(args, slopes, strict=True):
-            steps[arg] = min(steps[arg], step / abs(slope) if slope else math.inf)
-    return np.array(steps)
+def _under_power(node: Node, step: float) -> float:
+    is_rising = node.kind == "power" and node.number > 0
+    return float(np.power(step, 1 / node.number)) if is_rising else math.inf

@@ -77,7 +77,7 @@ class Search:
             yield from self._branch_and_bound(log)
             end = "MAiNGO stopped short of a proof"
         late = time.monotonic() >= self.deadline
-        end = self._region.left_out or (OUT_OF_TIME if late else end)
+        end = self._left_out or (OUT_OF_TIME if late else end)
         yield self._report(end if self._has_gap() else "")
 
     def _solve_locally(self, deadline: float) -> Iterator[Report]:
@@ -102,7 +102,10 @@ class Search:
         from fbcopt.dcp._nonconvex.maingo import branch_and_bound
 
         # After a run with neither a proof nor a better point, the next has other settings.
-        settings: list[dict[str, Any]] = [{}, {"BAB_constraintPropagation": False}]
+        settings: list[dict[str, Any]] = [
+            {},
+            {"BAB_constraintPropagation": False, "LBP_linPoints": 0},
+        ]
         best, alone, ruled_out = self._best, "IPOPT" not in self.solvers, False
         starts, worth_a_restart = self.starts if alone else 0, _IMPROVEMENT
         while settings and self._is_open() and (seconds := self.deadline - time.monotonic()) > 0:
@@ -113,6 +116,7 @@ class Search:
             if len(settings) > 1:
                 options["targetUpperBound"] = 1e30 if best.point is None else -worth_a_restart
             if scaled.left_out:
+                self._left_out = scaled.left_out
                 options["BAB_maxIterations"] = _NODES_WITHOUT_PROOF
             start, origin = (self._starts or [None])[-1], 0.0
             if best.point is not None:
@@ -139,6 +143,7 @@ class Search:
     def _tighten(self) -> None:
         best = self._best
         self._region = region_of(self.graph, best.value + _IMPROVEMENT * best.scale, best.values)
+        self._left_out = self._region.left_out
         self._bound = max(self._bound, min(self._region.bound, best.value))
 
     def _scaled(self, *, local: bool) -> Scaled:

@@ -18,7 +18,7 @@ from fbcopt.dcp._nonconvex.graph import Graph, Node, Term, largest, total
 # Atoms that only move elements about. Atoms are known by name, as CVXPY moves its classes.
 _REARRANGING = {
     *("index", "special_index", "reshape", "transpose", "Promote", "broadcast_to", "Wrap"),
-    *("Hstack", "Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri", "real", "conj"),
+    *("Hstack", "Vstack", "Concatenate", "diag_vec", "diag_mat", "real", "conj"),
 }
 # Each convex curve's arguments: the places of its power, load and blocklength, and what they are.
 _CURVES = {
@@ -36,9 +36,13 @@ _LIMITS = {
     "Equality": (0.0, 0.0),
     "Zero": (0.0, 0.0),
 }
+# A margin divides by sqrt(V). Here V is at least that of this SNR, because the products in a
+# relaxation lose all their digits to a divisor of 1e-20. That moves a dead link's rate by 1e-8.
+_WEAKEST_DIVISOR = 1e-18
 _ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "bounds", "integer", "boolean"}
 
 
+@np.errstate(all="ignore")
 def graph_of(model: Any) -> Graph:
     """The model as a minimisation. Its variables' elements are in CVXPY's order."""
     walk = _Walk(model.variables())
@@ -172,7 +176,8 @@ def _link(formula: Formula, powers: Any, load: Term, parts: list[Term], least: f
     Each argument stands in it as few times as it can, which keeps the relaxations tight.
     """
     form, n = formula.convention, total(parts).limit(least, math.inf)
-    floor, highest = form.variance(np.array([SNR_FLOOR, 1 / SNR_FLOOR])).tolist()
+    weakest = SNR_FLOOR if formula.load == "error" else _WEAKEST_DIVISOR
+    floor, highest = form.variance(np.array([weakest, 1 / SNR_FLOOR])).tolist()
     capacities, variances = [], []
     for power, part in zip(powers, parts, strict=True):
         power.limit(0.0, math.inf)
@@ -281,5 +286,6 @@ _RULES: dict[str, Any] = {
     "cumprod": lambda atom, x: np.cumprod(x, atom.axis),
     "Trace": lambda _, x: total(np.diag(x)),
     "trace": lambda _, x: total(np.diag(x)),
+    "upper_tri": lambda _, x: x[np.triu_indices(len(x), 1)],
     "kron": lambda _, a, b: np.kron(a, b),
 }
