@@ -13,7 +13,5 @@ energy = uses[0] * snr[0] + first * uses[1] * snr[1]
 model = cp.Problem(cp.Minimize(energy), [both <= 1e-6, uses >= 10, cp.sum(uses) == 120])
 result = dcp.solve(model, nonconvex=True)
 
-print(
-    f"{result.status}: energy {result.value:.3f} with uses {uses.value} at SNRs {snr.value.round(2)}"
-)
+print(f"{result.status}: energy {result.value:.3f}, uses {uses.value}, SNRs {snr.value.round(2)}")
 print(f"the second round is needed with probability {first.value:.2f}")

@@ -1,4 +1,4 @@
-"""Two users share a downlink by NOMA. The far one gets the highest rate that the near one allows."""
+"""Two users share a downlink by NOMA. The far one gets all the rate that the near one allows."""
 
 import cvxpy as cp
 
@@ -21,6 +21,4 @@ near_error = far_message_at(near) + dcp.error(snr=near * share, bits=300, **link
 model = cp.Problem(cp.Maximize(rate), [near_error <= 1e-9, far_message_at(far) <= 1e-5])
 result = dcp.solve(model, nonconvex=True)
 
-print(
-    f"{result.status}: rate {result.value:.5f}, with {share.value:.2%} of the power to the near user"
-)
+print(f"{result.status}: rate {result.value:.5f}; the near user has {share.value:.2%} of the power")

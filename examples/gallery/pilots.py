@@ -17,6 +17,4 @@ bits = data * dcp.rate(snr=snr, blocklength=data, error=1e-6, dispersion="iid")
 model = cp.Problem(cp.Maximize(bits), [pilots * boost + data * power <= frame])
 result = dcp.solve(model, nonconvex=True)
 
-print(
-    f"{result.status}: {result.value:.2f} bits with {pilots.value:.0f} pilots at power {boost.value:.2f}"
-)
+print(f"{result.status}: {result.value:.2f} bits with {pilots.value:.0f} pilots")

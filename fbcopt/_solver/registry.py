@@ -62,9 +62,9 @@ def get_backend(backend: str | Backend | None, formulation: Formulation | None =
             found = Searching.after(found)
         declared = f"formulation {formulation.name!r} is declared in CVXPY alone, so it"
         if not isinstance(found, ThroughCvxpy):
+            able = "clarabel, ecos, scs, highs" + (", ipopt" if formulation.nonconvex else "")
             raise InputError(
-                f"{declared} needs the backend clarabel, ecos, scs, highs{', ipopt' * formulation.nonconvex} or cvxpy:NAME, "
-                f"not {found.name!r}"
+                f"{declared} needs the backend {able} or cvxpy:NAME, not {found.name!r}"
             )
         if found.scaling == "plain":
             raise InputError(f"{declared} has no plain form: its atoms are always scaled")

@@ -110,7 +110,7 @@ def rate(
 
 
 class _Link:
-    """A link's three arguments: its power (snr or energy), its load (rate, bits or error), and n."""
+    """A link's three arguments: its power (snr or energy), its load (rate, bits or error), n."""
 
     def __init__(self, given: dict[str, Any], n: Any, axis: Any, form: Convention) -> None:
         (self.power_name, self.load_name), self.form = given, form

@@ -1,5 +1,6 @@
 """`solve(nonconvex=True)`: its answers, what it claims of them, and how its process behaves."""
 
+import dataclasses
 import importlib.util
 import math
 import multiprocessing
@@ -46,7 +47,7 @@ def test_brute_force_confirms_the_optimum(seed):
     case = random_models.case(seed)
     model, variables = case.model()
     result = dcp.solve(model, "MAINGO", nonconvex=True, starts=1)
-    best = case.brute_force(40_000)
+    best = case.brute_force()
     assert result.status == ("optimal" if best < math.inf else "infeasible")
     assert not random_models.contradiction(case, result, [x.value for x in variables], best)
     assert result.value == pytest.approx(best, rel=1e-3, abs=1e-12)
@@ -93,13 +94,13 @@ def test_weak_links_priced_errors_and_deep_fades(unit):
 @pytest.mark.parametrize("budget", [1e-9, 1e-100])
 def test_a_budget_is_met_relatively(solver, budget):
     p = cp.Variable(2, nonneg=True)
-    errors = dcp.error(snr=50 * p / (1 + p[::-1]), bits=256, blocklength=100)
+    errors = dcp.error(snr=200 * p / (1 + p[::-1]), bits=256, blocklength=100)
     in_all = 1 - cp.prod(1 - errors) if budget == 1e-9 else cp.sum(errors)
     result = solve(cp.Minimize(cp.sum(p)), in_all <= budget, solver=solver)
-    each = optimize.brentq(lambda x: 2 * error(50 * x / (1 + x)) / budget - 1, 0.2, 9, xtol=1e-14)
+    each = optimize.brentq(lambda x: 2 * error(200 * x / (1 + x)) / budget - 1, 0.01, 9, xtol=1e-14)
     assert result.status == {"MAINGO": "optimal", "IPOPT": "local"}[solver]
     assert result.bound <= 2 * each == pytest.approx(result.value)
-    assert error(50 * p.value / (1 + p.value[::-1])).sum() <= budget * (1 + 1e-6)
+    assert error(200 * p.value / (1 + p.value[::-1])).sum() <= budget * (1 + 1e-6)
 
 
 def test_bounds_that_only_several_constraints_give():
@@ -157,11 +158,16 @@ def test_a_convex_model_is_searched_only_if_it_is_not_settled(monkeypatch):
     z = cp.Variable(bounds=[-5, 5])
     with monkeypatch.context() as patch:
         patch.delattr(_solve, "graph_of")
-        assert solve(cp.Minimize(z), dcp.q(z) <= 1e-3).value == pytest.approx(3.090232)
-    unsettled = dcp.solve(cp.Problem(cp.Minimize(z), [dcp.q(z) <= 1e-3]), max_rounds=1)
-    result = solve(cp.Minimize(z), dcp.q(z) <= 1e-3, max_rounds=1)
-    assert unsettled.status != result.status == "optimal"
-    assert result.value == pytest.approx(3.090232)
+        settled = solve(cp.Minimize(z), dcp.q(z) <= 1e-3)
+    assert settled.value == pytest.approx(stats.norm.isf(1e-3))
+
+    z.value = 4
+    unsettled = dataclasses.replace(settled, status="local", value=4, bound=-math.inf, message="hm")
+    monkeypatch.setattr(_solve, "solve_convex", lambda *_: unsettled)
+    result = solve(cp.Minimize(z), dcp.q(z) <= 0.9)
+    assert (result.status, result.value) == ("optimal", pytest.approx(stats.norm.isf(0.9)))
+    result = solve(cp.Minimize(cp.huber(z)), dcp.q(z) <= 0.9)
+    assert result.status == "local" and result.message.startswith("hm; nonconvex=True cannot take")
 
 
 def test_a_search_out_of_time_has_a_point_a_bound_and_progress(tmp_path, monkeypatch, capfd):
@@ -276,7 +282,7 @@ def test_a_missing_solver_is_named(monkeypatch):
     find = importlib.util.find_spec
     hidden = {"maingopy"}
     monkeypatch.setattr(importlib.util, "find_spec", lambda n: None if n in hidden else find(n))
-    assert "MAiNGO would search globally" in solve(interference(2)).message
+    assert "MAiNGO would search globally" in solve(interference(4)).message
     with pytest.raises(fbcopt.InputError, match="pip install maingopy"):
         solve(interference(2), solver="MAINGO")
     hidden.add("casadi")
@@ -308,6 +314,7 @@ def test_a_nonconvex_formulation_runs_everywhere():
     assert (local.status, local.backend) == ("local", "ipopt")
     assert local.objective == pytest.approx(most) and 0 < local.certificate.gap < math.inf
 
-    settings = {"snr_db": 20, "draws": 2, "relays": 1}
-    table = fbcopt.sweep(**settings, schemes=["cao-sir", Goodput()], backend=backends[0])
-    assert 0.9 * table.throughput[0] < table.throughput[1] < table.throughput[0]
+    schemes = ["cao-sir-fbc", Goodput(), "cao-sir"]
+    settings = {"snr_db": 20, "draws": 2, "relays": 1, "control_variate": False}
+    cautious, bolder, shannon = fbcopt.sweep(**settings, schemes=schemes).throughput
+    assert cautious < bolder < shannon

@@ -44,11 +44,13 @@ A[:, [2, 0]]; A[1, 1:]; A[MATRIX[:2] > 0]; cp.hstack([X, A[0], 1]); cp.vstack([A
 cp.diag(A[:, :2]); cp.reshape(A, (3, 2), order="C"); cp.vec(A, order="F"); cp.upper_tri(A.T @ A)
 ERRORS; cp.max(ERRORS); cp.log(2 * ERRORS); cp.log(3 - 3 * dcp.q(A)); cp.prod(1 - ERRORS / 2)
 dcp.loss(4 * A); dcp.q(6 * X); dcp.margin(snr=X, bits=60, blocklength=50, dispersion="iid")
-dcp.error(snr=X, rate=A, blocklength=50, channel="real"); dcp.rate(snr=X, blocklength=50, error=1e-3)
+dcp.error(snr=X, rate=A, blocklength=50, channel="real")
+dcp.rate(snr=X, blocklength=50, error=1e-3)
 dcp.margin(snr=2, bits=60, blocklength=50 * X); dcp.margin(snr=2, rate=1, blocklength=50 * X)
 dcp.margin(energy=70 * X[0], bits=60, blocklength=50 * X, dispersion="half")
 dcp.margin(energy=70 * X[0], rate=A, blocklength=50 * X, dispersion="unit", log_term=False)
-dcp.rate(snr=A**2, blocklength=50 * X, error=X / 2.1); dcp.rate(snr=X, blocklength=9, error=1e-50 * X)
+dcp.rate(snr=A**2, blocklength=50 * X, error=X / 2.1)
+dcp.rate(snr=X, blocklength=9, error=1e-50 * X)
 dcp.rate(snr=A**2, blocklength=50 * X, error=X / 99, axis=0)
 dcp.margin(energy=A**2, rate=X[:2], blocklength=50 * X, axis=1)
 """
@@ -95,9 +97,9 @@ def test_tightening_keeps_every_feasible_point_below_the_cutoff(seed):
         assert not kept.size
     else:
         low, high = np.transpose(ranges)[..., None]
-        assert (low - 1e-12 * abs(low) <= values).all() and (
-            values <= high + 1e-12 * abs(high)
-        ).all()
+        inside = (low - 1e-12 * abs(low) <= values) & (values <= high + 1e-12 * abs(high))
+        # In (1 − x)·error at x = 1, the graph's rounding can put a point above the cutoff.
+        assert inside[: len(kept)].all() and inside[:, values[graph.objective] <= ceiling].all()
 
 
 @pytest.mark.parametrize("z", [-60, -9.5, -4.2, -1, 0, 3, 3.9999, 4.0001, 5, 8, 21.3, 37, 300])

@@ -13,7 +13,7 @@ from fbcopt.dcp._nonconvex.functions import Operations
 from fbcopt.dcp._nonconvex.ranges import tightened
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "tol": 1e-10,
     "constr_viol_tol": 1e-10,
     "bound_relax_factor": 0.0,  # The stock value lets a power go below 0.
@@ -22,7 +22,7 @@ _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
 }
-_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+_QUIET: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 # Errors are taken in logarithms, after adding these shares of the objective and of a budget.
 # The first keeps the Hessian finite, and the second lets a slack budget be slack.
 _OBJECTIVE_FLOOR, _BUDGET_FLOOR = 1e-140, 1e-6

@@ -31,7 +31,7 @@ class _Empty(Exception):
 
 
 def tightened(graph: Graph, limits: dict[int, Range]) -> list[Range] | None:
-    """The nodes' ranges under the graph's limits and these further ones. None if no point is left."""
+    """The nodes' ranges under the graph's limits and these others. None if no point is left."""
     ranges = [ANYWHERE] * len(graph.nodes)
     try:
         for place, limit in (*graph.limits.items(), *limits.items()):

@@ -26,7 +26,7 @@ class Region(NamedTuple):
 
 
 def region_of(graph: Graph, cutoff: float, values: Floats | None) -> Region:
-    """Where the objective's node is at most the cutoff. ``values`` are the nodes' at a good point."""
+    """Where the objective's node is at most the cutoff. ``values`` are at a good point."""
     limits = {graph.objective: (-math.inf, cutoff)}
     ranges = tightened(graph, limits) or []
     for place in _poles(graph, ranges):

@@ -145,10 +145,9 @@ class Scaled:
         for place, node in list(enumerate(self.graph.nodes))[len(found) :]:
             unit, args, within = units[place], node.args, [reach[arg] for arg in node.args]
             if node.kind == "sum":
-                terms = zip(node.weights, args, strict=True)
-                value = sum(
-                    (c(w * units[a] / unit) * found[a] for w, a in terms), c(node.number / unit)
-                )
+                weights = [w * units[arg] / unit for w, arg in zip(node.weights, args, strict=True)]
+                terms = [c(weight) * found[arg] for weight, arg in zip(weights, args, strict=True)]
+                value = sum(terms, c(node.number / unit))
             elif node.kind == "product":
                 value = found[args[0]] * found[args[1]] * c(units[args[0]] / unit * units[args[1]])
             elif node.kind == "max":
@@ -209,9 +208,8 @@ class Scaled:
         for ends in [(low, high)] if low == high else [(low, math.inf), (-math.inf, high)]:
             if (size := min(self._size(place, end) for end in ends)) < math.inf:
                 is_error = place in self.graph.errors and ends[0] < 0 < ends[1]
-                rows.append(
-                    Row(value * c(self.units[place] / size), *np.divide(ends, size), is_error)
-                )
+                share = value * c(self.units[place] / size)
+                rows.append(Row(share, ends[0] / size, ends[1] / size, is_error))
         return rows
 
     def _size(self, place: int, limit: float) -> float:

@@ -30,7 +30,7 @@ OUT_OF_TIME = "the search reached its time_limit"
 
 
 class Report(NamedTuple):
-    """The state of the search. ``bound`` is on the objective's node, and ``end`` says why it ended."""
+    """The state of the search. ``bound`` is on the objective's node. ``end`` is why it ended."""
 
     point: Floats | None = None
     scale: float = 1.0
@@ -112,15 +112,19 @@ class Search:
             scaled, value, scale = self._scaled(local=False), best.value, best.scale
             # It stops a little early, to hand over its point. Its times are whole seconds.
             seconds = int(np.clip(seconds - 0.5, 1, 1e9))
-            options = {"PRE_maxLocalSearches": starts, "maxTime": seconds, "maxwTime": seconds}
+            options: dict[str, Any] = {
+                "PRE_maxLocalSearches": starts,
+                "maxTime": seconds,
+                "maxwTime": seconds,
+            }
             if len(settings) > 1:
                 options["targetUpperBound"] = 1e30 if best.point is None else -worth_a_restart
             if scaled.left_out:
                 self._left_out = scaled.left_out
                 options["BAB_maxIterations"] = _NODES_WITHOUT_PROOF
-            start, origin = (self._starts or [None])[-1], 0.0
-            if best.point is not None:
-                start, origin = best.point, value
+            start, origin = best.point, value
+            if start is None:
+                start, origin = self._starts[-1] if self._starts else None, 0.0
             yield self._report()
             point, bound, nodes = branch_and_bound(
                 scaled, start, origin, scale, log, **options, **settings[0]

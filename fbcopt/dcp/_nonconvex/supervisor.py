@@ -97,7 +97,7 @@ class _Checked:
     """The best point by the user's own expressions, and the bounds, as in a minimisation."""
 
     def __init__(self, model: Any, graph: Graph, convex: Result | None) -> None:
-        self._model, self._constant = model, graph.constant
+        self._model, self._constant, self._size = model, graph.constant, len(graph.names)
         self._side = 1 if isinstance(model.objective, cp.Minimize) else -1
         self.point: Floats | None = None
         self._value, self._violation, self._scale = math.inf, math.inf, 1.0
@@ -130,17 +130,15 @@ class _Checked:
         value = "no point yet" if self.point is None else f"value {self._side * self._value:.7g}"
         return f"{value}, bound {self._side * self._bound:.7g}"
 
-    def assign(self, point: Floats | None) -> None:
-        start = 0
+    def assign(self, point: Floats) -> None:
+        """A variable whose part of the point has a NaN gets no value."""
         for variable in self._model.variables():
-            part = None if point is None else point[start : (start := start + variable.size)]
-            known = part is not None and not np.isnan(part).any()
-            variable.save_value(
-                np.reshape(part, variable.shape, order="F").copy() if known else None
-            )  # type: ignore[arg-type]
+            part, point = np.split(point, [variable.size])
+            value = part.reshape(variable.shape, order="F").copy()
+            variable.save_value(None if np.isnan(part).any() else value)
 
     def result(self, report: Report, seconds: float) -> Result:
-        self.assign(self.point)
+        self.assign(np.full(self._size, np.nan) if self.point is None else self.point)
         for constraint in self._model.constraints:
             for dual in constraint.dual_variables:
                 dual.save_value(None)

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cvxpy as cp
@@ -95,7 +95,7 @@ class _Walk:
 
     def _bound(self, variable: Any) -> None:
         terms, boolean = self.terms(variable), _marked(variable, "boolean")
-        given = variable.attributes["bounds"] and variable.bounds or (-math.inf, math.inf)
+        given = variable.bounds or (-math.inf, math.inf)
         low, high = (end.value if isinstance(end, cp.Expression) else end for end in given)
         if low is None or high is None:
             raise InputError(f"a bound of {variable.name()} has no value; set its .value")
@@ -178,7 +178,8 @@ def _link(formula: Formula, powers: Any, load: Term, parts: list[Term], least: f
     form, n = formula.convention, total(parts).limit(least, math.inf)
     weakest = SNR_FLOOR if formula.load == "error" else _WEAKEST_DIVISOR
     floor, highest = form.variance(np.array([weakest, 1 / SNR_FLOOR])).tolist()
-    capacities, variances = [], []
+    capacities: list[Term] = []
+    variances: list[Term] = []
     for power, part in zip(powers, parts, strict=True):
         power.limit(0.0, math.inf)
         part.limit(0.0, math.inf)
@@ -239,8 +240,8 @@ def _geometric_mean(atom: Any, terms: Any) -> Term:
     return _product(x ** float(w) for x, w in zip(kept, atom.w, strict=True))
 
 
-def _product(terms: Any) -> Any:
-    return functools.reduce(operator.mul, terms)
+def _product(terms: Iterable[Term]) -> Term:
+    return functools.reduce(Term.__mul__, terms)
 
 
 def _elementwise(function: Callable[..., Term]) -> Any:
