@@ -6,6 +6,8 @@ from surface import RECORD, surface
 CHANGED = {
     # Isolating every backend broke the first release's plug-ins that keep a state.
     "fbcopt.compare(isolate defaults to True)",
+    # None still means Clarabel for a convex model, and leaves the choice open for another.
+    "fbcopt.dcp.solve(solver defaults to 'CLARABEL')",
 }
 
 

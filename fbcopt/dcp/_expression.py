@@ -145,7 +145,9 @@ def nodes_in(*expressions: Any) -> list[Any]:
     found: dict[int, Any] = {}
     pending = list(expressions)
     while pending:
-        if id(node := pending.pop()) not in found:
+        if isinstance(node := pending.pop(), list):  # the constraints of a `partial_optimize`
+            pending += node
+        elif id(node) not in found:
             found[id(node)] = node
             # CVXPY's perspective holds its function apart from its arguments.
             pending += [*node.args, node.f] if isinstance(node, cp.perspective) else node.args

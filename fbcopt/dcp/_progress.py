@@ -7,6 +7,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+from fbcopt._base.names import HARMLESS_THREAD
+
 _SECONDS = 10.0
 _LOG = logging.getLogger("fbcopt.progress.dcp")
 
@@ -26,7 +28,7 @@ def reporting(describe: Callable[[], str]) -> Iterator[None]:
             elif sys.stderr is not None:
                 print(f"fbcopt: {describe()} ({time.monotonic() - began:.0f} s)", file=sys.stderr)
 
-    thread = threading.Thread(target=report, daemon=True)
+    thread = threading.Thread(target=report, name=HARMLESS_THREAD, daemon=True)
     thread.start()
     try:
         yield

@@ -7,6 +7,8 @@ import cvxpy as cp
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
+from fbcopt._base.names import numbered
+
 _IN_CVXPY = {
     "optimal": cp.OPTIMAL,
     "local": cp.OPTIMAL_INACCURATE,
@@ -62,4 +64,6 @@ def stored(model: Any, result: Result) -> Result:
         primal = {one.id: one.value for one in variables}
         dual = {one.id: one.dual_value for one in model.constraints if one.dual_value is not None}
         model._solution = Solution(model._status, result.value, primal, dual, {})
-    return dataclasses.replace(result, _variables={one.name(): one.value for one in variables})
+    names = numbered(one.name() for one in variables)
+    values = {name: one.value for name, one in zip(names, variables, strict=True)}
+    return dataclasses.replace(result, _variables=values)

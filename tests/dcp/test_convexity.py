@@ -91,7 +91,7 @@ class TestExactHessiansInsideTheDomainsThatTheCodeUses:
         return 10 ** self.random.uniform(low, high, 12)
 
     def points(self, curve, *coordinates):
-        confined = curve.confine(np.array(coordinates), np.full(curve.size, 0.5))
+        confined = curve.confine(np.array(coordinates), np.full(len(curve), 0.5), curve.domain())
         return [map(mp.mpf, row) for row in np.vstack([*curve.place(confined), curve.constants]).T]
 
     def test_the_margin_in_the_snr(self, form):

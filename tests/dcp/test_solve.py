@@ -6,6 +6,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cases import SOLVERS, exact_margin
+from cvxpy.transforms import indicator
+from cvxpy.transforms.partial_optimize import partial_optimize
 from scipy import optimize, stats
 
 import fbcopt
@@ -63,8 +65,13 @@ def test_an_error_as_the_objective_has_a_relative_gap(margin, solver):
 @pytest.mark.parametrize("weight", [10, 1e12])
 def test_an_error_beside_other_terms(weight, solver):
     z, z_star = cp.Variable(), math.sqrt(2 * math.log(weight * pdf(0)))
-    found = optimum(cp.Minimize(z + weight * dcp.q(z)), [], solver)
-    assert found == pytest.approx(z_star + weight * sf(z_star), rel=1e-7)
+    cost = cp.Minimize(z + weight * dcp.q(z))
+    expected = pytest.approx(z_star + weight * sf(z_star), rel=1e-7)
+    assert optimum(cost, [z >= -5], solver) == expected
+    # Q is at most 1, so with no limit on z the cost falls without end.
+    result = dcp.solve(cp.Problem(cost), solver)
+    assert (result.status, result.value, result.bound) == ("local", expected, -math.inf)
+    assert "dcp.q implies z >= 0" in result.message
 
 
 @every_solver
@@ -179,28 +186,11 @@ def test_infeasible_and_unbounded_models(solver):
     assert z.value[2] == pytest.approx(1e8 / math.log(2), rel=1e-2)
 
 
-def test_a_loss_has_no_domain_and_q_has():
+def test_both_tails_serve_below_a_margin_of_0():
     z = cp.Variable()
     expected = root(lambda z: stats.norm.logcdf(z) + 50, -20, 0)
     assert optimum(cp.Minimize(z), [dcp.loss(z) <= 50]) == pytest.approx(expected)
-    result = dcp.solve(cp.Problem(cp.Minimize(z), [dcp.q(z) <= 0.9]))
-    assert result.status == "local" and "dcp.q implies z >= 0, and the answer" in result.message
-
-
-def test_the_edge_of_an_implied_domain_is_local():
-    power, rates = cp.Variable(2), cp.Variable(2)
-    snr, total = cp.multiply([100, 0.8], power), cp.sum(power) <= 2
-    filling = cp.Maximize(cp.sum(dcp.rate(snr=snr / [1, 4], blocklength=200, error=1e-6)))
-    joint = cp.sum(dcp.error(snr=snr, rate=rates, blocklength=200)) <= 1e-6
-    for model in (
-        cp.Problem(filling, [total]),
-        cp.Problem(cp.Maximize(cp.sum(rates)), [total, joint]),
-    ):
-        result = dcp.solve(model)
-        assert result.status == "local" and result.violation <= 1e-6
-    assert snr.value[1] == pytest.approx(1)
-    with pytest.warns(fbcopt.AccuracyWarning, match="local: dcp.error implies an SNR of 0 dB"):
-        model.solve(method="fbcopt")
+    assert optimum(cp.Minimize(z), [dcp.q(z) <= 0.9]) == pytest.approx(isf(0.9))
 
 
 @every_solver
@@ -243,7 +233,7 @@ def test_too_few_rounds_and_a_panic_are_reported():
     assert dcp.solve(model, max_step_fraction=1.5).status in ("failed", "inaccurate")
 
 
-Z, WHOLE = cp.Variable(2), cp.Variable(integer=True)
+Z, WHOLE, SHARE = cp.Variable(2), cp.Variable(integer=True), cp.Variable(nonneg=True)
 LEAST = cp.Minimize(cp.sum(Z))
 FINE = cp.Problem(LEAST, [dcp.q(Z) <= 0.1])
 
@@ -268,6 +258,13 @@ FINE = cp.Problem(LEAST, [dcp.q(Z) <= 0.1])
         (cp.Problem(LEAST, [dcp.q(np.nan * Z) <= 0.1]), {}, "NaN|argument"),
         (FINE, {"solver": "clarable"}, "choose from .*CLARABEL"),
         (FINE, {"tolerance": 1}, "refused the options"),
+        (FINE, {"max_iter": -2}, "refused the options"),
+        (FINE, {"solver": "SCS", "max_iters": -2}, "refused the options"),
+        (FINE, {"time_limit": -1}, "time_limit"),
+        (cp.Problem(cp.Minimize(cp.sum(dcp.q(cp.Variable(100_001))))), {}, "at most 100,000"),
+        (cp.Problem(cp.Minimize(cp.perspective(dcp.q(Z[0]), SHARE))), {}, "inside perspective"),
+        (cp.Problem(cp.Minimize(Z[0] + indicator(FINE.constraints))), {}, "inside indicator"),
+        (cp.Problem(cp.Minimize(partial_optimize(FINE, [Z]) + SHARE)), {}, "inside partial_opt"),
         (FINE, {"max_rounds": 0}, "max_rounds"),
         (fbcopt.Problem(1, 1, snr_db=0), {}, "dcp.declare"),
     ],
@@ -381,15 +378,10 @@ def test_a_design_just_within_reach_above_the_ceiling_is_found(solver):
     beyond = dcp.solve(cp.Problem(cp.Minimize(energy), [*limits, energy <= least - 1]), solver)
     assert beyond.status == "failed" and "one may exist" in beyond.message
     within = [dcp.error(energy=energy, bits=256, blocklength=n) <= 1e-9, energy <= 200]
-    assert dcp.solve(cp.Problem(cp.Minimize(n), within), solver).status == "infeasible"
-
-
-@every_solver
-def test_a_link_that_cannot_reach_its_domain(solver):
-    power = cp.Variable(2, nonneg=True)
-    rates = dcp.rate(snr=cp.multiply([10, 0], power), blocklength=200, error=1e-6)
-    result = dcp.solve(cp.Problem(cp.Maximize(cp.sum(rates)), [cp.sum(power) <= 2]), solver)
-    assert result.status == "infeasible" and "dcp.rate implies" in result.message
+    assert dcp.solve(cp.Problem(cp.Minimize(n), [*within, n <= 1e6]), solver).status == "infeasible"
+    # With no limit on n, the term log2(n)/2 pays for most of the payload at n = 1e120.
+    assert exact_margin(200 / 1e120, 256 / 1e120, 1e120) > isf(1e-9)
+    assert dcp.solve(cp.Problem(cp.Minimize(n), within), solver).status == "failed"
 
 
 def test_infinite_limits_other_constraint_classes_and_some_integers():

@@ -143,6 +143,37 @@ def test_separate_energies_against_cvxpy(limits):
     assert low == pytest.approx(expected, rel=1e-5, abs=0) and 0 < high - low < 1e-9 * low
 
 
+@pytest.mark.parametrize(
+    ("limits", "powers"),
+    [
+        ({"source_budget": 1.5}, (1.5, 2)),
+        ({"relay_budget": 1.5}, (2, 1.5)),
+        ({"source_budget": 3, "relay_budget": 1.5, "peak_power": 2.5}, (2.5, 1.5)),
+        ({"peak_power": 1.8}, (1.8, 1.8)),
+    ],
+)
+@mp.workdps(40)
+def test_each_energy_goes_to_its_own_hop(limits, powers):
+    """With one message, each sender spends all that it may."""
+    solution = solve(PAIR, "least-error", bits=[0, 400], **limits)
+    *relays, last = messages(solution)[0]
+    spent = loss(solution, relays, 4, powers[0]) + loss(solution, [last], 4, powers[1])
+    assert_encloses(solution, -mp.expm1(-spent), width=1e-9 * spent)
+    spoiled = dataclasses.replace(solution, _powers=3 * solution._powers)
+    assert_encloses(spoiled, -mp.expm1(-spent), width=1e-9 * spent)
+
+
+@pytest.mark.parametrize("shift", [(-1, 0), (-1, 1), (0.01, 0.01), (30, 30), (-30, 1e-3)])
+def test_the_lower_end_meets_the_minimum_rate_and_the_budget(shift):
+    """An answer that is below a minimum rate has error to spare, and so it looks too good."""
+    least = solve(PAIR).raw_rates[1] + 0.01
+    sound = solve(PAIR, min_rate=[0, least])
+    optimum = best_throughput(sound, "log", log_budget(PAIR), fixed=[mp.mpf(least)])
+    spoiled = dataclasses.replace(sound, _point=sound._point + shift)
+    low, high = fbcopt.prove(spoiled)
+    assert low <= optimum <= high and (low > -math.inf or shift == (30, 30))
+
+
 @pytest.mark.parametrize("gain", [0, 1e-60, 1e-300])
 def test_a_dead_link_is_the_limit_of_a_weak_one(gain):
     solution = solve(dataclasses.replace(PAIR, relay_destination=[0.4, gain]))

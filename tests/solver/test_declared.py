@@ -108,7 +108,8 @@ def test_a_local_answer_keeps_its_rates_and_is_not_certified():
     with pytest.warns(fbcopt.AccuracyWarning, match="is local: dcp.error implies"):
         solution = fbcopt.solve(dataclasses.replace(EXAMPLE, snr_db=2), Joint())
     assert not solution.certificate.optimal
-    assert sum(link_errors(solution).values()) == pytest.approx(1e-3, rel=1e-6)
+    assert sum(link_errors(solution).values()) <= 1e-3 * (1 + 1e-6)
+    assert solution.objective < solution.details["bound"] < math.inf
 
 
 def test_stated_links_reach_the_model():

@@ -79,7 +79,7 @@ class Rounds:
         self._weights: Floats | None = None  # the curves' multipliers, for a Newton round
         self._extent: Floats | None = None
         self._least_units, self._least_scale = np.zeros(form.width), 0.0
-        self._infeasible_rounds = self._unbounded_rounds = 0
+        self._infeasible_rounds = self.unbounded_rounds = 0
         if start is not None:
             self.sizes.update(start.point, start.point, 0.0)
         self.cuts = [Cuts(block, self.sizes.sizes, local=local) for block in form.blocks]
@@ -96,7 +96,7 @@ class Rounds:
         new = copy.copy(self)
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
         new._box, new._extent, new._newton, new._weights = self.form.ranges.copy(), box, False, None
-        new._infeasible_rounds = new._unbounded_rounds = 0
+        new._infeasible_rounds = new.unbounded_rounds = 0
         for block in self.form.blocks:
             if block.terms:
                 new._box[:, block.columns] = box[:, block.columns]
@@ -164,15 +164,11 @@ class Rounds:
         else:
             step = steps.best_step(self.solver, subproblem, self._extent)
         if step.step is not None:
-            self._infeasible_rounds = self._unbounded_rounds = 0
+            self._infeasible_rounds = self.unbounded_rounds = 0
             return subproblem, step
         if regularise or subproblem.newton:
             self._weights = None
             return self._step(regularise=False)
-        if before is None and self.form.cones:  # The guess at their balance may be the cause.
-            subproblem = Subproblem(self.form, self.cuts, self._origin, self._box, balanced=False)
-            if (other := steps.best_step(self.solver, subproblem)).step is not None:
-                return subproblem, other
         return subproblem, self._without_optimum(subproblem, step)
 
     def _without_optimum(self, subproblem: Subproblem, step: steps.Step) -> steps.Step | Outcome:
@@ -180,9 +176,9 @@ class Rounds:
         if "unbounded" in step.status:
             radius = _GROWTH * np.maximum(np.abs(self._origin) / subproblem.units, 1)
             if (step := steps.bounded_step(self.solver, subproblem, radius)).step is not None:
-                self._unbounded_rounds += 1
+                self.unbounded_rounds += 1
                 endless = Outcome("unbounded", "the objective improves without limit")
-                return step if self._unbounded_rounds <= _GROWTH_ROUNDS else endless
+                return step if self.unbounded_rounds <= _GROWTH_ROUNDS else endless
         infeasible = "infeasible" in step.status
         nearest = steps.least_infeasible_step(self.solver, subproblem)
         if nearest.step is None:  # The equations and the cones have no solution by themselves.
@@ -203,7 +199,8 @@ class Rounds:
         answer = self._rounded(point, exact, subproblem.units)
         # A constraint may hide a tail among larger terms, so each is also watched by itself.
         in_tails = np.max((exact - point) / self.sizes.sizes, initial=0, where=form.tails)
-        self.sizes.update(point, exact, abs(answer.value - form.objective(point)))
+        missed = answer.value - form.objective(point)
+        self.sizes.update(point, exact, abs(missed))
         self._least_units = subproblem.units * step.overlooked
 
         # Where the optimum is 0, the scale comes from the least step that the objective notices.
@@ -217,7 +214,12 @@ class Rounds:
         answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=step.residual)
         if step.duals is not None:
             multipliers, weights = subproblem.multipliers(step.duals)
-            answer = dataclasses.replace(answer, multipliers=multipliers, weights=weights)
+            # A violation counts, however small it looks, by what it gains in the objective.
+            gained = weights[form.tails] @ (exact - point)[form.tails] - max(missed, 0)
+            violation = max(answer.violation, gained / (scale or math.inf))
+            answer = dataclasses.replace(
+                answer, violation=violation, multipliers=multipliers, weights=weights
+            )
         self.solver.latest = form.sign * answer.value, answer.violation
         gain = subproblem.worth * np.abs(subproblem.problem.cost).sum() / (scale or 1)
         gap = answer.gap(bound) / min(max(gain, _FINEST_GAIN), 1)

@@ -23,6 +23,7 @@ from fbcopt.dcp._convex.rounds import Rounds
 _CLOSING_GAP = 5 * AIM
 _IMPROVEMENT = 2 * AIM  # Values that are closer than this are alike, for all that the rounds know.
 _ROUGH = 0.1  # the gap, and the least error, where only a rough bound on the errors is wanted
+_PATIENCE = 12  # nodes
 _LOCAL_ROUNDS = 30  # the most for one local solve
 _LAST_ROUNDS = 10  # are kept for the local solve that gives the duals
 _MAINLY = 3.0  # A box is split once its shifts account for so many times what tangents could mend.
@@ -35,6 +36,11 @@ class _Node(NamedTuple):
     box: Floats
     rounds: Rounds
     element: Element
+
+
+def _stalled(gaps: list[float]) -> bool:
+    """Whether so many nodes have not halved the gap."""
+    return len(gaps) > _PATIENCE and gaps[-1] > gaps[-1 - _PATIENCE] / 2
 
 
 class Search:
@@ -56,13 +62,15 @@ class Search:
         """The best point with a bound for the whole model, and the element that keeps it open."""
         solver, first = self._inside.solver, branching.open_elements(self._form, root)[0]
         nodes = [_Node(-math.inf, root, self._inside, first)]
-        while nodes and not solver.stopped:
+        gaps: list[float] = []
+        while nodes and not solver.stopped and not _stalled(gaps):
             if self._from_relaxation and solver.rounds >= solver.max_rounds - _LAST_ROUNDS:
                 break
             nodes = sorted(nodes[1:] + self._process(nodes[0]), key=lambda node: node.bound)
+            gaps.append(self._cutoff() - min(node.bound for node in nodes) if nodes else 0.0)
         worst = min(nodes + self._indivisible, key=lambda node: node.bound, default=None)
         bound = min(self._closed, math.inf if worst is None else worst.bound)
-        reason = solver.stopped or "the round limit was reached" * bool(nodes)
+        reason = solver.stopped
         self._polish()
         status = "infeasible" if self._incumbent is None and bound == math.inf else "stopped"
         return Outcome(status, reason, self._incumbent, bound), worst.element if worst else first
@@ -108,6 +116,8 @@ class Search:
         if bound >= self._cutoff() or rounds.last is None:
             return True
         lasting, mendable = branching.relaxation_errors(rounds, rounds.last)
+        if rounds.unbounded_rounds and not mendable:
+            return True
         mainly_shifts = lasting.sum() > max(_MAINLY * mendable, AIM * rounds.last.answer.scale)
         return bool(mainly_shifts) and bound + _MAINLY * mendable < self._cutoff()
 

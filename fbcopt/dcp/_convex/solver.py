@@ -88,8 +88,9 @@ class Solver:
         self.failures += reply.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
         self.iterations += reply.iterations
         self.seconds += reply.seconds
-        present = reply.status in cp.settings.SOLUTION_PRESENT and reply.step is not None
-        if not present or not np.isfinite(reply.step).all():
+        # Even after a numerical error, the last iterate can show the scales for the next round.
+        usable = (*cp.settings.SOLUTION_PRESENT, cp.SOLVER_ERROR)
+        if reply.status not in usable or reply.step is None or not np.isfinite(reply.step).all():
             return Reply(self.stopped if self.out_of_time else reply.status)
         form = problem.form
         if form.integers.size or reply.duals is None:

@@ -58,8 +58,6 @@ class Subproblem:
         before: Floats | None = None,
         limits: tuple[Any, Any] = (0.0, np.inf),
         weights: Floats | None = None,
-        *,
-        balanced: bool = True,
     ) -> None:
         """With the curves' ``weights`` it is a Newton round.
 
@@ -71,7 +69,7 @@ class Subproblem:
         given, reach = np.full(form.width, np.nan), None
         for one in cuts:
             given[one.columns] = one.units
-        if form.cones and before is None and balanced:
+        if form.cones and before is None:
             every = Rows.stacked([form.rows, *added])
             reach = natural_units(form, every, np.abs(every.slack(origin)), origin, given, None)
         own, self._maps = balance(form, origin, reach)
@@ -181,7 +179,7 @@ class Subproblem:
         blocking = np.where(rows.rows < equations.stop, toward != 0, toward > 0)
         blocking &= rows.rows >= equations.start
         distances = np.maximum(rows.slack(step), 0)[rows.rows] / np.abs(toward)
-        room = np.full(step.size, 1e30)
+        room = np.full(step.size, np.inf)
         np.fmin.at(room, rows.columns[blocking], distances[blocking])
         return room[columns]
 

@@ -39,15 +39,13 @@ def _check_payload(bits: Floats, least: float) -> None:
 class _OfBlocklength(Rising):
     """z·sqrt(V) = room·√n − (bits − κ·ln n)/√n, at a constant SNR.
 
-    It is concave and rising wherever room·n + 3·bits >= κ·(3·ln(n) − 8). That fails only if the
-    room is below 0.056·4^−bits, and then between two inflections.
+    It is concave wherever room·n + 3·bits >= κ·(3·ln(n) − 8). That fails only if the
+    room is below 0.056·4^−bits, and then between two inflections. With none, it also rises.
     """
 
     @property
     def implies(self) -> str:
-        first, last = self.domain()[0]
-        bent = np.any(first > 1) or np.any(last < np.inf)
-        return "a blocklength that is not between the margin's two inflections" if bent else ""
+        return self._implies * bool(self._bent.any())
 
     @property
     def _terms(self) -> tuple[Floats, Floats]:
@@ -62,15 +60,11 @@ class _OfBlocklength(Rising):
     def ranges(self) -> list[Range]:
         return [BLOCKLENGTHS, ANYWHERE]
 
-    def _inflection(self, branch: int, otherwise: float) -> Floats:
-        """The first for the branch 0 of Lambert's W, and the last for −1."""
-        from scipy.special import lambertw
-
-        share = self._terms[0] / (3 * _KAPPA)
-        log_height = np.log(share) + 8 / 3 + self._terms[1] / _KAPPA
-        bent = self.convention.log_term & (log_height < -1)
-        found = -lambertw(-np.exp(np.where(bent, log_height, -2)), branch).real / share
-        return np.where(bent, found, otherwise)
+    @property
+    def _bent(self) -> Any:
+        """Whether it has inflections."""
+        room, bits = self._terms
+        return self.convention.log_term & (np.log(room / (3 * _KAPPA)) + 11 / 3 + bits / _KAPPA < 0)
 
     def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
         (first, last), (room, bits) = self.domain()[0], self._terms
@@ -94,7 +88,9 @@ class _OfBlocklength(Rising):
 
 
 class MarginOfBlocklength(_OfBlocklength):
-    """z, for the constants ρ and B. Its domain ends at the first inflection, if there is one."""
+    """z, for the constants ρ and B. If it has inflections, its domain ends well before them."""
+
+    _implies = "log2(n)/2 <= bits, at so low an SNR"
 
     @functools.cached_property
     def _terms(self) -> tuple[Floats, Floats]:
@@ -109,11 +105,16 @@ class MarginOfBlocklength(_OfBlocklength):
         _check_payload(self.constants[1], 0)
 
     def domain(self) -> list[Range]:
-        return [(1.0, self._inflection(0, np.inf)), ANYWHERE]
+        return [
+            (1.0, np.where(self._bent, 4 ** np.minimum(self.constants[1], 100), np.inf)),
+            ANYWHERE,
+        ]
 
 
 class MarginOfBlocklengthAtRate(_OfBlocklength):
     """z, for the constants ρ and R. Its domain starts at the last inflection, if there is one."""
+
+    _implies = "a blocklength beyond its last inflection, at a rate so near the capacity"
 
     @functools.cached_property
     def _terms(self) -> tuple[Floats, Floats]:
@@ -131,7 +132,11 @@ class MarginOfBlocklengthAtRate(_OfBlocklength):
             )
 
     def domain(self) -> list[Range]:
-        return [(self._inflection(-1, 1.0), np.inf), ANYWHERE]
+        from scipy.special import lambertw
+
+        share = self._terms[0] / (3 * _KAPPA)
+        last = -lambertw(-np.where(self._bent, share * math.exp(8 / 3), 0.1), -1).real / share
+        return [(np.where(self._bent, last, 1.0), np.inf), ANYWHERE]
 
 
 class JointMargin(Curve):
