@@ -191,3 +191,36 @@ def test_a_long_solve_reports_its_progress(monkeypatch, capsys):
     dcp.solve(cp.Problem(cp.Minimize(cp.sum(z)), [cp.sum(dcp.q(z)) <= 1e-9]))
     assert "fbcopt: dcp.solve: round" in capsys.readouterr().err
     assert math.isfinite(z.value.sum())
+
+
+def test_an_error_far_above_the_ceiling_does_not_pass_for_0():
+    n = cp.Variable()
+    error = dcp.error(energy=1500, bits=256, blocklength=n)
+    result = dcp.solve(cp.Problem(cp.Minimize(error), [n <= 300]))
+    best = error_of(1500 / 300, 256 / 300, 300)
+    assert result.value == pytest.approx(best, rel=1e-5, abs=0) and result.bound <= best
+
+
+@pytest.mark.parametrize("price", [0.00125, 0.01])
+def test_a_priced_margin_may_be_best_far_below_0(price):
+    n, energy = cp.Variable(), cp.Variable(nonneg=True)
+    z = dcp.margin(energy=24 * energy, bits=238, blocklength=n, channel="real", log_term=False)
+    cost = energy + 0.003 * n - price * z
+    result = dcp.solve(cp.Problem(cp.Minimize(cost), [n <= 1e4, energy <= 1e4]))
+    n.value, energy.value = 2, 0.1
+    assert result.bound <= cost.value and (result.status == "local" or result.value <= cost.value)
+
+
+def test_a_dead_link_carries_the_log_term():
+    n = cp.Variable()
+    reliable = dcp.error(snr=0, bits=2, blocklength=n) <= 1e-3
+    assert_optimal(cp.Problem(cp.Minimize(n), [reliable]), 16)
+
+
+@every_solver
+@pytest.mark.parametrize(("share", "status"), [(0.9999, "infeasible"), (1.0001, "optimal")])
+def test_a_feasibility_problem_near_its_edge(share, status, solver):
+    p = cp.Variable(2)
+    need = optimize.brentq(lambda snr: error_of(snr, 2.56, 100) - 5e-13, 1, 100)
+    limits = [cp.sum(dcp.error(snr=p, **LINK)) <= 1e-12, cp.sum(p) <= 2 * need * share]
+    assert dcp.solve(cp.Problem(cp.Minimize(0), limits), solver).status == status

@@ -86,6 +86,12 @@ class ErrorSizes:
         self.sizes[self._form.tails] = new
         self.settled = bool((np.abs(np.log10(new / sizes)) < 2).all())
 
+    @property
+    def in_objective(self) -> bool:
+        """Whether some error has its size from the objective, or from no limit at all."""
+        upper = self.box[1, self._form.tails]
+        return bool(((upper < self._limits[1, self._form.tails]) | (upper == np.inf)).any())
+
     def underflow(self, point: Floats) -> bool:
         """Whether the objective rests on errors that are too small for a float."""
         tiny = self.sizes <= _HYSTERESIS * SMALLEST

@@ -13,7 +13,7 @@ _SOLVED, _FEASIBLE, _INFEASIBLE = range(3)  # the ranks of answers
 
 
 class History:
-    """A round makes progress if it halves the least residual so far.
+    """A round makes progress if it halves the least residual so far. Only linear ones can stall.
 
     Attributes:
         bound: The latest bound.
@@ -40,7 +40,7 @@ class History:
         self._last_newton = (residual, answer.violation) if newton else (math.inf, math.inf)
         if residual < self._least / 2:
             self._least, self._idle, self.regularise = residual, 0, False
-        else:
+        elif not newton:
             self._idle += 1
             self.regularise = self._idle >= 2 and not self.regularise and answer.bound > -math.inf
         self.bound = max(self.bound, answer.bound) if newton else answer.bound

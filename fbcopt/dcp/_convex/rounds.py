@@ -36,8 +36,10 @@ from fbcopt.dcp._feasibility import CANCELLATION
 _FINEST_GAIN = 1e-6
 # A model is unbounded if its relaxations still are after its variables have grown by 1e18.
 _GROWTH, _GROWTH_ROUNDS = 1e3, 6
+_NEWTON_FAILURES = 2  # after which all rounds are linear
 _CONFIRMATIONS = 2  # of infeasibility; the second is in the units of the least infeasible point
 _LARGEST_UNIT = 10.0  # A unit step changes the objective by at most so many times its level.
+INCONSISTENT = Outcome("infeasible", "the equations and the cones have no solution")
 _UNDERFLOW = f"the error is below {SMALLEST:g}; maximise the least margin instead"
 
 
@@ -75,6 +77,7 @@ class Rounds:
         self.solver, self.propagation, self.sizes = solver, propagation, ErrorSizes(propagation)
         self._box, self._local = form.ranges if local else form.domain, local
         self._newton = solver.newton and bool(form.blocks) and not form.integers.size
+        self._newton &= not form.is_constant
         self.last: Iterate | None = None
         self._weights: Floats | None = None  # the curves' multipliers, for a Newton round
         self._extent: Floats | None = None
@@ -97,6 +100,7 @@ class Rounds:
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
         new._box, new._extent, new._newton, new._weights = self.form.ranges.copy(), box, False, None
         new._infeasible_rounds = new.unbounded_rounds = 0
+        new._origin = np.clip(self._origin, *box)
         for block in self.form.blocks:
             if block.terms:
                 new._box[:, block.columns] = box[:, block.columns]
@@ -110,7 +114,7 @@ class Rounds:
 
     def run(self, enough: Callable[[Self, float], bool] = lambda *_: False) -> Outcome:
         """The best answer, once it meets the bound, the rounds stall, or a bound is ``enough``."""
-        history = History()
+        history, failures = History(), 0
         while not (reason := self.solver.stopped) and not history.stalled:
             before = self.last
             subproblem, step = self._step(regularise=history.regularise)
@@ -126,7 +130,9 @@ class Rounds:
                 return Outcome("solved", best=answer, bound=answer.bound)
 
             failing = subproblem.newton and not history.newton_converges(residual, answer.violation)
+            failures += failing
             newton = self._newton and self.sizes.settled and not failing
+            newton &= failures < _NEWTON_FAILURES
             self._weights = answer.weights if newton else None
             center = self.form.with_arguments(now.point)
             if newton and step.duals is not None and not subproblem.newton:
@@ -180,10 +186,10 @@ class Rounds:
                 endless = Outcome("unbounded", "the objective improves without limit")
                 return step if self.unbounded_rounds <= _GROWTH_ROUNDS else endless
         infeasible = "infeasible" in step.status
-        nearest = steps.least_infeasible_step(self.solver, subproblem)
+        nearest = steps.least_infeasible_step(self.solver, subproblem, self._extent)
         if nearest.step is None:  # The equations and the cones have no solution by themselves.
-            agreed = infeasible and nearest.status == cp.INFEASIBLE
-            return Outcome("infeasible") if agreed else Outcome("stopped", step.status)
+            agreed = infeasible and nearest.status == cp.INFEASIBLE and self._extent is None
+            return INCONSISTENT if agreed else Outcome("stopped", step.status)
         confirmed = infeasible and nearest.bound > AIM
         self._infeasible_rounds = self._infeasible_rounds + 1 if confirmed else 0
         # A false local tangent shows only once the least infeasible point has settled.
@@ -204,13 +210,17 @@ class Rounds:
         self._least_units = subproblem.units * step.overlooked
 
         # Where the optimum is 0, the scale comes from the least step that the objective notices.
-        # That step must be steady, or the objective may be tiny and still falling.
+        # An objective that is tiny and still falling, or is an error, must not pass for 0.
         least = CANCELLATION * subproblem.least_worth()
         steady = self.sizes.settled and 0 < self._least_scale < 2 * least
+        steady &= answer.value == 0 or not self.sizes.in_objective
         self._least_scale = least
-        scale = max(abs(answer.value), CANCELLATION * form.level(answer.point), least * steady)
+        # The terms may cancel, but they are the solver's, and count only if it had the value right.
+        terms = CANCELLATION * form.level(answer.point)
+        scale = max(abs(answer.value), terms * (abs(missed) < terms), least * steady)
 
         bound = last_bound if step.keeps_bound else subproblem.objective(step.bound)
+        bound = answer.value if form.is_constant else bound
         answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=step.residual)
         if step.duals is not None:
             multipliers, weights = subproblem.multipliers(step.duals)

@@ -66,7 +66,8 @@ class Search:
         while nodes and not solver.stopped and not _stalled(gaps):
             if self._from_relaxation and solver.rounds >= solver.max_rounds - _LAST_ROUNDS:
                 break
-            nodes = sorted(nodes[1:] + self._process(nodes[0]), key=lambda node: node.bound)
+            parts = self._process(nodes[0], at_root=not gaps)
+            nodes = sorted(nodes[1:] + parts, key=lambda node: node.bound)
             gaps.append(self._cutoff() - min(node.bound for node in nodes) if nodes else 0.0)
         worst = min(nodes + self._indivisible, key=lambda node: node.bound, default=None)
         bound = min(self._closed, math.inf if worst is None else worst.bound)
@@ -80,11 +81,11 @@ class Search:
         best = self._incumbent
         return math.inf if best is None else best.value + gap * best.scale
 
-    def _process(self, node: _Node) -> list[_Node]:
+    def _process(self, node: _Node, *, at_root: bool) -> list[_Node]:
         """Close a node, or return its parts."""
         if node.bound >= self._cutoff():
             return self._close(node.bound)
-        box, at_root = self.tightened(node.box), node.rounds is self._inside
+        box = self.tightened(node.box)
         if is_empty(box) or is_empty(self._propagation.tighten(box, self._cutoff())):
             return self._close(self._cutoff())
         box = self._with_errors_bounded(box) if at_root else box
@@ -92,7 +93,9 @@ class Search:
         outcome = relaxed.run(self._enough)
         if outcome.status == "infeasible":
             return self._close(self._cutoff(0))
-        node = _Node(max(node.bound, outcome.bound), box, relaxed, node.element)
+        # Rounds that found no bound may have lost their scales, so the parts do not start there.
+        rounds = relaxed if outcome.bound > -math.inf else node.rounds
+        node = _Node(max(node.bound, outcome.bound), box, rounds, node.element)
         # The points of an unbounded relaxation are arbitrary, and would replace a sensible answer.
         if node.bound > -math.inf or before is None:
             self._offer(outcome.best, from_relaxation=True)

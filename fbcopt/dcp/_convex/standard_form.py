@@ -188,6 +188,11 @@ class StandardForm:
         )
         return row.select(np.isfinite(row.rhs))
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether the objective is, so that every feasible point is optimal."""
+        return self.quadratic is None and not self.cost.any()
+
     def objective(self, point: Floats) -> float:
         """The form's own objective."""
         return float((self.cost + self.gradient(point)) @ point / 2 + self.offset)

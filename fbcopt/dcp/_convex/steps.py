@@ -56,7 +56,7 @@ def best_step(solver: Solver, subproblem: Subproblem, extent: Floats | None = No
         gradient, constant = gradient + pull, -reply.step @ pull / 2
     radii = np.full((2, gradient.size), 1.0 if subproblem.newton else _RADIUS)
     if reply.step is not None and extent is not None:
-        radii = np.minimum(np.abs(extent - subproblem.point(reply.step)) / subproblem.units, _FAR)
+        radii = np.minimum(_distances(subproblem, reply.step, extent), _FAR)
     return _with_dual_bound(subproblem, reply, gradient, constant, radii)
 
 
@@ -78,7 +78,7 @@ def short_step(solver: Solver, subproblem: Subproblem) -> Step:
     return Step(reply.status, reply.step, reply.duals, keeps_bound=True)
 
 
-def least_infeasible_step(solver: Solver, subproblem: Subproblem) -> Step:
+def least_infeasible_step(solver: Solver, subproblem: Subproblem, extent: Floats | None) -> Step:
     """Phase I: the step that breaks the inequalities least. A bound above 0 shows that all do."""
     form, rows = subproblem.form, subproblem.problem.rows
     relaxed = np.arange(form.equations.stop, rows.rhs.size + 1)  # The last says excess >= 0.
@@ -89,12 +89,19 @@ def least_infeasible_step(solver: Solver, subproblem: Subproblem) -> Step:
         np.append(rows.rhs, 0.0),
     )
     reply = solver.solve(ConicProblem(form, np.append(np.zeros(form.width), 1.0), elastic))
+    radii = np.full((2, form.width), _FAR)
     if reply.step is not None:
+        if extent is not None:
+            radii = np.minimum(_distances(subproblem, reply.step, extent), _FAR**2)
         duals = None if reply.duals is None else reply.duals[:-1]
         reply = reply._replace(step=reply.step[:-1], duals=duals)
-    return _with_dual_bound(
-        subproblem, reply, np.zeros(form.width), 0.0, np.full((2, form.width), _FAR)
-    )
+    return _with_dual_bound(subproblem, reply, np.zeros(form.width), 0.0, radii)
+
+
+def _distances(subproblem: Subproblem, step: Floats, box: Floats) -> Floats:
+    """How many units it is from an answer to the sides of a box; `_FAR` where there is none."""
+    distances = np.abs(box - subproblem.point(step)) / subproblem.units
+    return np.where(np.isfinite(box), distances, _FAR)
 
 
 def _with_dual_bound(

@@ -69,6 +69,8 @@ class Subproblem:
         given, reach = np.full(form.width, np.nan), None
         for one in cuts:
             given[one.columns] = one.units
+        # A tangent can be far outside a box, and a unit that is larger than the box would hide it.
+        given = np.minimum(given, np.where(box.any(axis=0), 10 * np.abs(box).max(axis=0), np.inf))
         if form.cones and before is None:
             every = Rows.stacked([form.rows, *added])
             reach = natural_units(form, every, np.abs(every.slack(origin)), origin, given, None)

@@ -12,7 +12,7 @@ from fbcopt.dcp._convex.candidate import AIM, Candidate, Outcome
 from fbcopt.dcp._convex.epigraph import epigraph_of
 from fbcopt.dcp._convex.error_sizes import check_budgets
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
-from fbcopt.dcp._convex.rounds import Rounds
+from fbcopt.dcp._convex.rounds import INCONSISTENT, Rounds
 from fbcopt.dcp._convex.search import Search
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.standard_form import StandardForm
@@ -37,7 +37,7 @@ def verdict(form: StandardForm, solver: Solver) -> Outcome:
     search = Search(rounds, inside.best)
     if not confined and not is_empty(better := search.tightened(box, tails_only=True)):
         box, confined = better, not open_elements(form, better)
-    if confined or inside.status == "unbounded":
+    if confined or inside.status == "unbounded" or inside is INCONSISTENT:
         outcome = _named(inside, solver)
     else:
         outcome = _searched(*search.run(box), inside, solver)
@@ -74,10 +74,9 @@ def _named(outcome: Outcome, solver: Solver) -> Outcome:
         return _INFEASIBLE
     if outcome.status != "stopped":
         return outcome._replace(status=outcome.status.replace("solved", "optimal"))
-    if outcome.best is None:
-        return outcome._replace(status="failed")
-    interrupted = outcome.best.feasible and solver.out_of_time
-    return outcome._replace(status="local" if interrupted else "inaccurate")
+    if outcome.best is None or (solver.out_of_time and not outcome.best.feasible):
+        return outcome._replace(status="failed", best=None)
+    return outcome._replace(status="local" if solver.out_of_time else "inaccurate")
 
 
 def _searched(whole: Outcome, element: Element, inside: Outcome, solver: Solver) -> Outcome:
@@ -85,7 +84,7 @@ def _searched(whole: Outcome, element: Element, inside: Outcome, solver: Solver)
         return _INFEASIBLE
     if whole.best is not None and whole.best.gap(min(whole.bound, whole.best.value)) <= TOLERANCE:
         return whole._replace(status="optimal")
-    if inside.status == "stopped" and (whole.best is None or whole.best is inside.best):
+    if inside.status == "stopped" and whole.best is None and solver.stopped:
         return _named(inside._replace(bound=whole.bound), solver)
     label, implies = _atom_of(element)[0].label_text, element.block.curve.implies
     doubt = "A better point may exist" if whole.best else "No point was found, but one may exist"

@@ -16,6 +16,7 @@ FIRST_MARGINS = (4.0, 6.0, 0.0, 9.0, 2.0, 15.0, 30.0)
 CERTAIN_FAILURE = -8.3
 # The logarithm of the largest variable at which a tangent is placed, short of overflow.
 LARGEST_LOG = 600.0
+_FINEST = 1e-6  # the least step, as a share of the variable: a dead link's margin is a wall
 _BISECTIONS = 50  # which give a logarithm to 1e-12
 
 
@@ -52,8 +53,9 @@ class Rising(Curve):
         (at,) = variables
         if self.floored and (self.value(at) < 0).any():
             at = np.maximum(at, self._at_zero)
-        step = np.minimum(MARGIN_UNIT / np.abs(self.gradient(at)[0]), at)
-        return [step, np.maximum(MARGIN_UNIT, -0.1 * self.value(at))]
+        slope = np.abs(self.gradient(at)[0])
+        step = np.clip(MARGIN_UNIT / slope, _FINEST * at, at)
+        return [step, np.maximum(np.maximum(MARGIN_UNIT, step * slope), -0.1 * self.value(at))]
 
     def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
         if not self.floored or (lower[1] > CERTAIN_FAILURE).all():
