@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._base.checks import number as check_number
 from fbcopt._base.checks import whole as check_whole
+from fbcopt._model.bounded import BoundedDesign as _BoundedDesign  # noqa: F401
 from fbcopt._model.certificate import certify
 from fbcopt._model.formulation import Design, Formulation, Solver, SubsetBound
 from fbcopt._model.link import Convention, capacity, dispersion, rate_offset
@@ -50,3 +51,17 @@ def compiled(function: _Function) -> _Function:
     from fbcopt._kernels import compile
 
     return compile.compiled(function)
+
+
+def _routine(function: _Function) -> _Function:
+    """Compile a part of a large built-in kernel."""
+    from fbcopt._kernels import parts
+
+    return parts.routine(function)
+
+
+def _section(function: _Function) -> _Function:
+    """Copy a part of a large built-in kernel into its one caller."""
+    from fbcopt._kernels import parts
+
+    return parts.section(function)
