@@ -65,3 +65,10 @@ def _section(function: _Function) -> _Function:
     from fbcopt._kernels import parts
 
     return parts.section(function)
+
+
+def _compiled_tail() -> Callable[[float, bool], tuple[float, float, float]]:
+    """The native solver's T(z), −T′(z) and T″(z)/−T′(z), for another built-in kernel."""
+    from fbcopt._kernels import special
+
+    return special.tail

@@ -16,6 +16,9 @@ Problems: {problems:,}. Certified means that the gap (in the objective) and the 
 violation are at most 1e-6; the largest are shown. Rounds are a solve's calls of
 the solver, and inner fails all the calls that it did not report as solved.
 Iterations, rounds and times are medians; an uncertified solve takes for ever."""
+POWER = """\
+In power, the native search finds the powers and their bound for every backend,
+and its time is part of the set-up. A backend solves only the rates at them."""
 
 
 def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
@@ -61,6 +64,8 @@ def show(table: "pd.DataFrame") -> None:
             print_table({"backend": rows.backend, **readable(rows)})
             print()
     print(LEGEND.format(problems=table.problems.max()))
+    if (table.formulation == "power").any():
+        print(POWER)
 
 
 def remark(table: "pd.DataFrame") -> None:

@@ -24,7 +24,10 @@ FLAGGED = {
     "bits": "least-energy, least-error or least-blocklength",
     "peak_power": "power, or one of the least- designs",
     **dict.fromkeys(("source_budget", "relay_budget"), "power, least-error or least-blocklength"),
+    **dict.fromkeys(("energy_price", "max_nodes"), "power"),
 }
+PRICE_HELP = "power: maximise the throughput less this price times the energy."
+NODES_HELP = "power: the most nodes to search for each draw. 0 gives a local optimum."
 BITS_HELP = "least-*: the payload of every message, or one a relay."
 MIN_RATE_HELP = "original, linearized: the least rate of every message, or one a relay."
 _PREVIEWED_DRAWS = 1000
@@ -60,6 +63,8 @@ class DesignOptions:
         None
     )
     relay_budget: Annotated[float | None, _extension("X", "The relays' total power, in P.")] = None
+    energy_price: Annotated[float | None, _extension("X", PRICE_HELP)] = None
+    max_nodes: Annotated[int | None, _extension("N", NODES_HELP, parser=count)] = None
     option: Annotated[list[str] | None, _extension("NAME=VALUE", OPTION_HELP)] = None
 
     @property

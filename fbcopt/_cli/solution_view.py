@@ -9,7 +9,7 @@ import numpy as np
 
 from fbcopt import Solution
 from fbcopt._base.known import error_of, if_known
-from fbcopt._base.wording import below_bound
+from fbcopt._base.unproved import unproved
 from fbcopt._cli.output import print_draws, print_facts, print_table, shown_rows
 from fbcopt._cli.remarks import on_silence
 from fbcopt._results.solution import CERTIFICATE, scalar_details
@@ -65,7 +65,8 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
     _messages(solution, names)
     slots = len(solution.order) + 1
     facts = {"throughput": f"{cell(solution.throughput, '.6f')} bits per use, over {slots} slots"}
-    usual = np.isclose(solution.objective, solution.raw_rates.sum() / slots, equal_nan=True)
+    plain = solution.raw_rates.sum() / slots, solution.throughput
+    usual = np.isclose(solution.objective, plain, equal_nan=True).any()
     if name == "throughput" and not usual:
         facts["objective"] = cell(solution.objective, ".7g")
     if bound is not None:
@@ -74,7 +75,7 @@ def _single(solution: Solution, names: tuple[str, ...], bound: Any) -> dict[str,
         facts["not used"] = cell(", ".join(unused))
     if name != "error":
         facts["error"] = f"{cell(error_of(solution), '.6e')} (target {solution.problem.error:g})"
-    facts["status"] = solution.status + below_bound(solution.throughput, bound)
+    facts["status"] = solution.status + unproved(solution)
     return facts
 
 
@@ -86,6 +87,8 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
         table[name], digits = solution.objective[head], OBJECTIVES.get(name, (".7g",))[0]
     table["throughput"] = solution.throughput[head]
     if bound is not None:
+        if not np.allclose(solution.objective[head], solution.throughput[head], equal_nan=True):
+            table.setdefault(name if name != "throughput" else "objective", solution.objective[head])
         table["upper bound"] = bound[head]
     orders = [" ".join(channels.names[r] for r in row if r >= 0) for row in solution.order[head]]
     table["order"] = [textwrap.shorten(order, 20, placeholder=" ...") for order in orders]
@@ -96,7 +99,8 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
     table |= {"error": error_of(solution)[head], "status": solution.status[head]}
     if "log10_error" in solution.details:
         table["log10 error"] = solution.details["log10_error"][head]
-    formats = {"throughput": ".6f", "upper bound": ".6f", name: digits, "error": ".3e"}
+    formats = dict.fromkeys(("throughput", "objective", "upper bound"), ".6f")
+    formats |= {name: digits, "error": ".3e"}
     print_draws(table, draws, formats=formats, left=("order", "status"))
     values = solution.throughput if name == "throughput" else solution.objective
     solved = values[np.isfinite(values)]
@@ -107,7 +111,7 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
         status += f", {refused:,} infeasible"
     return {
         name: f"{mean}{unit}, the mean of {solved.size:,} draws",
-        "status": status + below_bound(solution.throughput, bound),
+        "status": status + unproved(solution),
     }
 
 

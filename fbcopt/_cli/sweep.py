@@ -126,6 +126,8 @@ class Schemes:
     peak_power: Annotated[float | None, _scheme("X", "The most power at a time, in P.")] = None
     source_budget: Annotated[float | None, _scheme("X", "The source's total power.")] = None
     relay_budget: Annotated[float | None, _scheme("X", "The relays' total power.")] = None
+    energy_price: Annotated[float | None, _scheme("X", design.PRICE_HELP)] = None
+    max_nodes: Annotated[int | None, _scheme("N", design.NODES_HELP, parser=lists.count)] = None
     option: Annotated[list[str] | None, _scheme("NAME=VALUE", design.OPTION_HELP)] = None
 
     def keywords(self, formulation: str) -> dict[str, Any]:

@@ -38,7 +38,8 @@ def show(table: "pd.DataFrame", target: float | None, needed: Any, topology: Any
     """Print the means, and the SNRs that are ``needed`` to reach ``target``."""
     settings = [name for name in (*_SETTINGS, "dispersion", "log_term") if name in table]
     fixed = [name for name in settings if table[name].nunique() == 1]
-    hidden = [*fixed, "estimator", *([] if table.unsolved.any() else ["unsolved"])]
+    counts = [name for name in ("unsolved", "local") if name in table]
+    hidden = [*fixed, "estimator", *(name for name in counts if not table[name].any())]
     optimised = set(table.get("objective_name", ()))  # The grid's value of that plays no part.
     print(table.attrs["scenario"])
     if formulation := table.attrs.get("formulation"):
@@ -60,6 +61,8 @@ def show(table: "pd.DataFrame", target: float | None, needed: Any, topology: Any
         shown = shown.assign(**timed)
     formats = {"throughput": ".6f", "stderr": ".1e", "outage": ".4g", "bit/s": ",.0f"}
     print_table(shown, formats=formats)
+    if "local" in shown:
+        print("\nA local draw is feasible and is in the mean, but it may not be the optimum.")
     if "objective" in table:
         if rough := np.count_nonzero(table.estimator == "rough"):
             print(f"\n{rough:,} of these means rest on a few deep fades, and may be far too low.")

@@ -11,6 +11,7 @@ from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._base.origin import is_shipped
+from fbcopt._base.unproved import unproved
 from fbcopt._base.wording import BOUNDED_DRAWS, below_bound
 from fbcopt._model import tails
 from fbcopt._model.account import MADE_UP, Account, Links, plain, settled
@@ -80,6 +81,7 @@ class Solution:
     # What a declared model, or a user's programme, says in place of the usual.
     _status: np.ndarray[Any, Any] | None = None
     _objective: Floats | None = None
+    _bound: Floats | None = None  # what a global search proved of the objective
 
     def __post_init__(self) -> None:
         checks.keep(self, details=Details(self.details))
@@ -93,8 +95,8 @@ class Solution:
     def status(self) -> Any:
         """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate".
 
-        A demand that cannot be met is "infeasible". A declared model can also be "local" or
-        "unbounded".
+        A demand that cannot be met is "infeasible". A feasible design that is not proved to be
+        the best is "local". A declared model can also be "unbounded".
         """
         if self._status is not None:
             return self._each(self._status)
@@ -217,11 +219,14 @@ class Solution:
 
     @cached_property
     def upper_bound(self) -> Any:
-        """For `power`, a bound on the throughput of these relays over all powers; else None."""
+        """For `power`, a bound on the objective of these relays over all powers; else None."""
+        proved = self._bound if is_shipped(self._formulation.upper_bound) else None
+        if proved is not None and not self.links_changed:
+            return self._each(proved)
         bounds = np.empty(self.problem.draws)
         for batch in batches(self.problem, self._order):
             network = self._formulation.state_links(batch.network())
-            bound = self._formulation.upper_bound(network)
+            bound = self._formulation.upper_bound(network) if proved is None else proved[batch.rows]
             if bound is None:
                 return None
             # An inherited bound knows nothing of what a subclass's `design` did to the links.
@@ -256,7 +261,8 @@ class Solution:
             return frozen(values[draws]) if problem.batched else pick(values, cast(int, draws))
 
         rows: Any = draws if problem.batched else [draws]
-        order, optional = self.order[draws], ("_powers", "_account", "_status", "_objective")
+        order = self.order[draws]
+        optional = ("_powers", "_account", "_status", "_objective", "_bound")
         kept: Any = {name: v[rows] for name in optional if (v := getattr(self, name)) is not None}
         return dataclasses.replace(
             self,
@@ -273,8 +279,9 @@ class Solution:
         )
 
     def __repr__(self) -> str:
-        bounded = self._powers is not None and self.problem.draws <= BOUNDED_DRAWS
-        caveat = below_bound(self.throughput, self.upper_bound if bounded else None)
+        caveat = unproved(self)
+        if self._bound is None and self._powers is not None and self.problem.draws <= BOUNDED_DRAWS:
+            caveat += below_bound(self.throughput, self.upper_bound)  # The status does not cover it.
         name = self.objective_name.replace(" ", "_")
         value, digits = (
             (self.throughput, ".6f") if name == "throughput" else (self.objective, ".7g")

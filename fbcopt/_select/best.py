@@ -16,7 +16,7 @@ _GAINS_AT_ONCE = 2**21
 class Best:
     """Solves candidates, and keeps the one with the most throughput. Ties go to the earliest.
 
-    An order lists relay indices, first forwarder first, padded with −1.
+    With a price on energy, the throughput here is less that cost. An order lists relay indices, first forwarder first, padded with −1.
     """
 
     def __init__(self, problem: fbcopt.Problem, solve: Callable[..., fbcopt.Solution]) -> None:
@@ -35,11 +35,9 @@ class Best:
             part = slice(first, first + size)
             rows = draws[part]
             solution = self._solve(self.problem[rows], order=orders[part])
-            certified = solution.certificate.optimal
-            found = np.where(certified, solution.throughput, -np.inf)
+            found, reach = _judged(solution)
             if bounds is not None:
-                open_ = ~certified & (solution.status != "infeasible")
-                self.skip(rows[open_], bounds[part][open_])
+                self.skip(rows, np.minimum(bounds[part], reach))
             np.add.at(self.solved, rows, 1)
             _LOG.info("%d subsets solved", self.solved.sum())
             ranked = np.lexsort((-found, rows))
@@ -49,19 +47,30 @@ class Best:
 
     def offer_to_all(self, orders: Ints) -> None:
         """Solve one candidate for each draw. All have one size, and no padding."""
-        solution = self._solve(self.problem, order=orders)
-        certified = solution.certificate.optimal
-        if not certified.all():
-            self.unsettled[~certified & (solution.status != "infeasible")] = np.inf
+        found, reach = _judged(self._solve(self.problem, order=orders))
+        np.maximum(self.unsettled, reach, out=self.unsettled)
         self.solved += 1
-        better = certified & (solution.throughput > self.throughput)
-        np.copyto(self.throughput, solution.throughput, where=better)
+        better = found > self.throughput
+        np.copyto(self.throughput, found, where=better)
         np.copyto(self.order, -1, where=better[:, None])
         np.copyto(self.order[:, : orders.shape[1]], orders, where=better[:, None])
 
     def skip(self, draws: Ints, bounds: Floats) -> None:
         """Record candidates that were left unsettled."""
         np.maximum.at(self.unsettled, draws, bounds)
+
+
+def _judged(solution: fbcopt.Solution) -> tuple[Floats, Floats | float]:
+    """What each candidate has for certain, and what it might reach if that is not settled."""
+    priced = getattr(solution._formulation, "energy_price", None) is not None
+    value = solution.objective if priced else solution.throughput
+    optimal = solution.certificate.optimal
+    if optimal.all():
+        return value, -np.inf
+    local, settled = solution.status == "local", optimal | (solution.status == "infeasible")
+    bound = solution.upper_bound if local.any() else None
+    reach = np.where(local, np.inf if bound is None else bound, np.inf)
+    return np.where(optimal | local, value, -np.inf), np.where(settled, -np.inf, reach)
 
 
 def places(draws: Ints) -> Ints:

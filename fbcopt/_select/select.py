@@ -38,7 +38,8 @@ def select_relays(
 
     The solution's ``order`` holds the chosen relays, and the others have rate and power 0. Its
     details gain ``search_complete``, ``search_gap`` (the most throughput that a subset or order
-    left unsolved could add) and ``subsets_solved``.
+    left unsolved could add) and ``subsets_solved``. With `power`'s ``energy_price``, the subset
+    is the one with the best ``objective``.
 
     Args:
         reorder: Also search the forwarding order: exactly for subsets of up to 7 relays.

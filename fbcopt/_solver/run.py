@@ -1,23 +1,29 @@
 """One call of `solve`: runs its batches, from any thread, and gathers what they give."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fbcopt._base.arrays import Ints, frozen
+from fbcopt._base.errors import AccuracyWarning
 from fbcopt._base.origin import is_shipped
 from fbcopt._model.batches import Batch
+from fbcopt._model.bounded import BoundedDesign
 from fbcopt._model.certificate import Certificate, judge
 from fbcopt._model.formulation import Design, Formulation, designs, stated
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program, row_sums
 from fbcopt._model.solution import Solution, pick, repeated
+from fbcopt._solver import proportional
 from fbcopt._solver.keeper import Keeper
 from fbcopt.backends._backend import Backend
 from fbcopt.backends._cvxpy import ThroughCvxpy
+
+_STATUSES = np.array(["optimal", "inaccurate", "local", "failed", "infeasible"], dtype=object)
 
 
 class Run:
@@ -37,6 +43,7 @@ class Run:
         # The built-in formulations leave the SNRs alone, which saves checking.
         self.keeper = Keeper(problem, checking=not is_shipped(type(formulation)))
         self.program: Program | None = None
+        self.proportional = True
         self.notes: list[tuple[slice | Ints, Any, dict[str, Any]]] = []
         self.solver_seconds: list[float] = []
         self.batch_seconds: list[float] = []
@@ -45,7 +52,8 @@ class Run:
     def add(self, batch: Batch) -> None:
         """Solve and certify one batch."""
         began = time.perf_counter()
-        network = stated(self.formulation, batch.network())
+        given = batch.network()
+        network = stated(self.formulation, given)
         rows, used = batch.rows, network.relays
         self.order[rows, :used] = network.order
         if used < self.problem.relays:
@@ -53,8 +61,9 @@ class Run:
         design, other_loss = self._design(network, rows)
         program, answer, point = design.program, design.answer, design.answer.point
         found = design.certificate
+        of_rates = found is None or isinstance(design, BoundedDesign)  # The programme was solved.
         verdict = judge(program, point) if found is None else np.array(list(vars(found).values()))
-        lost: Any = np.isinf(verdict[0]) if found is None else np.isnan(point).any(axis=1)
+        lost: Any = np.isinf(verdict[0]) if of_rates else np.isnan(point).any(axis=1)
         if design.infeasible is not None:
             lost |= design.infeasible
             self._column("infeasible", np.bool_)[rows] = design.infeasible
@@ -64,12 +73,19 @@ class Run:
         self.verdict[:, rows], self.point[rows, :used] = verdict, point
 
         links = self.keeper.keep(batch, network, program, point, other_loss)
+        if links.powers is not None and network is not given and self.proportional:
+            powers = links.powers
+            if not proportional.is_proportional(self.formulation, given, network, powers):
+                self.proportional = False
+        if isinstance(design, BoundedDesign):
+            self._column("bound", np.float64)[rows] = design.bound
+            self._column("stopped", np.bool_)[rows] = design.stopped
         if design.objective is not None:
             self._column("objective", np.float64)[rows] = np.where(lost, np.nan, design.objective)
         elif self.keeper.checking:
             raw_rates = point + np.reshape(links.network.offset, (-1, 1))
             self._column("objective", np.float64)[rows] = row_sums(program.weights * raw_rates)
-        if not self.problem.batched and found is None:
+        if not self.problem.batched and of_rates:
             self.program = program
         self.claimed[rows], self.iterations[rows] = answer.claimed, answer.iterations
         self.notes.append((rows, answer.message, dict(design.details)))
@@ -98,14 +114,17 @@ class Run:
 
     def _status(self) -> Any:
         """Each draw's status, if the certificate alone does not give it."""
-        if "infeasible" not in self.columns:
+        infeasible, stopped = (self.columns.get(name, False) for name in ("infeasible", "stopped"))
+        if infeasible is False and not np.any(stopped):
             return self.columns.get("status")
-        optimal = Certificate(*self.verdict).optimal
-        names = np.array(["inaccurate", "optimal", "failed", "infeasible"], dtype=object)
-        return names[np.where(np.isnan(self.point[:, 0]), 2 + self.columns["infeasible"], optimal)]
+        answered = np.where(Certificate(*self.verdict).optimal, 0, 1 + stopped)
+        return _STATUSES[np.where(np.isnan(self.point[:, 0]), 3 + infeasible, answered)]
 
     def solution(self, seconds: float) -> Solution:
         """The result, once every batch has been added."""
+        if not self.proportional:
+            text = proportional.WARNING.format(name=repr(self.formulation.name))
+            warnings.warn(text, AccuracyWarning, stacklevel=3)
         draws = self.problem.draws
         each: Any
         if self.problem.batched:
@@ -141,6 +160,7 @@ class Run:
             _on_target=self.keeper.on_target,
             _status=self._status(),
             _objective=self.columns.get("objective"),
+            _bound=self.columns.get("bound"),
         )
 
     def _ask_backend(self, program: Program) -> Answer:

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.schemes import LIMITS, Scheme
 from fbcopt._sweep.sources import Gains, Own, Random, chunk_draws
@@ -31,7 +33,8 @@ class Block:
         draws = self.draws()
         found = self.scheme.measure(draws)
         control = found.throughput if self.limit is None else LIMITS[self.limit](draws)
-        return Moments.of(found.values, control, found.infeasible)
+        local = int(np.count_nonzero(found.local & np.isfinite(found.values)))
+        return dataclasses.replace(Moments.of(found.values, control, found.infeasible), local=local)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -24,6 +24,8 @@ class Moments:
         squares: Sums of squared deviations from the means.
         extremes: The least and the greatest X − Y.
         infeasible: How many of the unsolved draws have a demand that cannot be met.
+        local: How many of the solved draws are feasible, but not proved to be the best.
+        earlier: How many of those were stored by a release whose `power` searched locally.
     """
 
     draws: int = 0
@@ -32,6 +34,8 @@ class Moments:
     squares: tuple[float, ...] = (0.0, 0.0, 0.0)
     extremes: tuple[float, ...] = ()
     infeasible: int = 0
+    local: int = 0
+    earlier: int = 0
 
     @classmethod
     def of(cls, values: Floats, control: Floats | None, infeasible: int = 0) -> "Moments":
@@ -68,6 +72,8 @@ class Moments:
             ),
             (*seen[:1], *seen[-1:]),
             self.infeasible + other.infeasible,
+            self.local + other.local,
+            self.earlier + other.earlier,
         )
 
     def without(self, last: "Moments") -> "Moments":

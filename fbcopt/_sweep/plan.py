@@ -158,6 +158,10 @@ class Plan:
         """The first answers of each scheme that holds a user's code."""
         return {one.name: probe(one, self.cells) for one in self.schemes if one.users_code()}
 
+    def runs_power(self, scheme: Scheme) -> bool:
+        """Whether a scheme's answers are solutions of `power`."""
+        return scheme.is_power or (scheme.name in self.probes and self.probes[scheme.name].of_power)
+
     def table(self, totals: Sequence[Moments]) -> Any:
         import pandas as pd
 
@@ -168,6 +172,8 @@ class Plan:
         )
         if not (demanding or table.outage.any()):
             table = table.drop(columns=["objective_name", "objective", "outage"])
+        if not (table.local.any() or any(one.is_power for one in self.schemes)):
+            table = table.drop(columns="local")
         table.attrs.update(captions(self.schemes, self.sources[0]))
         return table
 
@@ -229,6 +235,7 @@ def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
         "draws": moments.draws,
         "unsolved": moments.unsolved - moments.infeasible,
         "estimator": estimator,
+        "local": moments.local,
     }
 
 

@@ -21,6 +21,8 @@ _DRAWS = 1024
 _ROUNDING, _CERTIFIED = 1e-9, 1e-6
 # In bits per use. A difference of two schemes can be as small as their rounding.
 _FLOOR = 1e-12
+# Relative. The earlier, local search of `power` fell short of a mean by less than this.
+_LOCAL_SEARCH = 0.1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,34 +32,46 @@ class Probe:
     Attributes:
         summary: Four numbers for each row of the sweep, which is what is stored.
         digest: The SHA-256 of the answers' bits, which is what format 1 stored.
+        of_power: Whether the answers are solutions of `power`.
     """
 
     summary: list[list[float]]
     digest: str
     tolerance: float
+    of_power: bool
 
-    def matches(self, stored: Any) -> bool:
-        """Whether a stored summary is of the same answers, to within the tolerance."""
+    def matches(self, stored: Any, *, earlier: bool) -> bool:
+        """Whether a stored summary is of the same answers, to within the tolerance.
+
+        If it is ``earlier`` than the global search of `power`, its answers may also be lower.
+        """
         theirs, ours = np.array(stored, dtype=np.float64), np.array(self.summary)
         if theirs.shape != ours.shape:
             raise ValueError("a summary of another shape")
         size = ours[:, 1:2]
-        close = np.abs(theirs - ours)[:, 1:] <= self.tolerance * size + _FLOOR
+        allowed = self.tolerance * size + _FLOOR
+        if earlier and self.of_power:  # No answer is worse now, so none moved more than the mean.
+            gain = (ours - theirs)[:, 2:3]
+            allowed = _CERTIFIED + np.clip(gain, 0, _LOCAL_SEARCH * size)
+        close = np.abs(theirs - ours)[:, 1:] <= allowed
         return bool(close.all() and np.array_equal(theirs[:, 0], ours[:, 0]))
 
 
 def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
     """Run a scheme on the first draws of each of its rows."""
-    summary, digest = [], hashlib.sha256()
+    summary, digest, of_power = [], hashlib.sha256(), False
     for cell in cells:
         if cell.scheme is scheme:
             count = min(_DRAWS, cell.stride, cell.source.draws)
-            values = scheme.measure(cell.block(0, 0, count).draws()).values
+            found = scheme.measure(cell.block(0, 0, count).draws())
+            of_power |= found.of_power
+            # Stored summaries have a declared model's local draws as unsolved.
+            values = found.values if of_power else np.where(found.local, np.nan, found.values)
             digest.update(np.ascontiguousarray(values, "<f8").data)
             summary.append(_summary(values))
     solved = scheme.function
     general = isinstance(solved, Solved) and not isinstance(solved.backend, Newton)
-    return Probe(summary, digest.hexdigest(), _CERTIFIED if general else _ROUNDING)
+    return Probe(summary, digest.hexdigest(), _CERTIFIED if general else _ROUNDING, of_power)
 
 
 def _summary(values: Floats) -> list[float]:

@@ -11,7 +11,7 @@ import numpy as np
 
 import fbcopt
 from fbcopt._base import checks
-from fbcopt._base.arrays import Floats
+from fbcopt._base.arrays import Bools, Floats
 from fbcopt._base.errors import InputError
 from fbcopt._sweep import baselines
 from fbcopt._sweep.identity import code_digest, describe, methods_digest, users_classes
@@ -24,7 +24,7 @@ DEFAULT = ("cao-sir-fbc", "cao-sir", "two-slot", "fixed-rate", "fixed-rate-direc
 NAMES = (*DEFAULT, "selection", "power", "selection-power")
 NEED_DIRECT_LINK = ("fixed-rate-direct", "direct")
 TAKE_FORMULATION = ("cao-sir-fbc", "selection")
-POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget")
+POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget", "energy_price", "max_nodes")
 
 # The Shannon limits whose means `ergodic_limit` knows, by the name that it knows them under.
 LIMITS = {
@@ -38,14 +38,19 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Measured(NamedTuple):
-    """A scheme's objective on each draw, NaN where it has no certified optimum.
+    """A scheme's objective on each draw, NaN where it has neither an optimum nor a local design.
 
-    ``throughput`` is given where the objective is something else.
+    Attributes:
+        throughput: Given where the objective is something else.
+        local: The draws whose value is feasible, but not proved to be the best.
+        of_power: Whether `power` solved them.
     """
 
     values: Floats
     infeasible: int = 0
     throughput: Floats | None = None
+    local: Bools | bool = False
+    of_power: bool = False
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -67,6 +72,11 @@ class Scheme:
         solved = self.function
         return solved.formulation.objective_name if isinstance(solved, Solved) else "throughput"
 
+    @property
+    def is_power(self) -> bool:
+        """Whether it is known to run `power` without being called."""
+        return isinstance(self.function, Solved) and _is_power(self.function.formulation)
+
     def option(self, name: str) -> Any:
         """An option of its formulation, or None."""
         return getattr(getattr(self.function, "formulation", None), name, None)
@@ -76,12 +86,18 @@ class Scheme:
         result = self.function(draws)
         if not isinstance(result, fbcopt.Solution):
             return Measured(self._checked(result, draws))
-        solved = result.certificate.optimal & result.details.get("search_complete", True)
-        refused = 0 if np.all(solved) else np.count_nonzero(result.status == "infeasible")
-        throughput = self._checked(np.where(solved, result.throughput, np.nan), draws)
+        optimal, of_power = result.certificate.optimal, _is_power(result._formulation)
+        solved, refused = optimal & result.details.get("search_complete", True), 0
+        local: Any = False
+        if not np.all(solved):
+            refused = int(np.count_nonzero(result.status == "infeasible"))
+            # Where `power` stopped on another subset, the one that was chosen is still feasible.
+            local = (result.status == "local") | (optimal & ~solved & of_power)
+        throughput = self._checked(np.where(solved | local, result.throughput, np.nan), draws)
         if self.objective_name == "throughput":
-            return Measured(throughput, int(refused))
-        return Measured(np.where(solved, result.objective, np.nan), int(refused), throughput)
+            return Measured(throughput, refused, None, local, of_power)
+        objective = np.where(solved | local, result.objective, np.nan)
+        return Measured(objective, refused, throughput, local, of_power)
 
     def _checked(self, result: Any, draws: Draws) -> Floats:
         values = np.asarray(result)
@@ -136,6 +152,10 @@ class Solved:
         seconds = 5e-8 * links if isinstance(self.backend, Newton) else 5e-4 * (links + 8)
         solves = {"original": 1, "linearized": 1, "power": 20 * used}.get(self.formulation.name, 40)
         return seconds * solves * (used**2 if self.relays == "subset" else 1)
+
+
+def _is_power(formulation: object) -> bool:
+    return any(one.__module__ == "fbcopt_formulations.power" for one in type(formulation).__mro__)
 
 
 def get_schemes(

@@ -67,17 +67,19 @@ def parse(text: bytes, asked: Plan) -> Stored:
     digests = {name: one.pop("answers", None) for name, one in settings["scheme"].items()}
     if change := _difference(settings, json.loads(json.dumps(plan.settings()))):
         raise Different(change)
+    # The counts of local draws are optional keys. They came with the global search of `power`.
+    earlier = any("local" not in row for row in state["totals"])
     for name, probe in plan.probes.items():
         if state["version"] == 1:
             doubted += [name] * (probe.digest != digests[name])
-        elif not probe.matches(state["answers"][name]):
+        elif not probe.matches(state["answers"][name], earlier=earlier):
             raise Different(f"scheme {name} answers changed")
 
-    rows = [_moments(row, settings["draws"]) for row in state["totals"]]
-    if len(rows) != len(plan.cells):
-        raise ValueError
+    powered = [plan.runs_power(cell.scheme) for cell in plan.cells]
+    pairs = zip(state["totals"], powered, strict=True)
+    rows = [_moments(row, settings["draws"], of_power) for row, of_power in pairs]
     whole = {
-        index: _moments(row["whole_blocks"], row["draws"])
+        index: _moments(row["whole_blocks"], row["draws"], powered[index])
         for index, row in enumerate(state["totals"])
         if "whole_blocks" in row
     }
@@ -95,16 +97,21 @@ def _part(asked: Plan, settings: dict[str, Any]) -> Plan:
     return asked.part(settings)
 
 
-def _moments(row: dict[str, Any], most_draws: int) -> Moments:
+def _moments(row: dict[str, Any], most_draws: int, of_power: bool) -> Moments:
+    unproved = row["draws"] - row["unsolved"] if of_power else 0
     found = Moments(
         row["draws"],
         row["unsolved"],
         **{name: tuple(row[name]) for name in _LISTS},
         infeasible=row.get("infeasible", 0),
+        local=row.get("local", unproved),
+        earlier=row.get("earlier", unproved),
     )
     sound = (
         type(found.draws) is type(found.unsolved) is type(found.infeasible) is int
         and 0 <= found.infeasible <= found.unsolved <= found.draws <= most_draws
+        and type(found.local) is type(found.earlier) is int
+        and 0 <= found.earlier <= found.local <= found.solved
         and len(found.means) == len(found.squares) == 3
         and len(found.extremes) == 2 * (found.solved > 0)
         and all(map(math.isfinite, found.means + found.squares + found.extremes))

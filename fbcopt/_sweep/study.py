@@ -59,7 +59,8 @@ def sweep(
     """Mean throughput over fading, with its standard error, for each scheme at each grid point.
 
     The figures depend on the seed, and not on the workers or on what else is in the sweep.
-    Draws without a certified optimum are counted in ``unsolved``, left out, and warned of.
+    Draws that are feasible but not proved optimal are in the means, and counted in ``local``.
+    Others without a certified optimum are counted in ``unsolved``, left out, and warned of.
     A formulation with a demand adds ``objective_name``, the mean ``objective`` of the feasible
     draws, to which ``stderr`` then belongs, and the ``outage``: the share that are infeasible.
 
@@ -123,7 +124,15 @@ def sweep(
         _advance(plan, totals, runner, progress)
         table = plan.table(totals.rows)
     else:
-        table = _stored(plan, Store(out, plan), runner, progress)
+        table, totals = _stored(plan, Store(out, plan), runner, progress)
+    if earlier := sum(moments.earlier for moments in totals.rows):
+        warnings.warn(
+            f"{earlier:,} of the draws in {out} came from the earlier, local search of power, "
+            "which can fall short of the optimum. They are in the means, and counted as local; "
+            "to solve them again, use another folder",
+            AccuracyWarning,
+            stacklevel=2,
+        )
     if table.unsolved.any():
         worst = table.loc[table.unsolved.idxmax()]
         warnings.warn(
@@ -173,7 +182,9 @@ def _advance(plan: Plan, totals: Totals, runner: Runner, progress: Progress) -> 
             progress(count, total)
 
 
-def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd.DataFrame":
+def _stored(
+    plan: Plan, store: Store, runner: Runner, progress: Progress
+) -> tuple["pd.DataFrame", Totals]:
     # This first look refuses a foreign folder before any trace is left, and reads a read-only one.
     totals = store.load()
     if store.doubted:
@@ -185,7 +196,7 @@ def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd
             stacklevel=3,
         )
     if store.finished and totals.draws == len(plan.cells) * plan.draws:
-        return plan.table(totals.rows)
+        return plan.table(totals.rows), totals
 
     def step(done: int, total: int) -> None:
         store.save(totals, if_due=True)
@@ -199,4 +210,4 @@ def _stored(plan: Plan, store: Store, runner: Runner, progress: Progress) -> "pd
             store.save(totals)
         table = plan.table(totals.rows)
         store.finish(totals, table)
-    return table
+    return table, totals

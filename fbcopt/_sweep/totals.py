@@ -42,7 +42,10 @@ class Totals:
                 totals.whole.update({place: self.whole[row]} if row in self.whole else {})
             elif row in self.whole:
                 totals.rows[place] = self.whole[row]
-            elif rest < moments.draws:  # A file in format 1 has no such record.
-                last = cell.block(row, moments.draws - rest, moments.draws)
-                totals.rows[place] = moments.without(last.run())
+            elif rest < moments.draws and not moments.earlier:
+                # A file in format 1 has no such record, so its last block is run again and taken
+                # out. If that no longer gives what was stored, the row starts again.
+                last = cell.block(row, moments.draws - rest, moments.draws).run()
+                if not last.local:
+                    totals.rows[place] = moments.without(last)
         return totals

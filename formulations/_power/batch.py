@@ -1,0 +1,174 @@
+"""A batch of draws, put into the kernels' arrays and units, and back into bits per channel use."""
+
+import dataclasses
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from fbcopt import InputError
+from fbcopt.extend import Bools, Floats, Ints, Network
+
+from ..original import log_budget
+from . import master, records, search
+from .limits import Limits
+from .records import ERROR, LEAST_DUAL_TERM, OFF, RELAY, SOURCE, Records, Simplex, Tree, Work
+
+_LOG = logging.getLogger("fbcopt.progress.power")
+_DECAY = {"awgn": 2, "half": 2, "iid": 1, "unit": 0}
+# The gap at which a search ends, in bits per use. The rest of 1e-6 is left to the backend.
+_TOLERANCE = 2.5e-7
+# The KKT residual at which Newton's method ends. Rounding in z = (C − r)/s grows as 1/s, and with
+# long blocks it sets the second figure, over s.
+_ACCURACY, _ROUNDING_OF_MARGINS = 1e-8, 2e-11
+# How far, in nats, a bound that prunes relay selection may be above its subproblem's maximum.
+_PRUNING_TOLERANCE = 1e-4
+_LARGEST_SNR = 1e306
+_TANGENTS, _COLUMNS_A_MESSAGE = 100, 24
+# The ranges of rates that the open nodes may hold, which bounds the memory.
+_MOST_RANGES = 2**21
+# A kernel hears no Ctrl-C, so it gets about this many links at a time.
+_LINKS_AT_ONCE = 2**13
+
+
+@dataclasses.dataclass(frozen=True)
+class Allocation:
+    """Each draw's best powers, (draws, 2N), and what the search knows of them.
+
+    Attributes:
+        value: Their objective, at the search's own rates.
+        bound: On the objective, at any powers.
+        closed: Whether the search brought the bound down to its design.
+        multipliers: (draws, 3): of the error, the source's energy and the relays'.
+    """
+
+    powers: Floats
+    value: Floats
+    bound: Floats
+    closed: Bools
+    multipliers: Floats
+    residual: Floats
+    nodes: Ints
+    local_solves: Ints
+
+
+def allocate(network: Network, limits: Limits, price: float, max_nodes: int) -> Allocation:
+    """Search every draw. ``price`` is in bits per channel use for a unit of energy."""
+    draws, relays = network.draws, network.relays
+    unit = network.convention.bits / (relays + 1)  # the throughput of one nat
+    settings = _settings(network, limits, price / unit, _TOLERANCE / unit, max_nodes)
+    hop_of_link = 2 * network.message + (network.decoder == relays)
+    gains, work = _weakest_first(network.link_snr(), hop_of_link), _work(hop_of_link, settings)
+    rows = relays + 3
+    simplex = Simplex(np.zeros(rows, np.int64), np.zeros((rows, rows)), *np.zeros((3, rows)))
+    places = min(max_nodes + 2, _MOST_RANGES // relays)
+    tree = Tree(_zeros(places, records.NODE), np.empty((places, relays, 2)))
+    powers, found = np.zeros((draws, 2, relays)), _zeros(draws, records.RESULT)
+    size = max(_LINKS_AT_ONCE // hop_of_link.size, 1)
+    for first in range(0, draws, size):
+        part = slice(first, first + size)
+        search.search(gains[part], powers[part], found[part], work, simplex, tree, settings)
+        _LOG.info("powers found for %d of %d draws", min(first + size, draws), draws)
+    binding = found.multipliers * settings.limits >= 2 * LEAST_DUAL_TERM
+    multipliers = (found.multipliers * binding)[:, [ERROR, SOURCE, settings.relay_row[0]]]
+    return Allocation(
+        powers=powers.reshape(draws, -1),
+        value=unit * found.value,
+        bound=unit * np.maximum(found.bound, found.value),
+        closed=found.bound <= found.value + settings.tolerance[0],
+        multipliers=unit * multipliers,
+        residual=unit * found.residual,
+        nodes=found.nodes.copy(),
+        local_solves=found.local_solves + 1000 * found.failed,
+    )
+
+
+def relay_terms(network: Network, limits: Limits, price: float, multipliers: Floats) -> Floats:
+    """(draws, N): bounds on each relay's subproblem in any subset and order, in bits.
+
+    A relay's own two links are part of its message whichever others decode it. ``price`` and the
+    multipliers, which are laid out as an `Allocation`'s, are for the sum of rates.
+    """
+    bits = network.convention.bits
+    settings = _settings(network, limits, price / bits, _PRUNING_TOLERANCE, 0)
+    gains = np.dstack((network.source_relay, network.relay_destination)).reshape(network.draws, -1)
+    work, terms = _work(np.arange(gains.shape[1]), settings), np.empty(network.order.shape)
+    # Raising a multiplier to its least lowers a term by about that much, which is given back.
+    least = np.maximum(multipliers / bits, LEAST_DUAL_TERM / settings.limits)
+    search.dual_terms(
+        np.ascontiguousarray(gains), np.ascontiguousarray(least), terms, work, settings
+    )
+    return bits * (terms + 3 * LEAST_DUAL_TERM)
+
+
+def _settings(
+    network: Network, limits: Limits, price: float, tolerance: float, max_nodes: int
+) -> Records:
+    from scipy.special import ndtri
+
+    form, settings = network.convention, _zeros(1, records.SETTING)
+    # Lowering a power by a factor e costs under one nat, so a higher one than this never pays.
+    peak = min(limits.peak, 1 / price if price else math.inf)
+    strongest = float(max(network.source_relay.max(), network.relay_destination.max(), 1.0))
+    if price and peak * strongest > _LARGEST_SNR:
+        raise InputError("energy_price is so low that the SNRs overflow; raise it, or give a limit")
+    energies = np.array([limits.energies[0], limits.energies[-1]])
+    most_power = np.minimum(energies, peak)
+    # Newton's method needs limits that are finite, and that do not coincide with one another.
+    energies[np.isinf(energies)] = 4 * network.relays * peak
+    scale = form.scale(1e300, network.blocklength) / form.bits
+    values = {
+        "scale": scale,
+        "decay": _DECAY[form.dispersion],
+        "offset": network.offset / form.bits,
+        "least_margin": -ndtri(network.error),
+        "price": price,
+        "peak": limits.peak if limits.peak < max(limits.energies) else 2 * most_power.max(),
+        "tolerance": tolerance,
+        "accuracy": max(_ACCURACY, _ROUNDING_OF_MARGINS / scale),
+        "relay_row": SOURCE if len(limits.energies) == 1 else RELAY,
+        "max_nodes": max_nodes,
+        "limits": (log_budget(network.error), *energies),
+        "most_power": most_power,
+    }
+    for name, value in values.items():
+        settings[name] = value
+    return settings
+
+
+def _weakest_first(gains: Floats, hop_of_link: Ints) -> Floats:
+    """Each hop's links in ascending order, which the protocol's order gives already."""
+    if ((gains[:, 1:] < gains[:, :-1]) & (np.diff(hop_of_link) == 0)).any():
+        order = np.lexsort((gains, np.broadcast_to(hop_of_link, gains.shape)))
+        gains = np.take_along_axis(gains, order, axis=1)
+    return np.ascontiguousarray(gains)
+
+
+def _work(hop_of_link: Ints, settings: Records) -> Work:
+    relays = int(hop_of_link[-1]) // 2 + 1
+    edges, hops = (
+        hop_of_link.searchsorted(np.arange(2 * relays + 1)),
+        np.zeros(2 * relays, records.HOP),
+    )
+    hops["first"], hops["last"] = edges[:-1], edges[1:]
+    hops["row"][0::2], hops["row"][1::2] = SOURCE, settings.relay_row[0]
+    columns = np.zeros(master.FIRST_OFF + relays * (1 + _COLUMNS_A_MESSAGE), records.COLUMN)
+    trade, off = columns[: master.FIRST_OFF], columns[master.FIRST_OFF :][:relays]
+    trade["message"], trade["usage"] = -1, np.vstack((np.eye(3), -np.eye(3)))
+    off["message"], off["rate"] = np.arange(relays), OFF
+    return Work(
+        gains=np.zeros(hop_of_link.size),
+        messages=_zeros(relays, records.MESSAGE),
+        hops=hops.reshape(relays, 2).view(np.recarray),
+        multipliers=np.zeros(3),
+        powers=np.zeros((2, relays)),
+        tangents=_zeros(_TANGENTS, records.TANGENT),
+        rows=_zeros(3, records.ROW),
+        columns=columns.view(np.recarray),
+    )
+
+
+def _zeros(count: int, kind: np.dtype[Any]) -> Records:
+    """Records whose fields are attributes without the compiler too."""
+    return np.zeros(count, kind).view(np.recarray)

@@ -1,0 +1,123 @@
+"""The master problem of column generation: the best mixture of the columns found so far.
+
+    maximise Σ value·θ  subject to  Σ usage·θ = 1 for each limit,  Σ θ = 1 for each message.
+
+Its duals are the next multipliers to try. The first columns buy and sell each limit at set prices,
+which keeps the problem feasible and the duals in a box (the boxstep method). Then comes a column
+for each message that is off. No bound rests on this problem being solved exactly.
+"""
+
+import math
+
+from fbcopt.extend import _routine
+
+from .records import OFF, Record, Simplex, Work
+
+SELL, BUY, FIRST_OFF = 0, 3, 6
+# A reduced cost, and a pivot, below these are rounding.
+_LEAST_GAIN, _LEAST_PIVOT = 1e-11, 1e-9
+_PIVOTS_A_ROW = 20
+
+
+@_routine
+def next_column(work: Work, result: Record) -> Record:
+    """A place for a new column, which is the oldest one's once all are taken."""
+    first = FIRST_OFF + work.messages.size
+    result.columns += 1
+    return work.columns[first + (result.columns - 1) % (work.columns.size - first)]
+
+
+@_routine
+def _reduced_cost(column: Record, work: Work, simplex: Simplex) -> float:
+    """What a column would add, or −inf if the node does not allow its rate."""
+    gain: float = column.value
+    if column.message >= 0:
+        message = work.messages[column.message]
+        if not message.low <= column.rate <= message.high:
+            return -math.inf
+        gain -= simplex.duals[3 + column.message]
+    for row in range(3):
+        gain -= simplex.duals[row] * column.usage[row]
+    return gain
+
+
+@_routine
+def _first_basis(count: int, work: Work, simplex: Simplex) -> None:
+    """Each message's best column at the present duals, and trade to balance each limit."""
+    basis, inverse, weights, duals, best = simplex
+    for i in range(basis.size):
+        for j in range(basis.size):
+            inverse[i, j] = i == j
+        weights[i], best[i], basis[i] = 1.0, -math.inf, FIRST_OFF + i - 3
+        duals[i] = duals[i] if i < 3 else 0.0
+    for index in range(FIRST_OFF, count):
+        place = 3 + work.columns[index].message
+        gain = _reduced_cost(work.columns[index], work, simplex)
+        if gain > best[place]:
+            basis[place], best[place] = index, gain
+    for place in range(3, basis.size):
+        duals[place] = work.columns[basis[place]].value
+    for row in range(3):
+        for place in range(3, basis.size):
+            inverse[row, place] = -work.columns[basis[place]].usage[row]
+            weights[row] += inverse[row, place]
+        sign, basis[row] = (1.0, SELL + row) if weights[row] >= 0 else (-1.0, BUY + row)
+        weights[row], duals[row] = sign * weights[row], sign * work.columns[basis[row]].value
+        for place in range(basis.size):
+            duals[place] += duals[row] * inverse[row, place] if place >= 3 else 0.0
+            inverse[row, place] *= sign
+
+
+@_routine
+def _pivot(entering: int, gain: float, work: Work, simplex: Simplex) -> bool:
+    """One step of the revised simplex method. Returns whether a column could leave."""
+    basis, inverse, weights, duals, direction = simplex
+    column, leaving, length = work.columns[entering], -1, math.inf
+    for i in range(basis.size):
+        direction[i] = inverse[i, 3 + column.message] if column.message >= 0 else 0.0
+        for row in range(3):
+            direction[i] += inverse[i, row] * column.usage[row]
+        if direction[i] > _LEAST_PIVOT and weights[i] < length * direction[i]:
+            leaving, length = i, weights[i] / direction[i]
+    if leaving < 0:
+        return False
+    for j in range(basis.size):
+        inverse[leaving, j] /= direction[leaving]
+        duals[j] += gain * inverse[leaving, j]
+    for i in range(basis.size):
+        if i != leaving and direction[i] != 0:
+            weights[i] = max(weights[i] - length * direction[i], 0.0)
+            for j in range(basis.size):
+                inverse[i, j] -= direction[i] * inverse[leaving, j]
+    basis[leaving], weights[leaving] = entering, length
+    return True
+
+
+@_routine
+def mix(work: Work, simplex: Simplex, result: Record) -> float:
+    """Solve it, and give each message its mixture. Returns the value, or −inf if it must buy."""
+    count = min(FIRST_OFF + work.messages.size + result.columns, work.columns.size)
+    _first_basis(count, work, simplex)
+    for _ in range(_PIVOTS_A_ROW * simplex.basis.size):
+        entering, most = -1, _LEAST_GAIN
+        for index in range(count):
+            gain = _reduced_cost(work.columns[index], work, simplex)
+            if gain > most:
+                entering, most = index, gain
+        if entering < 0 or not _pivot(entering, most, work, simplex):
+            break
+    for message in work.messages:
+        message.share = message.mean_rate = message.spread = 0.0
+    value = 0.0
+    for place, index in enumerate(simplex.basis):
+        column, weight = work.columns[index], simplex.weights[place]
+        if BUY <= index < FIRST_OFF and weight > _LEAST_PIVOT:
+            value = -math.inf
+        elif index >= FIRST_OFF and column.rate != OFF and weight > 0:
+            message = work.messages[column.message]  # Welford's update of a mean and a variance
+            value += weight * column.value
+            message.share += weight
+            distance = column.rate - message.mean_rate
+            message.mean_rate += distance * weight / message.share
+            message.spread += weight * distance * (column.rate - message.mean_rate)
+    return value

@@ -1,0 +1,246 @@
+"""The local solver: Newton's method on the KKT conditions of the messages that are on.
+
+With x = ln P, π = c + ν and a hop's loss e, the conditions are nearly linear in logarithms:
+
+    each hop:      ψ = ln(−λ·e_x/(π·P)) = 0,   or ψ > 0 and the power is at the peak
+    each message:  χ = ln(λ·Σ e_r) = 0,        or χ > 0 and the rate is at its least
+    each limit:    ln(usage/limit) = 0,        or it is slack and the multiplier is at its least
+
+Their Newton system, with sums over a message's two hops, and over all that use a limit, is
+
+    (1 − e_xx/e_x)·dx = ψ + (e_rx/e_x)·dr + d ln λ − d ln π
+    Σ (e_rr·dr + e_rx·dx)/Σ e_r = −χ − d ln λ
+    Σ (e_r·dr + e_x·dx)/Σ e = −ln(Σ e/B),      Σ P·dx/Σ P = −ln(Σ P/E).
+
+The first two lines give each message's step as a constant plus a multiple of each multiplier's:
+four coefficients. The last line is then the 3 × 3 Schur complement in the multipliers. An
+active-set method on this linear system decides which side of each "or" holds after the step.
+"""
+
+import math
+
+from fbcopt.extend import _routine, _section
+
+from .hop import cheapest, curvature, moved
+from .records import ERROR, LEAST_DUAL_TERM, LEAST_RATE, Record, Records, Work
+
+_CONSTANT = 3  # the coefficient after those of the three multipliers
+_MAX_STEPS = 40
+# A hop is solved until |ψ| is below this. The joint step does the rest.
+_HOP_RESIDUAL = 1.0
+# The trust region: the most that a rate, and the logarithm of a multiplier, change at first.
+_RATE_RADIUS, _MULTIPLIER_RADIUS, _GROWTH = 1.0, 8.0, 1.3
+# F″/F′ is raised to this where the true one would lead to a saddle point.
+_LEAST_CURVATURE = 0.05
+# Where every power of a limit is at the peak its row is 0. This gives its step the right sign.
+_REGULARISATION = 1e-10
+# A multiplier × limit above this, in nats, says that these messages cannot all be heard.
+_DIVERGED = 1e7
+
+
+@_section
+def _residuals(work: Work, setting: Record) -> float:
+    """Solve the hops at the present rates, and return the largest KKT residual."""
+    multipliers, worst = work.multipliers, 0.0
+    for row in work.rows:
+        row.usage = 0.0
+    for k, message in enumerate(work.messages):
+        if message.on:
+            slope = 0.0
+            for hop in work.hops[k]:
+                ratio = (setting.price + multipliers[hop.row]) / multipliers[ERROR]
+                cheapest(hop, message.rate, ratio, setting.peak, _HOP_RESIDUAL, work.gains, setting)
+                work.rows[ERROR].usage += hop.loss
+                work.rows[hop.row].usage += hop.power
+                slope, hop.room, hop.switched = slope + hop.loss_r, 0.0, False
+                worst = worst if hop.at_peak else max(worst, abs(hop.residual))
+            message.residual, message.switched = math.log(multipliers[ERROR] * slope), False
+            message.at_least = message.rate == LEAST_RATE and message.residual > 0
+            worst = worst if message.at_least else max(worst, abs(message.residual))
+    for i, row in enumerate(work.rows):
+        limit = setting.limits[i]
+        row.slack = row.usage <= limit and multipliers[i] * limit < 2 * LEAST_DUAL_TERM
+        row.residual = math.log(row.usage / limit) if row.usage > 0 else 0.0
+        worst = worst if row.slack else max(worst, abs(row.residual))
+    return worst
+
+
+@_routine
+def _power_step(hop: Record, direct: float, rate_step: float) -> float:
+    """The first line solved for dx, where ``direct`` is its ψ + d ln λ − d ln π."""
+    return float((direct * hop.loss_x + hop.loss_rx * rate_step) / (hop.loss_x - hop.loss_xx))
+
+
+@_routine
+def _coefficient(hop: Record, column: int, rate_step: float) -> float:
+    """One coefficient of dx, from that of dr."""
+    if hop.at_peak:
+        return float(hop.room) if column == _CONSTANT else 0.0
+    sign = 1.0 if column == ERROR else -1.0 if column == hop.row else 0.0
+    return _power_step(hop, hop.residual if column == _CONSTANT else sign, rate_step)
+
+
+@_routine
+def _eliminate(message: Record, source: Record, relay: Record, exact: bool, rows: Records) -> bool:
+    """Solve the second line for dr, and add to the Schur complement. Returns if F is concave."""
+    slope, hessian = source.loss_r + relay.loss_r, curvature(source) + curvature(relay)
+    concave = hessian < 0 and not message.at_least
+    hessian = hessian if exact or hessian > 0 else _LEAST_CURVATURE * slope
+    for column in range(4):
+        gradient = slope * (message.residual if column == _CONSTANT else column == ERROR)
+        for hop in (source, relay):
+            gradient += hop.loss_rx * _coefficient(hop, column, 0.0)
+        to_least = (LEAST_RATE - message.rate) * (column == _CONSTANT)
+        dr = message.response[column] = to_least if message.at_least else -gradient / hessian
+        for hop in (source, relay):
+            dx = _coefficient(hop, column, dr)
+            rows[ERROR].coefficients[column] += (hop.loss_r * dr + hop.loss_x * dx) / rows[0].usage
+            rows[hop.row].coefficients[column] += hop.power * dx / rows[hop.row].usage
+    return bool(concave)
+
+
+@_routine
+def _determinant(rows: Records, a: int, b: int, c: int) -> float:
+    x, y, z = rows[0].coefficients, rows[1].coefficients, rows[2].coefficients
+    first, second = y[b] * z[c] - y[c] * z[b], y[c] * z[a] - y[a] * z[c]
+    return float(x[a] * first + x[b] * second + x[c] * (y[a] * z[b] - y[b] * z[a]))
+
+
+@_routine
+def _within(step: float, radius: float) -> float:
+    return min(max(step, -abs(radius)), abs(radius))
+
+
+@_routine
+def _next_radius(step: float, radius: float) -> float:
+    """It has the last step's sign. It halves when a step turns back, which ends any cycle."""
+    return math.copysign(radius * (0.5 if step * radius < 0 else _GROWTH), step) if step else radius
+
+
+@_routine
+def _fix(rows: Records, i: int, step: float) -> None:
+    """Replace a limit's equation by one that gives its multiplier this step."""
+    for column in range(4):
+        rows[i].coefficients[column] = step if column == _CONSTANT else -1.0 * (column == i)
+
+
+@_routine
+def _multiplier_steps(work: Work, setting: Record) -> float:
+    """Cramer's rule, with the steps kept in their ranges. Returns the determinant."""
+    rows, whole = work.rows, 0.0
+    for i in range(3):
+        if rows[i].slack:
+            _fix(rows, i, 0.0)
+    for _ in range(4):
+        whole, worst, most = _determinant(rows, 0, 1, 2), -1, setting.accuracy
+        for i, row in enumerate(rows):
+            wanted = -_determinant(rows, _CONSTANT, (i + 1) % 3, (i + 2) % 3) / whole
+            price = 0.0 if i == ERROR else setting.price
+            least = (price + LEAST_DUAL_TERM / setting.limits[i]) / (price + work.multipliers[i])
+            row.step = _within(wanted, row.radius)
+            if row.step < 0 and least > 1 + row.step:  # which spares most steps the logarithm
+                row.step = max(row.step, math.log(least))
+            if abs(wanted - row.step) > most:
+                worst, most = i, abs(wanted - row.step)
+        if worst < 0:
+            break
+        _fix(rows, worst, rows[worst].step)
+    return whole
+
+
+@_routine
+def _switch_first(work: Work, setting: Record) -> bool:
+    """Work out the steps, and switch the first "or" that they would break, if there is one."""
+    rows, nearest, first, part = work.rows, 1.0, -1, 0
+    for k, message in enumerate(work.messages):
+        if not message.on:
+            continue
+        dr, slope, rise = message.response[_CONSTANT], 0.0, 0.0
+        for i in range(3):
+            dr += message.response[i] * rows[i].step
+        for side, hop in enumerate(work.hops[k]):
+            dx = _power_step(hop, hop.residual + rows[ERROR].step - rows[hop.row].step, dr)
+            hop.step, share = hop.room if hop.at_peak else dx, 1.0
+            slope, rise = slope + hop.loss_r, rise + hop.loss_rr * dr + hop.loss_rx * hop.step
+            if hop.at_peak and dx < 0:
+                before = _power_step(hop, hop.residual, 0.0)
+                share = before / (before - dx)
+            elif not hop.at_peak and dx > 1 - hop.power / setting.peak:
+                share = math.log(setting.peak / hop.power) / dx
+            if share < nearest and not hop.switched:
+                nearest, first, part = share, k, side
+        message.step, after = dr, message.residual + rows[ERROR].step + rise / slope
+        left, change = message.rate - LEAST_RATE, dr
+        if message.at_least:
+            left, change = message.residual, after - message.residual
+        if left < -nearest * change and not message.switched:
+            nearest, first, part = left / -change, k, 2
+    if first >= 0 and part == 2:
+        message = work.messages[first]
+        message.at_least, message.switched = not message.at_least, True
+    elif first >= 0:
+        hop = work.hops[first, part]
+        hop.at_peak, hop.switched = not hop.at_peak, True
+        hop.room = math.log(setting.peak / hop.power)
+    return first >= 0
+
+
+@_section
+def _find_step(work: Work, setting: Record) -> None:
+    """The step keeps F's negative curvature only if the system has the inertia of a maximum."""
+    exact = True
+    while True:
+        for i, row in enumerate(work.rows):
+            for column in range(3):
+                row.coefficients[column] = -_REGULARISATION * (column == i)
+            row.coefficients[_CONSTANT] = row.residual
+        concave = 0
+        for k, message in enumerate(work.messages):
+            if message.on:
+                concave += _eliminate(message, work.hops[k, 0], work.hops[k, 1], exact, work.rows)
+        determinant = _multiplier_steps(work, setting)
+        if exact and concave and (concave > 2 or (determinant > 0) != (concave == 1)):
+            exact = False
+        elif not _switch_first(work, setting):
+            return
+
+
+@_section
+def _take_step(work: Work, setting: Record) -> bool:
+    """The hops keep their new margins, from which the powers follow. Returns if all is finite."""
+    for k, message in enumerate(work.messages):
+        if message.on:
+            rate = min(message.rate + _within(message.step, message.radius), message.ceiling)
+            rate = LEAST_RATE if message.at_least else max(rate, LEAST_RATE)
+            dr, message.rate = rate - message.rate, rate
+            message.radius = _next_radius(dr, message.radius)
+            for hop in work.hops[k]:
+                dx = hop.step + (0.0 if hop.at_peak else _power_step(hop, 0.0, dr - message.step))
+                margin = moved(hop, hop.margin_r * dr + hop.margin_x * dx)
+                hop.margin = math.inf if hop.at_peak else margin
+    for i, row in enumerate(work.rows):
+        price, limit = 0.0 if i == ERROR else setting.price, setting.limits[i]
+        multiplier = (price + work.multipliers[i]) * math.exp(row.step) - price
+        if not multiplier * limit < _DIVERGED:
+            return False
+        work.multipliers[i] = max(multiplier, LEAST_DUAL_TERM / limit)
+        row.radius = _next_radius(row.step, row.radius)
+    return True
+
+
+@_section
+def solve(work: Work, setting: Record) -> float:
+    """Go from the present rates and multipliers to a KKT point. Returns its residual, or inf."""
+    for row in work.rows:
+        row.radius = -_MULTIPLIER_RADIUS
+    for message in work.messages:
+        message.rate = max(min(message.rate, message.ceiling), LEAST_RATE)
+        message.radius = _RATE_RADIUS
+    for _ in range(_MAX_STEPS):
+        residual = _residuals(work, setting)
+        if residual <= setting.accuracy:
+            return residual
+        _find_step(work, setting)
+        if not _take_step(work, setting):
+            break
+    return math.inf

@@ -1,0 +1,139 @@
+"""One message's Lagrangian subproblem: the maximum of r + δ − F(r) over a range of rates.
+
+F is not convex in r, but it is in w = sqrt(r). For z = C/s − w²/s, the first term is concave in
+the power, and the second is jointly convex because s is concave. So tangents in w lie below F at
+all rates, and between two of them w² less their maximum peaks at an end or where they cross.
+
+From `CONVEX_RATE` up, T(z) is jointly convex in the power and r itself, and tangents in r serve.
+One tangent then settles a stationary point, so strong links need no search.
+"""
+
+import math
+
+from fbcopt.extend import _routine
+
+from .hop import cheapest, curvature, tangent
+from .records import ERROR, OFF, Record, Work
+
+# Half a bit on a complex channel. The guide derives it, for every dispersion and n >= 10.
+CONVEX_RATE = 0.5 * math.log(2)
+# A new tangent keeps this share of an interval from its ends, so that intervals shrink.
+_INSIDE = 0.1
+
+
+@_routine
+def _shannon_tangent(line: Record, rate: float, unit_cost: float) -> None:
+    """F is above the cost of the SNR e^r − 1, which needs no solve."""
+    snr = math.expm1(rate)
+    line.rate, line.root, line.exact = rate, math.sqrt(rate), False
+    line.cost, line.slope = unit_cost * snr, unit_cost * (1 + snr)
+
+
+@_routine
+def _touch(line: Record, rate: float, k: int, slack: float, work: Work, setting: Record) -> None:
+    """Solve both hops at this rate, for a tangent that is about ``slack`` below F at most."""
+    line.rate, line.root, line.exact = rate, math.sqrt(rate), True
+    line.cost = line.slope = curve = 0.0
+    error_price = work.multipliers[ERROR]
+    for side in range(2):
+        hop = work.hops[k, side]
+        price, peak = setting.price + work.multipliers[hop.row], setting.most_power[side]
+        cheapest(hop, rate, price / error_price, peak, slack, work.gains, setting)
+        cost, slope = tangent(hop, rate, price, error_price)
+        line.cost += cost
+        line.slope += slope
+        curve += error_price * curvature(hop)
+    line.curvature = curve / line.slope
+
+
+@_routine
+def _between(left: Record, right: Record) -> tuple[float, float]:
+    """A bound on r − F(r) between two tangents, and the rate at which to tighten it."""
+    convex = left.rate >= CONVEX_RATE
+    width = right.rate - left.rate if convex else right.root - left.root
+    left_rise = left.slope * width * (1.0 if convex else 2 * left.root)
+    right_rise = right.slope * width * (1.0 if convex else 2 * right.root)
+    # By how much each end's own tangent is above the other's.
+    left_lead, right_lead = left.cost - right.cost + right_rise, right.cost - left.cost - left_rise
+    at_left = left.rate - max(left.cost, right.cost - right_rise)
+    at_right = right.rate - max(right.cost, left.cost + left_rise)
+    top, rate = (at_left, left.rate) if at_left > at_right else (at_right, right.rate)
+    if left_lead * right_lead > 0:
+        share = left_lead / (left_lead + right_lead)
+        cost = min(left.cost + left_rise * share, right.cost - right_rise * (1 - share))
+        crossing = left.rate + width * share if convex else (left.root + width * share) ** 2
+        if crossing - cost > top:
+            top, share = crossing - cost, min(max(share, _INSIDE), 1 - _INSIDE)
+            rate = left.rate + width * share if convex else (left.root + width * share) ** 2
+    return top, rate
+
+
+@_routine
+def _newton_rate(best: Record, left: Record, right: Record, tolerance: float) -> float:
+    """The rate of a Newton step from the best tangent, or OFF if that is of no use here."""
+    if best.curvature <= 0 or not left.rate <= best.rate <= right.rate:
+        return OFF
+    step, least = -math.log(best.slope) / best.curvature, math.sqrt(tolerance / best.curvature)
+    if abs(step) < least and left.rate < CONVEX_RATE:
+        return OFF
+    rate: float = best.rate + math.copysign(max(abs(step), least), step)  # to bracket the maximum
+    return rate if left.rate < rate < right.rate else OFF
+
+
+@_routine
+def as_column(column: Record, rate: float, k: int, work: Work, setting: Record) -> None:
+    """Record message k as its hops now stand."""
+    column.message, column.rate, column.value = k, rate, rate + setting.offset
+    for row in range(3):
+        column.usage[row] = 0.0
+    for side in range(2):
+        hop = work.hops[k, side]
+        column.value -= setting.price * hop.power
+        column.usage[ERROR] += hop.loss / setting.limits[ERROR]
+        column.usage[hop.row] += hop.power / setting.limits[hop.row]
+
+
+@_routine
+def maximise(k: int, tolerance: float, column: Record, work: Work, setting: Record) -> None:
+    """Set the message's ``dual``, ``gain`` and ``rate``, and the column of its best point.
+
+    The interval with the highest bound gets the next tangent, until that bound is within the
+    tolerance of the best point, or of being off where the range allows that.
+    """
+    message, lines = work.messages[k], work.tangents
+    low, high, unit_cost = max(message.low, 0.0), message.high, 0.0
+    for side in range(2):
+        hop = work.hops[k, side]
+        unit_cost += (setting.price + work.multipliers[hop.row]) / hop.gain
+    count = 3 if low < CONVEX_RATE < high else 2
+    best = lines[lines.size - 1]
+    for i in range(count):
+        _shannon_tangent(lines[i], high if i == count - 1 else CONVEX_RATE if i else low, unit_cost)
+    rate, gain, top = min(max(message.rate, low), high), -math.inf, math.inf
+    enough = -setting.offset if message.low == OFF else -math.inf
+    for _ in range(lines.size - 4):
+        place = 0
+        while place < count - 1 and lines[place].rate < rate:
+            place += 1
+        if lines[place].rate != rate:
+            for i in range(count, place, -1):
+                lines[i] = lines[i - 1]
+            count += 1
+        _touch(lines[place], rate, k, tolerance, work, setting)
+        if rate - lines[place].cost > gain:
+            gain, lines[lines.size - 1] = rate - lines[place].cost, lines[place]
+            as_column(column, rate, k, work, setting)
+        top, place = -math.inf, 0
+        for i in range(count - 1):
+            bound, where = _between(lines[i], lines[i + 1])
+            if not bound <= top:
+                top, rate, place = bound if bound == bound else math.inf, where, i
+        if top <= max(gain + tolerance, enough):
+            break
+        shortcut = _newton_rate(best, lines[place], lines[place + 1], tolerance)
+        rate = rate if shortcut == OFF else shortcut
+    message.dual, message.gain, message.rate = (
+        top + setting.offset,
+        gain + setting.offset,
+        best.rate,
+    )
