@@ -29,7 +29,7 @@ _TANGENTS, _COLUMNS_A_MESSAGE = 100, 24
 # The ranges of rates that the open nodes may hold, which bounds the memory.
 _MOST_RANGES = 2**21
 # A kernel hears no Ctrl-C, so it gets about this many links at a time.
-_LINKS_AT_ONCE = 2**13
+_LINKS_AT_ONCE = 2**15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +80,7 @@ def allocate(network: Network, limits: Limits, price: float, max_nodes: int) -> 
         multipliers=unit * multipliers,
         residual=unit * found.residual,
         nodes=found.nodes.copy(),
-        local_solves=found.local_solves + 1000 * found.failed,
+        local_solves=found.local_solves.copy(),
     )
 
 

@@ -5,21 +5,31 @@ z is concave in P and T is convex and falling, so this is a convex problem in on
 
 import math
 
-from fbcopt.extend import Floats, _routine
+from fbcopt.extend import Floats, _compiled_tail, _routine
 
-from .records import Record
+from .records import ERROR, Record, Work
 
-_SQRT_2PI = math.sqrt(2 * math.pi)
+_tail = _compiled_tail()
 # Beyond this margin an error is below 1e-137. More power buys nothing, and soon underflows.
 _MOST_MARGIN = 25.0
-# No design has a margin below the setting's least, so the search ends at this share of that.
-_BELOW_LEAST_MARGIN = 1e-3
+# The search ends just below the least margin that a design can have.
+_BELOW_LEAST = 0.999
 # A link whose z² is this far above the weakest link's has under 1e-13 of its error. Leaving a
 # link out lowers the loss, so every bound stays valid.
 _NEGLIGIBLE = 60.0
-# Below this error, −log(1 − ε) = ε + ε²/2 + ε³/3 to within rounding.
-_SMALL_ERROR = 1e-5
+# From here up, exp and log are as accurate as expm1 and log1p, and take half the time.
+_NOT_SMALL = 0.5
 _MAX_STEPS = 30
+
+
+@_routine
+def capacity(snr: float) -> float:
+    return math.log(1 + snr) if snr > _NOT_SMALL else math.log1p(snr)
+
+
+@_routine
+def snr_of(nats: float) -> float:
+    return math.exp(nats) - 1 if nats > _NOT_SMALL else math.expm1(nats)
 
 
 @_routine
@@ -54,7 +64,7 @@ def _evaluate(hop: Record, rate: float, gains: Floats, setting: Record) -> None:
         snr, weakest = gains[link] * hop.power, link == hop.first
         v, share, rest = variance(snr, setting), snr / (1 + snr), 1 / (1 + snr)
         z_r = -1 / (setting.scale * math.sqrt(v))
-        z = (rate - (hop.capacity if weakest else math.log1p(snr))) * z_r
+        z = (rate - (hop.capacity if weakest else capacity(snr))) * z_r
         if not weakest and z * z > hop.margin**2 + _NEGLIGIBLE:
             break
         # The growth η = d ln sqrt(v)/dx, and its derivative.
@@ -64,48 +74,15 @@ def _evaluate(hop: Record, rate: float, gains: Floats, setting: Record) -> None:
         z_xx = -share * z_r * (rest - growth) - z_x * growth - z * growth_x
         if weakest:
             hop.variance, hop.margin, hop.margin_r, hop.margin_x = v, z, z_r, z_x
-        error = 0.5 * math.erfc(z / math.sqrt(2))
-        slope = -math.exp(-0.5 * z * z) / (_SQRT_2PI * (1 - error))  # T′
-        curve = slope * (slope - z)  # T″
-        small = error < _SMALL_ERROR
-        hop.loss += error * (1 + error * (0.5 + error / 3)) if small else -math.log1p(-error)
-        hop.loss_r += slope * z_r
-        hop.loss_x += slope * z_x
-        hop.loss_rr += curve * z_r * z_r
-        hop.loss_rx += (curve * z_x - slope * growth) * z_r
-        hop.loss_xx += curve * z_x * z_x + slope * z_xx
-
-
-@_routine
-def cheapest(
-    hop: Record,
-    rate: float,
-    price_ratio: float,
-    peak: float,
-    accuracy: float,
-    gains: Floats,
-    setting: Record,
-) -> None:
-    """Move the hop to its best power for π/λ = ``price_ratio``, starting from its margin.
-
-    The residual ψ = ln(−λ·loss_x/(π·P)) is 0 there. It is close to a constant less z²/2, so
-    Newton's method takes its steps in z².
-    """
-    margin, least = hop.margin, _BELOW_LEAST_MARGIN * setting.least_margin
-    for _ in range(_MAX_STEPS):
-        margin = min(max(margin, least), _MOST_MARGIN)
-        hop.capacity = _capacity_for(rate, margin, hop, setting)
-        hop.power = math.expm1(hop.capacity) / hop.gain
-        if hop.power >= peak:
-            hop.power, hop.capacity = peak, math.log1p(peak * hop.gain)
-        _evaluate(hop, rate, gains, setting)
-        hop.residual = math.log(-hop.loss_x / (price_ratio * hop.power))
-        hop.at_peak = hop.power == peak and hop.residual > 0
-        if margin == _MOST_MARGIN and hop.residual > 0 and not hop.at_peak:
-            hop.residual = 0.0
-        if hop.at_peak or abs(hop.residual) <= accuracy or (margin == least and hop.residual < 0):
-            return
-        margin = moved(hop, hop.margin_x * hop.residual / (1 - hop.loss_xx / hop.loss_x))
+        loss, fall, bend = _tail(z, True)  # T, −T′ and T″/−T′
+        hop.loss += loss
+        hop.loss_r -= fall * z_r
+        hop.loss_x -= fall * z_x
+        hop.loss_rr += fall * bend * z_r * z_r
+        hop.loss_rx += fall * (bend * z_x + growth) * z_r
+        hop.loss_xx += fall * (bend * z_x * z_x - z_xx)
+    pivot = 1 / (hop.loss_x - hop.loss_xx)
+    hop.x_price, hop.x_rate = hop.loss_x * pivot, hop.loss_rx * pivot
 
 
 @_routine
@@ -115,24 +92,56 @@ def moved(hop: Record, change: float) -> float:
 
 
 @_routine
-def tangent(hop: Record, rate: float, price: float, error_price: float) -> tuple[float, float]:
-    """The value and slope in r of a tangent below the hop's least cost, from any power.
+def cheapest(
+    hop: Record, rate: float, peak: float, within: float, work: Work, setting: Record
+) -> None:
+    """Move the hop to its best power at the present multipliers, starting from its margin.
+
+    The residual ψ = ln(−λ·loss_x/(π·P)) is 0 there. It is close to a constant less z²/2, so
+    Newton's method takes its steps in z², until ψ is ``within`` this of 0.
+    """
+    ratio = (setting.price + work.multipliers[hop.row]) / work.multipliers[ERROR]
+    margin, least = hop.margin, _BELOW_LEAST * setting.least_margin
+    for _ in range(_MAX_STEPS):
+        margin = min(max(margin, least), _MOST_MARGIN)
+        hop.capacity = _capacity_for(rate, margin, hop, setting)
+        hop.power = snr_of(hop.capacity) / hop.gain
+        if hop.power >= peak:
+            hop.power, hop.capacity = peak, capacity(peak * hop.gain)
+        _evaluate(hop, rate, work.gains, setting)
+        hop.residual = math.log(-hop.loss_x / (ratio * hop.power))
+        hop.at_peak = hop.power == peak and hop.residual > 0
+        if margin == _MOST_MARGIN and hop.residual > 0 and not hop.at_peak:
+            hop.residual = 0.0
+        at_least = hop.margin <= setting.least_margin and hop.residual < 0
+        if hop.at_peak or at_least or abs(hop.residual) <= within:
+            return
+        margin = moved(hop, hop.margin_x * hop.x_price * hop.residual)
+
+
+@_routine
+def tangent(
+    hop: Record, rate: float, price: float, lam: float, setting: Record
+) -> tuple[float, float]:
+    """The value and slope in r of a tangent below the hop's least cost at π and λ, from any power.
 
     The power is exactly the best for the price π′ = −λ·loss_x/P. If π′ is above π, it is the best
     for π and a smaller λ, whose least cost is lower. If π′ is below π, the rest of the price is
-    paid on the power at which z = 0, which every design exceeds.
+    paid on a power that every design exceeds: that of this margin, or else that of z = 0.
     """
-    implied = -error_price * hop.loss_x / hop.power
+    implied = -lam * hop.loss_x / hop.power
     if implied >= price:
-        weight = error_price if hop.at_peak else error_price * price / implied
+        weight = lam if hop.at_peak else lam * price / implied
         return price * hop.power + weight * hop.loss, weight * hop.loss_r
-    rest, snr = (price - implied) / hop.gain, math.expm1(rate)
-    cost = implied * hop.power + error_price * hop.loss + rest * snr
-    return cost, error_price * hop.loss_r + rest * (1 + snr)
+    least, least_r = hop.power, -hop.power * hop.margin_r / hop.margin_x
+    if hop.margin > setting.least_margin:
+        least = snr_of(rate) / hop.gain
+        least_r = least + 1 / hop.gain
+    cost = implied * hop.power + lam * hop.loss + (price - implied) * least
+    return cost, lam * hop.loss_r + (price - implied) * least_r
 
 
 @_routine
 def curvature(hop: Record) -> float:
     """The second derivative in r of the hop's least cost, over λ."""
-    follows = 0.0 if hop.at_peak else hop.loss_rx**2 / (hop.loss_xx - hop.loss_x)
-    return float(hop.loss_rr - follows)
+    return float(hop.loss_rr + (0.0 if hop.at_peak else hop.loss_rx * hop.x_rate))

@@ -9,14 +9,16 @@ for each message that is off. No bound rests on this problem being solved exactl
 
 import math
 
-from fbcopt.extend import _routine
+from fbcopt.extend import Floats, _routine
 
-from .records import OFF, Record, Simplex, Work
+from .records import LEAST_DUAL_TERM, OFF, Record, Simplex, Work
 
 SELL, BUY, FIRST_OFF = 0, 3, 6
 # A reduced cost, and a pivot, below these are rounding.
 _LEAST_GAIN, _LEAST_PIVOT = 1e-11, 1e-9
 _PIVOTS_A_ROW = 20
+# The duals stay within this factor of the box's centre.
+_BOX = 3.0
 
 
 @_routine
@@ -94,8 +96,17 @@ def _pivot(entering: int, gain: float, work: Work, simplex: Simplex) -> bool:
 
 
 @_routine
-def mix(work: Work, simplex: Simplex, result: Record) -> float:
-    """Solve it, and give each message its mixture. Returns the value, or −inf if it must buy."""
+def mix(
+    centre: Floats, reach: float, work: Work, simplex: Simplex, setting: Record, result: Record
+) -> float:
+    """Solve it, and give each message its mixture. Returns the value, or −inf if it must buy.
+
+    The box also ``reach``es this far up from a centre near 0. The first duals end as multipliers.
+    """
+    for row in range(3):
+        simplex.duals[row] = centre[row] * setting.limits[row]
+        work.columns[SELL + row].value = simplex.duals[row] / _BOX
+        work.columns[BUY + row].value = -simplex.duals[row] * _BOX - reach
     count = min(FIRST_OFF + work.messages.size + result.columns, work.columns.size)
     _first_basis(count, work, simplex)
     for _ in range(_PIVOTS_A_ROW * simplex.basis.size):
@@ -108,6 +119,8 @@ def mix(work: Work, simplex: Simplex, result: Record) -> float:
             break
     for message in work.messages:
         message.share = message.mean_rate = message.spread = 0.0
+    for row in range(3):
+        simplex.duals[row] = max(simplex.duals[row], LEAST_DUAL_TERM) / setting.limits[row]
     value = 0.0
     for place, index in enumerate(simplex.basis):
         column, weight = work.columns[index], simplex.weights[place]

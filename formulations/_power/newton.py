@@ -48,8 +48,7 @@ def _residuals(work: Work, setting: Record) -> float:
         if message.on:
             slope = 0.0
             for hop in work.hops[k]:
-                ratio = (setting.price + multipliers[hop.row]) / multipliers[ERROR]
-                cheapest(hop, message.rate, ratio, setting.peak, _HOP_RESIDUAL, work.gains, setting)
+                cheapest(hop, message.rate, setting.peak, _HOP_RESIDUAL, work, setting)
                 work.rows[ERROR].usage += hop.loss
                 work.rows[hop.row].usage += hop.power
                 slope, hop.room, hop.switched = slope + hop.loss_r, 0.0, False
@@ -66,18 +65,13 @@ def _residuals(work: Work, setting: Record) -> float:
 
 
 @_routine
-def _power_step(hop: Record, direct: float, rate_step: float) -> float:
-    """The first line solved for dx, where ``direct`` is its ψ + d ln λ − d ln π."""
-    return float((direct * hop.loss_x + hop.loss_rx * rate_step) / (hop.loss_x - hop.loss_xx))
-
-
-@_routine
 def _coefficient(hop: Record, column: int, rate_step: float) -> float:
-    """One coefficient of dx, from that of dr."""
+    """The first line: one coefficient of dx, from that of dr."""
     if hop.at_peak:
         return float(hop.room) if column == _CONSTANT else 0.0
     sign = 1.0 if column == ERROR else -1.0 if column == hop.row else 0.0
-    return _power_step(hop, hop.residual if column == _CONSTANT else sign, rate_step)
+    direct = hop.residual if column == _CONSTANT else sign
+    return float(hop.x_price * direct + hop.x_rate * rate_step)
 
 
 @_routine
@@ -94,8 +88,8 @@ def _eliminate(message: Record, source: Record, relay: Record, exact: bool, rows
         dr = message.response[column] = to_least if message.at_least else -gradient / hessian
         for hop in (source, relay):
             dx = _coefficient(hop, column, dr)
-            rows[ERROR].coefficients[column] += (hop.loss_r * dr + hop.loss_x * dx) / rows[0].usage
-            rows[hop.row].coefficients[column] += hop.power * dx / rows[hop.row].usage
+            rows[ERROR].coefficients[column] += hop.loss_r * dr + hop.loss_x * dx
+            rows[hop.row].coefficients[column] += hop.power * dx
     return bool(concave)
 
 
@@ -159,12 +153,12 @@ def _switch_first(work: Work, setting: Record) -> bool:
         for i in range(3):
             dr += message.response[i] * rows[i].step
         for side, hop in enumerate(work.hops[k]):
-            dx = _power_step(hop, hop.residual + rows[ERROR].step - rows[hop.row].step, dr)
+            direct = hop.residual + rows[ERROR].step - rows[hop.row].step
+            dx = hop.x_price * direct + hop.x_rate * dr
             hop.step, share = hop.room if hop.at_peak else dx, 1.0
             slope, rise = slope + hop.loss_r, rise + hop.loss_rr * dr + hop.loss_rx * hop.step
             if hop.at_peak and dx < 0:
-                before = _power_step(hop, hop.residual, 0.0)
-                share = before / (before - dx)
+                share = hop.residual / (hop.residual - dx / hop.x_price)
             elif not hop.at_peak and dx > 1 - hop.power / setting.peak:
                 share = math.log(setting.peak / hop.power) / dx
             if share < nearest and not hop.switched:
@@ -192,8 +186,8 @@ def _find_step(work: Work, setting: Record) -> None:
     while True:
         for i, row in enumerate(work.rows):
             for column in range(3):
-                row.coefficients[column] = -_REGULARISATION * (column == i)
-            row.coefficients[_CONSTANT] = row.residual
+                row.coefficients[column] = -_REGULARISATION * row.usage * (column == i)
+            row.coefficients[_CONSTANT] = row.residual * row.usage
         concave = 0
         for k, message in enumerate(work.messages):
             if message.on:
@@ -215,7 +209,7 @@ def _take_step(work: Work, setting: Record) -> bool:
             dr, message.rate = rate - message.rate, rate
             message.radius = _next_radius(dr, message.radius)
             for hop in work.hops[k]:
-                dx = hop.step + (0.0 if hop.at_peak else _power_step(hop, 0.0, dr - message.step))
+                dx = hop.step + hop.x_rate * (dr - message.step)
                 margin = moved(hop, hop.margin_r * dr + hop.margin_x * dx)
                 hop.margin = math.inf if hop.at_peak else margin
     for i, row in enumerate(work.rows):

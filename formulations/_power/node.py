@@ -2,41 +2,42 @@
 
 import math
 
-from fbcopt.extend import _routine, _section
+from fbcopt.extend import Floats, _routine, _section
 
 from . import master, newton
 from .hop import tangent
-from .records import ERROR, LEAST_DUAL_TERM, OFF, Record, Simplex, Work
+from .records import ERROR, OFF, Record, Simplex, Work
 from .subproblem import as_column, maximise
 
 # Every bound is raised by this share of the terms that it sums: some hundreds of roundings.
 _ROUNDING = 1e-13
 # The subproblems together may miss by this share of the tolerance, or of the node's gap.
 _OF_TOLERANCE, _OF_GAP = 0.5, 0.05
-# A multiplier changes by at most about this factor in a round of column generation.
-_BOX = 3.0
 _MAX_ROUNDS = 30
 # A share within this of 0 or 1 is not a mixture of on and off.
 WHOLE = 1e-6
 
 
 @_routine
-def _constant_term(work: Work, setting: Record) -> float:
-    """λ·B + ν·E, with the allowance for rounding."""
-    total = 0.0
-    for row in range(3):
-        total += work.multipliers[row] * setting.limits[row]
-    return total * (1 + _ROUNDING)
+def copy(multipliers: Floats, into: Floats) -> None:
+    into[0], into[1], into[2] = multipliers[0], multipliers[1], multipliers[2]
 
 
 @_routine
-def dual_bound(gap: float, work: Work, setting: Record, result: Record) -> float:
-    """The Lagrangian's maximum over the node, at the present multipliers.
+def _constant_term(work: Work, setting: Record) -> float:
+    """λ·B + ν·E, with the allowance for rounding."""
+    y, limits = work.multipliers, setting.limits
+    return float(y[0] * limits[0] + y[1] * limits[1] + y[2] * limits[2]) * (1 + _ROUNDING)
 
-    A message is then fixed on or off if the other choice cannot beat the incumbent.
+
+@_routine
+def dual_bound(node: Record, slack: float, work: Work, setting: Record, result: Record) -> bool:
+    """Bound the node by the Lagrangian at the present multipliers. Returns if that closes it.
+
+    If not, a message is fixed on or off where the other choice cannot beat the incumbent.
     """
-    tolerance = max(_OF_TOLERANCE * setting.tolerance, _OF_GAP * gap) / work.messages.size
-    bound = _constant_term(work, setting)
+    tolerance = max(_OF_TOLERANCE * setting.tolerance, slack) / work.messages.size
+    bound, target = _constant_term(work, setting), result.value + setting.tolerance
     for k, message in enumerate(work.messages):
         message.high = min(message.high, message.ceiling)
         message.dual = message.gain = -math.inf
@@ -44,13 +45,17 @@ def dual_bound(gap: float, work: Work, setting: Record, result: Record) -> float
             maximise(k, tolerance, master.next_column(work, result), work, setting)
             message.dual += _ROUNDING * (1 + message.high)
         bound += max(message.dual, 0.0) if message.low == OFF else message.dual
-    if bound > result.value + setting.tolerance:
-        for message in work.messages:
-            other = bound - abs(message.dual)
-            if message.low == OFF and other <= result.value + setting.tolerance:
-                result.bound = max(result.bound, other)
-                message.low, message.high = (0.0, message.high) if message.dual > 0 else (OFF, OFF)
-    return bound
+    if bound < node.bound:
+        node.bound = bound
+        copy(work.multipliers, node.multipliers)
+    if node.bound <= target:
+        return True
+    for message in work.messages:
+        other = bound - abs(message.dual)
+        if message.low == OFF and other <= target:
+            result.bound = max(result.bound, other)
+            message.low, message.high = (0.0, message.high) if message.dual > 0 else (OFF, OFF)
+    return False
 
 
 @_routine
@@ -59,26 +64,22 @@ def _lower_ceiling(k: int, work: Work, setting: Record) -> None:
 
     At the optimum of the message alone, this limit is its rate there.
     """
-    message, room, slope = work.messages[k], _constant_term(work, setting), 0.0
-    for side in range(2):
-        hop = work.hops[k, side]
-        line = tangent(hop, message.rate, work.multipliers[hop.row], work.multipliers[ERROR])
-        room, slope = room - line[0], slope + line[1]
+    message, y, room, slope = work.messages[k], work.multipliers, _constant_term(work, setting), 0.0
+    for hop in work.hops[k]:
+        cost, rise = tangent(hop, message.rate, y[hop.row], y[ERROR], setting)
+        room, slope = room - cost, slope + rise
     root = math.sqrt(message.rate)
     ceiling = (root + max(room, 0.0) / (2 * root * slope)) ** 2 * (1 + _ROUNDING)
-    if ceiling < message.ceiling:
-        message.ceiling = ceiling
+    message.ceiling = ceiling if ceiling < message.ceiling else message.ceiling
 
 
 @_routine
 def local_solve(work: Work, setting: Record, result: Record) -> float:
     """Solve for the messages that are on, and keep a better design. Returns its value, or −inf."""
     result.local_solves += 1
-    residual = newton.solve(work, setting)
+    residual, value, count, last = newton.solve(work, setting), 0.0, 0, 0
     if residual == math.inf:
-        result.failed += 1
         return -math.inf
-    value, count, last = 0.0, 0, 0
     for k, message in enumerate(work.messages):
         if message.on:
             column = master.next_column(work, result)
@@ -88,11 +89,10 @@ def local_solve(work: Work, setting: Record, result: Record) -> float:
         _lower_ceiling(last, work, setting)
     if value > result.value:
         result.value, result.residual = value, residual
-        for row in range(3):
-            result.multipliers[row] = work.multipliers[row]
+        copy(work.multipliers, result.multipliers)
         for k, message in enumerate(work.messages):
-            for side in range(2):
-                work.powers[side, k] = work.hops[k, side].power if message.on else 0.0
+            for side, hop in enumerate(work.hops[k]):
+                work.powers[side, k] = hop.power if message.on else 0.0
     return value
 
 
@@ -106,74 +106,35 @@ def _round(work: Work) -> tuple[bool, bool]:
         on = message.share > 0 and message.share >= min(0.5, largest)
         whole &= not WHOLE < message.share < 1 - WHOLE
         message.on, changed = on, changed or on != message.on
+        message.rate = message.mean_rate if on else message.rate
     return whole and largest > 0, changed
 
 
 @_section
-def _try_mixture(work: Work, setting: Record, result: Record) -> bool:
-    """A local solve from the mixture's mean. Returns whether it ended inside the node."""
-    for message in work.messages:
-        message.rate = message.mean_rate if message.on else message.rate
-    inside = local_solve(work, setting, result) > -math.inf
-    for message in work.messages:
-        inside &= not message.on or message.low <= message.rate <= message.high
-    return inside
-
-
-@_routine
-def _take_duals(work: Work, simplex: Simplex, setting: Record) -> None:
-    for row in range(3):
-        work.multipliers[row] = max(LEAST_DUAL_TERM, simplex.duals[row]) / setting.limits[row]
-
-
-@_section
 def relax(node: Record, work: Work, simplex: Simplex, setting: Record, result: Record) -> None:
-    """Lower the node's bound by column generation, until it can be discarded or must be split.
+    """Lower the node's bound by column generation, until it is closed or must be split.
 
-    A KKT point's multipliers are the best ones if the node has no duality gap, so they are tried
-    whenever the mixture settles on a new set of messages.
+    A KKT point's multipliers are the best ones if the node has no duality gap, so a local solve
+    from the mixture's mean supplies them whenever the mixture settles on a new set of messages.
     """
-    least, untried = math.inf, True
-    for row in range(3):
-        work.multipliers[row] = node.multipliers[row]
-    for turn in range(_MAX_ROUNDS):
-        gap = min(node.bound - result.value, 1.0)
-        bound = dual_bound(gap, work, setting, result)
-        if bound < least:
-            least, node.bound = bound, min(node.bound, bound)
-            for row in range(3):
-                node.multipliers[row] = work.multipliers[row]
-        target = result.value + setting.tolerance
-        if node.bound <= target:
+    untried, at_kkt_point = True, False
+    copy(node.multipliers, work.multipliers)
+    for _ in range(_MAX_ROUNDS):
+        slack = _OF_GAP * min(node.bound - result.value, 1.0)
+        if dual_bound(node, 0.0 if at_kkt_point else slack, work, setting, result):
             return
-        for row in range(3):
-            centre = simplex.duals[row] = node.multipliers[row] * setting.limits[row]
-            work.columns[master.SELL + row].value = centre / _BOX
-            work.columns[master.BUY + row].value = -centre * _BOX - _OF_GAP * gap
-        value = master.mix(work, simplex, result)
-        # The mixture's value is below the best bound that any multipliers give.
-        done = node.bound - value < value - target or turn == _MAX_ROUNDS - 1
+        # No multipliers give a bound below the mixture's value.
+        value = master.mix(node.multipliers, slack, work, simplex, setting, result)
+        must_split = node.bound - value < value - result.value - setting.tolerance
         whole, changed = _round(work)
-        untried |= changed
-        _take_duals(work, simplex, setting)
-        if untried and (whole or done):
+        untried, at_kkt_point = untried or changed, False
+        copy(simplex.duals, work.multipliers)
+        if untried and (whole or must_split):
             untried, before = False, result.value
-            if not _try_mixture(work, setting, result):
-                _take_duals(work, simplex, setting)
-            elif whole or result.value > before + setting.tolerance:
-                _exact(node, work, setting, result)
-                _take_duals(work, simplex, setting)
-                done = node.bound - value < value - result.value - setting.tolerance
-                if node.bound <= result.value + setting.tolerance:
-                    return
-        if done:
+            found = local_solve(work, setting, result)
+            must_split &= found <= before + setting.tolerance
+            at_kkt_point = found >= result.value - setting.tolerance
+            if not at_kkt_point:
+                copy(simplex.duals, work.multipliers)
+        if must_split:
             return
-
-
-@_routine
-def _exact(node: Record, work: Work, setting: Record, result: Record) -> None:
-    bound = dual_bound(0.0, work, setting, result)
-    if bound < node.bound:
-        node.bound = bound
-        for row in range(3):
-            node.multipliers[row] = work.multipliers[row]

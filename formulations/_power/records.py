@@ -36,17 +36,20 @@ SETTING = _record(
 )
 # One sender of one message. Its links are gains[first:last], weakest first. The capacity, the
 # variance (as a share of its limit) and the margin are that link's. The loss is Σ T(z), and a
-# suffix marks a derivative in r or in x = ln(power). `residual` is that of the best power.
+# suffix marks a derivative in r or in x = ln(power). `residual` is the ψ of `newton`. The best
+# x moves by x_price for a unit of ln(λ/π), and by x_rate for a unit of r; `room` is to the peak.
 HOP = _record(
-    "gain power capacity variance margin margin_r margin_x residual room step "
+    "gain power capacity variance margin margin_r margin_x residual x_price x_rate room step "
     "loss loss_r loss_x loss_rr loss_rx loss_xx",
     "first last row at_peak switched",
 )
-# `low` and `high` are the node's range of rates, and no design passes `ceiling`. `dual` bounds
-# r + δ − F(r) there, and `gain` is its best value seen. `step` is that of `newton`. The master
-# problem has the message on for a `share`, with that part's mean rate and its variance.
+# `low` and `high` are the node's range of rates, and no design passes `ceiling`. `cost` is the
+# share of the energy that gives both hops an SNR of 1. `dual` bounds r + δ − F(r) in the range,
+# and `gain` is its best value seen. `residual` is the χ of `newton`, and `response` holds the four
+# coefficients of its step. The master problem has the message on for a `share`, with that part's
+# mean rate and its variance.
 MESSAGE = _record(
-    "rate low high ceiling dual gain residual step radius share mean_rate spread",
+    "rate low high ceiling cost most_snr dual gain residual step radius share mean_rate spread",
     "on at_least switched",
     response=4,
 )
@@ -58,7 +61,7 @@ TANGENT = _record("rate root cost slope curvature", "exact")
 COLUMN = _record("rate value", "message", usage=3)
 NODE = _record("bound", multipliers=3)
 # The incumbent, and the state of the search. `bound` covers all that has been discarded.
-RESULT = _record("value bound residual", "nodes local_solves columns failed", multipliers=3)
+RESULT = _record("value bound residual", "nodes local_solves columns", multipliers=3)
 
 
 class Work(NamedTuple):

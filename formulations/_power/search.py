@@ -9,7 +9,7 @@ import math
 
 from fbcopt.extend import Floats, _routine, _section, compiled
 
-from .node import WHOLE, dual_bound, local_solve, relax
+from .node import WHOLE, copy, dual_bound, local_solve, relax
 from .records import OFF, Record, Records, Simplex, Tree, Work
 from .start import root, water_fill
 from .subproblem import CONVEX_RATE, maximise
@@ -28,25 +28,17 @@ def _local_search(node: Record, work: Work, setting: Record, result: Record) -> 
         count -= (count + 3) // 4
     if value == -math.inf:
         water_fill(1, work, setting)
-    while True:
-        bound = dual_bound(0.0, work, setting, result)
-        if bound < node.bound:
-            node.bound = bound
-            for row in range(3):
-                node.multipliers[row] = work.multipliers[row]
-        worst, most, count = -1, setting.tolerance, 0
+    copy(work.multipliers, node.multipliers)
+    while not dual_bound(node, 0.0, work, setting, result):
+        worst, most, before = -1, setting.tolerance, result.value
         for k, message in enumerate(work.messages):
-            count += message.on
             regret = -message.gain if message.on else message.gain
             if regret > most:
                 worst, most = k, regret
-        if node.bound <= result.value + setting.tolerance or worst < 0:
+        if worst < 0:
             return
         work.messages[worst].on = not work.messages[worst].on
-        before = result.value
-        if (count == 1 and not work.messages[worst].on) or (
-            local_solve(work, setting, result) <= before + setting.tolerance
-        ):
+        if local_solve(work, setting, result) <= before + setting.tolerance:
             return
 
 
@@ -74,8 +66,8 @@ def _branching_message(work: Work) -> tuple[int, float]:
     most = -1.0
     for k, message in enumerate(work.messages):
         inside = max(message.low, 0.0) < message.mean_rate < message.high
+        # The variance of sqrt(r), roughly. Where F is convex, a mixture leaves no gap.
         width = message.spread / (message.mean_rate + math.sqrt(message.spread))
-        width *= 1.0 if message.mean_rate < CONVEX_RATE else 1e-3
         if inside and message.low < CONVEX_RATE and width > most:
             chosen, most = k, width
     return chosen, work.messages[max(chosen, 0)].mean_rate
@@ -111,7 +103,6 @@ def _branch(place: int, other: int, work: Work, tree: Tree) -> bool:
 @_section
 def _solve(work: Work, simplex: Simplex, tree: Tree, setting: Record, result: Record) -> None:
     nodes, count = tree.nodes, 1
-    root(work, setting)
     nodes[0].bound = math.inf
     _local_search(nodes[0], work, setting, result)
     _store(0, work, tree)
@@ -126,9 +117,13 @@ def _solve(work: Work, simplex: Simplex, tree: Tree, setting: Record, result: Re
         for k, message in enumerate(work.messages):
             message.low, message.high = tree.ranges[best, k, 0], tree.ranges[best, k, 1]
         result.nodes += 1
+        before = nodes[best].bound
         relax(nodes[best], work, simplex, setting, result)
         if nodes[best].bound > result.value + setting.tolerance:
-            count += _branch(best, count, work, tree)
+            if _branch(best, count, work, tree):
+                count += 1
+            elif nodes[best].bound == before:  # Nothing more can be done, so its gap stays.
+                result.bound, nodes[best].bound = max(result.bound, before), -math.inf
 
 
 @compiled
@@ -143,8 +138,7 @@ def search(
 ) -> None:
     """Fill each draw's (2, N) powers and its result, which start as zeros."""
     for draw in range(results.size):
-        for link in range(work.gains.size):
-            work.gains[link] = gains[draw, link]
+        root(gains[draw], work, settings[0])
         _solve(work, simplex, tree, settings[0], results[draw])
         if results[draw].value > 0:
             for k in range(work.messages.size):
@@ -157,11 +151,8 @@ def dual_terms(
 ) -> None:
     """Bound each message's subproblem at the given multipliers: −inf if it cannot be heard."""
     for draw in range(len(terms)):
-        for link in range(work.gains.size):
-            work.gains[link] = gains[draw, link]
-        for row in range(3):
-            work.multipliers[row] = multipliers[draw, row]
-        root(work, settings[0])
+        root(gains[draw], work, settings[0])
+        copy(multipliers[draw], work.multipliers)
         for k, message in enumerate(work.messages):
             message.dual = -math.inf
             if message.high != OFF:

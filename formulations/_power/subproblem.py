@@ -12,7 +12,7 @@ import math
 
 from fbcopt.extend import _routine
 
-from .hop import cheapest, curvature, tangent
+from .hop import cheapest, curvature, snr_of, tangent
 from .records import ERROR, OFF, Record, Work
 
 # Half a bit on a complex channel. The guide derives it, for every dispersion and n >= 10.
@@ -24,7 +24,7 @@ _INSIDE = 0.1
 @_routine
 def _shannon_tangent(line: Record, rate: float, unit_cost: float) -> None:
     """F is above the cost of the SNR e^r − 1, which needs no solve."""
-    snr = math.expm1(rate)
+    snr = snr_of(rate)
     line.rate, line.root, line.exact = rate, math.sqrt(rate), False
     line.cost, line.slope = unit_cost * snr, unit_cost * (1 + snr)
 
@@ -35,11 +35,10 @@ def _touch(line: Record, rate: float, k: int, slack: float, work: Work, setting:
     line.rate, line.root, line.exact = rate, math.sqrt(rate), True
     line.cost = line.slope = curve = 0.0
     error_price = work.multipliers[ERROR]
-    for side in range(2):
-        hop = work.hops[k, side]
-        price, peak = setting.price + work.multipliers[hop.row], setting.most_power[side]
-        cheapest(hop, rate, price / error_price, peak, slack, work.gains, setting)
-        cost, slope = tangent(hop, rate, price, error_price)
+    for side, hop in enumerate(work.hops[k]):
+        cheapest(hop, rate, setting.most_power[side], slack, work, setting)
+        price = setting.price + work.multipliers[hop.row]
+        cost, slope = tangent(hop, rate, price, error_price, setting)
         line.cost += cost
         line.slope += slope
         curve += error_price * curvature(hop)
@@ -86,8 +85,7 @@ def as_column(column: Record, rate: float, k: int, work: Work, setting: Record) 
     column.message, column.rate, column.value = k, rate, rate + setting.offset
     for row in range(3):
         column.usage[row] = 0.0
-    for side in range(2):
-        hop = work.hops[k, side]
+    for hop in work.hops[k]:
         column.value -= setting.price * hop.power
         column.usage[ERROR] += hop.loss / setting.limits[ERROR]
         column.usage[hop.row] += hop.power / setting.limits[hop.row]
@@ -102,8 +100,7 @@ def maximise(k: int, tolerance: float, column: Record, work: Work, setting: Reco
     """
     message, lines = work.messages[k], work.tangents
     low, high, unit_cost = max(message.low, 0.0), message.high, 0.0
-    for side in range(2):
-        hop = work.hops[k, side]
+    for hop in work.hops[k]:
         unit_cost += (setting.price + work.multipliers[hop.row]) / hop.gain
     count = 3 if low < CONVEX_RATE < high else 2
     best = lines[lines.size - 1]
@@ -132,8 +129,5 @@ def maximise(k: int, tolerance: float, column: Record, work: Work, setting: Reco
             break
         shortcut = _newton_rate(best, lines[place], lines[place + 1], tolerance)
         rate = rate if shortcut == OFF else shortcut
-    message.dual, message.gain, message.rate = (
-        top + setting.offset,
-        gain + setting.offset,
-        best.rate,
-    )
+    message.dual, message.gain = top + setting.offset, gain + setting.offset
+    message.rate = best.rate
