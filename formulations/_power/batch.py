@@ -1,9 +1,8 @@
 """A batch of draws, put into the kernels' arrays and units, and back into bits per channel use."""
 
-import dataclasses
 import logging
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from fbcopt.extend import Bools, Floats, Ints, Network
 from ..original import log_budget
 from . import master, records, search
 from .limits import Limits
-from .records import ERROR, LEAST_DUAL_TERM, OFF, RELAY, SOURCE, Records, Simplex, Tree, Work
+from .records import ERROR, HOP, LEAST_DUAL_TERM, OFF, RELAY, SOURCE, Records, Simplex, Tree, Work
 
 _LOG = logging.getLogger("fbcopt.progress.power")
 _DECAY = {"awgn": 2, "half": 2, "iid": 1, "unit": 0}
@@ -24,30 +23,22 @@ _TOLERANCE = 2.5e-7
 _ACCURACY, _ROUNDING_OF_MARGINS = 1e-8, 2e-11
 # How far, in nats, a bound that prunes relay selection may be above its subproblem's maximum.
 _PRUNING_TOLERANCE = 1e-4
-_LARGEST_SNR = 1e306
-_TANGENTS, _COLUMNS_A_MESSAGE = 100, 24
+_LARGEST_SNR = 1e306  # twice this is still a float
+_TANGENTS, _COLUMNS_A_MESSAGE = 100, 24  # Running out of either only loosens a bound.
 # The ranges of rates that the open nodes may hold, which bounds the memory.
 _MOST_RANGES = 2**21
 # A kernel hears no Ctrl-C, so it gets about this many links at a time.
 _LINKS_AT_ONCE = 2**15
 
 
-@dataclasses.dataclass(frozen=True)
-class Allocation:
-    """Each draw's best powers, (draws, 2N), and what the search knows of them.
-
-    Attributes:
-        value: Their objective, at the search's own rates.
-        bound: On the objective, at any powers.
-        closed: Whether the search brought the bound down to its design.
-        multipliers: (draws, 3): of the error, the source's energy and the relays'.
-    """
+class Allocation(NamedTuple):
+    """Each draw's best powers, (draws, 2N), and what the search knows of them."""
 
     powers: Floats
-    value: Floats
-    bound: Floats
-    closed: Bools
-    multipliers: Floats
+    value: Floats  # their objective, at the search's own rates
+    bound: Floats  # on the objective, at any powers
+    closed: Bools  # whether the search brought the bound down to that value
+    multipliers: Floats  # (draws, 3): of the error, the source's energy and the relays'
     residual: Floats
     nodes: Ints
     local_solves: Ints
@@ -60,15 +51,14 @@ def allocate(network: Network, limits: Limits, price: float, max_nodes: int) -> 
     settings = _settings(network, limits, price / unit, _TOLERANCE / unit, max_nodes)
     hop_of_link = 2 * network.message + (network.decoder == relays)
     gains, work = _weakest_first(network.link_snr(), hop_of_link), _work(hop_of_link, settings)
-    rows = relays + 3
+    rows, places = relays + 3, min(max_nodes + 2, _MOST_RANGES // relays)
     simplex = Simplex(np.zeros(rows, np.int64), np.zeros((rows, rows)), *np.zeros((3, rows)))
-    places = min(max_nodes + 2, _MOST_RANGES // relays)
-    tree = Tree(_zeros(places, records.NODE), np.empty((places, relays, 2)))
+    tree = Tree(_zeros(places, records.NODE), np.empty((places, relays, 2)), simplex)
     powers, found = np.zeros((draws, 2, relays)), _zeros(draws, records.RESULT)
     size = max(_LINKS_AT_ONCE // hop_of_link.size, 1)
     for first in range(0, draws, size):
         part = slice(first, first + size)
-        search.search(gains[part], powers[part], found[part], work, simplex, tree, settings)
+        search.search(gains[part], powers[part], found[part], work, tree)
         _LOG.info("powers found for %d of %d draws", min(first + size, draws), draws)
     binding = found.multipliers * settings.limits >= 2 * LEAST_DUAL_TERM
     multipliers = (found.multipliers * binding)[:, [ERROR, SOURCE, settings.relay_row[0]]]
@@ -96,15 +86,11 @@ def relay_terms(network: Network, limits: Limits, price: float, multipliers: Flo
     work, terms = _work(np.arange(gains.shape[1]), settings), np.empty(network.order.shape)
     # Raising a multiplier to its least lowers a term by about that much, which is given back.
     least = np.maximum(multipliers / bits, LEAST_DUAL_TERM / settings.limits)
-    search.dual_terms(
-        np.ascontiguousarray(gains), np.ascontiguousarray(least), terms, work, settings
-    )
+    search.dual_terms(np.ascontiguousarray(gains), np.ascontiguousarray(least), terms, work)
     return bits * (terms + 3 * LEAST_DUAL_TERM)
 
 
-def _settings(
-    network: Network, limits: Limits, price: float, tolerance: float, max_nodes: int
-) -> Records:
+def _settings(network: Network, limits: Limits, price: float, gap: float, nodes: int) -> Records:
     from scipy.special import ndtri
 
     form, settings = network.convention, _zeros(1, records.SETTING)
@@ -125,10 +111,10 @@ def _settings(
         "least_margin": -ndtri(network.error),
         "price": price,
         "peak": limits.peak if limits.peak < max(limits.energies) else 2 * most_power.max(),
-        "tolerance": tolerance,
+        "tolerance": gap,
         "accuracy": max(_ACCURACY, _ROUNDING_OF_MARGINS / scale),
         "relay_row": SOURCE if len(limits.energies) == 1 else RELAY,
-        "max_nodes": max_nodes,
+        "max_nodes": nodes,
         "limits": (log_budget(network.error), *energies),
         "most_power": most_power,
     }
@@ -147,10 +133,7 @@ def _weakest_first(gains: Floats, hop_of_link: Ints) -> Floats:
 
 def _work(hop_of_link: Ints, settings: Records) -> Work:
     relays = int(hop_of_link[-1]) // 2 + 1
-    edges, hops = (
-        hop_of_link.searchsorted(np.arange(2 * relays + 1)),
-        np.zeros(2 * relays, records.HOP),
-    )
+    edges, hops = hop_of_link.searchsorted(np.arange(2 * relays + 1)), _zeros(2 * relays, HOP)
     hops["first"], hops["last"] = edges[:-1], edges[1:]
     hops["row"][0::2], hops["row"][1::2] = SOURCE, settings.relay_row[0]
     columns = np.zeros(master.FIRST_OFF + relays * (1 + _COLUMNS_A_MESSAGE), records.COLUMN)
@@ -158,9 +141,10 @@ def _work(hop_of_link: Ints, settings: Records) -> Work:
     trade["message"], trade["usage"] = -1, np.vstack((np.eye(3), -np.eye(3)))
     off["message"], off["rate"] = np.arange(relays), OFF
     return Work(
+        settings=settings,
         gains=np.zeros(hop_of_link.size),
         messages=_zeros(relays, records.MESSAGE),
-        hops=hops.reshape(relays, 2).view(np.recarray),
+        hops=hops.reshape(relays, 2),
         multipliers=np.zeros(3),
         powers=np.zeros((2, relays)),
         tangents=_zeros(_TANGENTS, records.TANGENT),

@@ -96,15 +96,14 @@ def _pivot(entering: int, gain: float, work: Work, simplex: Simplex) -> bool:
 
 
 @_routine
-def mix(
-    centre: Floats, reach: float, work: Work, simplex: Simplex, setting: Record, result: Record
-) -> float:
+def mix(centre: Floats, reach: float, work: Work, simplex: Simplex, result: Record) -> float:
     """Solve it, and give each message its mixture. Returns the value, or −inf if it must buy.
 
     The box also ``reach``es this far up from a centre near 0. The first duals end as multipliers.
     """
+    limits = work.settings[0].limits
     for row in range(3):
-        simplex.duals[row] = centre[row] * setting.limits[row]
+        simplex.duals[row] = centre[row] * limits[row]
         work.columns[SELL + row].value = simplex.duals[row] / _BOX
         work.columns[BUY + row].value = -simplex.duals[row] * _BOX - reach
     count = min(FIRST_OFF + work.messages.size + result.columns, work.columns.size)
@@ -120,7 +119,7 @@ def mix(
     for message in work.messages:
         message.share = message.mean_rate = message.spread = 0.0
     for row in range(3):
-        simplex.duals[row] = max(simplex.duals[row], LEAST_DUAL_TERM) / setting.limits[row]
+        simplex.duals[row] = max(simplex.duals[row], LEAST_DUAL_TERM) / limits[row]
     value = 0.0
     for place, index in enumerate(simplex.basis):
         column, weight = work.columns[index], simplex.weights[place]

@@ -10,7 +10,7 @@ from .records import ERROR, OFF, Record, Simplex, Work
 from .subproblem import as_column, maximise
 
 # Every bound is raised by this share of the terms that it sums: some hundreds of roundings.
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
 # The subproblems together may miss by this share of the tolerance, or of the node's gap.
 _OF_TOLERANCE, _OF_GAP = 0.5, 0.05
 _MAX_ROUNDS = 30
@@ -27,7 +27,7 @@ def copy(multipliers: Floats, into: Floats) -> None:
 def _constant_term(work: Work, setting: Record) -> float:
     """λ·B + ν·E, with the allowance for rounding."""
     y, limits = work.multipliers, setting.limits
-    return float(y[0] * limits[0] + y[1] * limits[1] + y[2] * limits[2]) * (1 + _ROUNDING)
+    return float(y[0] * limits[0] + y[1] * limits[1] + y[2] * limits[2]) * (1 + ROUNDING)
 
 
 @_routine
@@ -43,10 +43,10 @@ def dual_bound(node: Record, slack: float, work: Work, setting: Record, result: 
         message.dual = message.gain = -math.inf
         if message.high >= max(message.low, 0.0):
             maximise(k, tolerance, master.next_column(work, result), work, setting)
-            message.dual += _ROUNDING * (1 + message.high)
+            message.dual += ROUNDING * (1 + message.high)
         bound += max(message.dual, 0.0) if message.low == OFF else message.dual
-    if bound < node.bound:
-        node.bound = bound
+    if bound < node.bound + slack:  # The slack may be hiding an improvement.
+        node.bound = min(node.bound, bound)
         copy(work.multipliers, node.multipliers)
     if node.bound <= target:
         return True
@@ -69,7 +69,7 @@ def _lower_ceiling(k: int, work: Work, setting: Record) -> None:
         cost, rise = tangent(hop, message.rate, y[hop.row], y[ERROR], setting)
         room, slope = room - cost, slope + rise
     root = math.sqrt(message.rate)
-    ceiling = (root + max(room, 0.0) / (2 * root * slope)) ** 2 * (1 + _ROUNDING)
+    ceiling = (root + max(room, 0.0) / (2 * root * slope)) ** 2 * (1 + ROUNDING)
     message.ceiling = ceiling if ceiling < message.ceiling else message.ceiling
 
 
@@ -124,7 +124,7 @@ def relax(node: Record, work: Work, simplex: Simplex, setting: Record, result: R
         if dual_bound(node, 0.0 if at_kkt_point else slack, work, setting, result):
             return
         # No multipliers give a bound below the mixture's value.
-        value = master.mix(node.multipliers, slack, work, simplex, setting, result)
+        value = master.mix(node.multipliers, slack, work, simplex, result)
         must_split = node.bound - value < value - result.value - setting.tolerance
         whole, changed = _round(work)
         untried, at_kkt_point = untried or changed, False

@@ -55,8 +55,8 @@ MESSAGE = _record(
 )
 # A limit's row of the Schur complement: a coefficient for each multiplier, and a constant.
 ROW = _record("usage residual step radius", "slack", coefficients=4)
-# A line below F that touches it if `exact`, and F″/F′ there.
-TANGENT = _record("rate root cost slope curvature", "exact")
+# A line below F, at the rate r and its square root. Where it touches F, the curvature is F″/F′.
+TANGENT = _record("rate root cost slope curvature")
 # One way to send a message, with the share of each limit that it uses.
 COLUMN = _record("rate value", "message", usage=3)
 NODE = _record("bound", multipliers=3)
@@ -67,6 +67,7 @@ RESULT = _record("value bound residual", "nodes local_solves columns", multiplie
 class Work(NamedTuple):
     """The arrays of one draw's search, which the next draw uses again."""
 
+    settings: Records  # one
     gains: Floats
     messages: Records
     hops: Records  # (N, 2): the source's, and the relay's
@@ -88,7 +89,8 @@ class Simplex(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """The open nodes, and for each the (N, 2) ends of its ranges of rates."""
+    """The nodes, for each the (N, 2) ends of its ranges of rates, and their master problem."""
 
     nodes: Records
     ranges: Floats
+    simplex: Simplex

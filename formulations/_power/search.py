@@ -9,8 +9,8 @@ import math
 
 from fbcopt.extend import Floats, _routine, _section, compiled
 
-from .node import WHOLE, copy, dual_bound, local_solve, relax
-from .records import OFF, Record, Records, Simplex, Tree, Work
+from .node import ROUNDING, WHOLE, copy, dual_bound, local_solve, relax
+from .records import OFF, Record, Records, Tree, Work
 from .start import root, water_fill
 from .subproblem import CONVEX_RATE, maximise
 
@@ -90,8 +90,7 @@ def _branch(place: int, other: int, work: Work, tree: Tree) -> bool:
     tree.nodes[other] = tree.nodes[place]
     lower, upper = tree.ranges[place], tree.ranges[other]
     lower[k, 1], upper[k, 0] = rate, max(rate, 0.0)
-    if rate == OFF:
-        # Some optimum has no message on while one that dominates it is off.
+    if rate == OFF:  # Some optimum has no message on while one that dominates it is off.
         for j in range(work.messages.size):
             if j < k and _dominates(k, j, work):
                 lower[j, 1] = OFF
@@ -101,7 +100,7 @@ def _branch(place: int, other: int, work: Work, tree: Tree) -> bool:
 
 
 @_section
-def _solve(work: Work, simplex: Simplex, tree: Tree, setting: Record, result: Record) -> None:
+def _solve(work: Work, tree: Tree, setting: Record, result: Record) -> None:
     nodes, count = tree.nodes, 1
     nodes[0].bound = math.inf
     _local_search(nodes[0], work, setting, result)
@@ -118,7 +117,7 @@ def _solve(work: Work, simplex: Simplex, tree: Tree, setting: Record, result: Re
             message.low, message.high = tree.ranges[best, k, 0], tree.ranges[best, k, 1]
         result.nodes += 1
         before = nodes[best].bound
-        relax(nodes[best], work, simplex, setting, result)
+        relax(nodes[best], work, tree.simplex, setting, result)
         if nodes[best].bound > result.value + setting.tolerance:
             if _branch(best, count, work, tree):
                 count += 1
@@ -127,34 +126,28 @@ def _solve(work: Work, simplex: Simplex, tree: Tree, setting: Record, result: Re
 
 
 @compiled
-def search(
-    gains: Floats,
-    powers: Floats,
-    results: Records,
-    work: Work,
-    simplex: Simplex,
-    tree: Tree,
-    settings: Records,
-) -> None:
+def search(gains: Floats, powers: Floats, results: Records, work: Work, tree: Tree) -> None:
     """Fill each draw's (2, N) powers and its result, which start as zeros."""
-    for draw in range(results.size):
-        root(gains[draw], work, settings[0])
-        _solve(work, simplex, tree, settings[0], results[draw])
-        if results[draw].value > 0:
-            for k in range(work.messages.size):
+    for draw, result in enumerate(results):
+        root(gains[draw], work, work.settings[0])
+        _solve(work, tree, work.settings[0], result)
+        ceilings = 0.0  # A stopped search may have a worse bound than this.
+        for k, message in enumerate(work.messages):
+            ceilings += max(message.ceiling + work.settings[0].offset, 0.0) * (1 + ROUNDING)
+            if result.value > 0:
                 powers[draw, 0, k], powers[draw, 1, k] = work.powers[0, k], work.powers[1, k]
+        result.bound = min(result.bound, ceilings)
 
 
 @compiled
-def dual_terms(
-    gains: Floats, multipliers: Floats, terms: Floats, work: Work, settings: Records
-) -> None:
+def dual_terms(gains: Floats, multipliers: Floats, terms: Floats, work: Work) -> None:
     """Bound each message's subproblem at the given multipliers: −inf if it cannot be heard."""
+    setting = work.settings[0]
     for draw in range(len(terms)):
-        root(gains[draw], work, settings[0])
+        root(gains[draw], work, setting)
         copy(multipliers[draw], work.multipliers)
         for k, message in enumerate(work.messages):
             message.dual = -math.inf
             if message.high != OFF:
-                maximise(k, settings[0].tolerance, work.columns[0], work, settings[0])
+                maximise(k, setting.tolerance, work.columns[0], work, setting)
             terms[draw, k] = message.dual

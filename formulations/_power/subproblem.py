@@ -25,22 +25,20 @@ _INSIDE = 0.1
 def _shannon_tangent(line: Record, rate: float, unit_cost: float) -> None:
     """F is above the cost of the SNR e^r − 1, which needs no solve."""
     snr = snr_of(rate)
-    line.rate, line.root, line.exact = rate, math.sqrt(rate), False
+    line.rate, line.root = rate, math.sqrt(rate)
     line.cost, line.slope = unit_cost * snr, unit_cost * (1 + snr)
 
 
 @_routine
 def _touch(line: Record, rate: float, k: int, slack: float, work: Work, setting: Record) -> None:
     """Solve both hops at this rate, for a tangent that is about ``slack`` below F at most."""
-    line.rate, line.root, line.exact = rate, math.sqrt(rate), True
-    line.cost = line.slope = curve = 0.0
+    line.rate, line.root, line.cost, line.slope, curve = rate, math.sqrt(rate), 0.0, 0.0, 0.0
     error_price = work.multipliers[ERROR]
     for side, hop in enumerate(work.hops[k]):
         cheapest(hop, rate, setting.most_power[side], slack, work, setting)
         price = setting.price + work.multipliers[hop.row]
         cost, slope = tangent(hop, rate, price, error_price, setting)
-        line.cost += cost
-        line.slope += slope
+        line.cost, line.slope = line.cost + cost, line.slope + slope
         curve += error_price * curvature(hop)
     line.curvature = curve / line.slope
 
@@ -83,8 +81,7 @@ def _newton_rate(best: Record, left: Record, right: Record, tolerance: float) ->
 def as_column(column: Record, rate: float, k: int, work: Work, setting: Record) -> None:
     """Record message k as its hops now stand."""
     column.message, column.rate, column.value = k, rate, rate + setting.offset
-    for row in range(3):
-        column.usage[row] = 0.0
+    column.usage[0] = column.usage[1] = column.usage[2] = 0.0
     for hop in work.hops[k]:
         column.value -= setting.price * hop.power
         column.usage[ERROR] += hop.loss / setting.limits[ERROR]
