@@ -19,7 +19,9 @@ class Model:
 
     def __init__(self, problem, options, on):
         order = np.lexsort((problem.relay_destination, problem.source_relay))
-        first, second = (g[order] * problem.snr for g in (problem.source_relay, problem.relay_destination))
+        first, second = (
+            g[order] * problem.snr for g in (problem.source_relay, problem.relay_destination)
+        )
         self.problem, self.count, relays = problem, len(on), problem.relays
         links = [(g, i, i) for i, k in enumerate(on) for g in first[k:]]
         links += [(second[k], i, self.count + i) for i, k in enumerate(on)]
@@ -37,7 +39,10 @@ class Model:
 
     def links(self, powers):
         """C and sqrt(V/n) of every link."""
-        snr, half = self.gain * powers[self.sender] + 1e-60, 1 if self.problem.channel == "complex" else 0.5
+        snr, half = (
+            self.gain * powers[self.sender] + 1e-60,
+            1 if self.problem.channel == "complex" else 0.5,
+        )
         share = snr / (1 + snr)
         awgn = share * (2 - share)
         v = {"awgn": awgn, "half": awgn / 2, "iid": 2 * share, "unit": 1 + 0 * snr}

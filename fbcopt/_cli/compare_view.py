@@ -49,6 +49,12 @@ def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
     }
 
 
+def legend(table: "pd.DataFrame") -> str:
+    """What the columns mean, and which part of a solve is the backend's own."""
+    text = LEGEND.format(problems=table.problems.max())
+    return f"{text}\n{POWER}" if (table.formulation == "power").any() else text
+
+
 def subject(row: Any) -> str:
     """What a row of the summary is about."""
     return f"{row.formulation} on {row.backend}{', plain' * (row.scaling == 'plain')}"
@@ -63,9 +69,7 @@ def show(table: "pd.DataFrame") -> None:
             print(f"{printable(formulation)}, {scaling}")
             print_table({"backend": rows.backend, **readable(rows)})
             print()
-    print(LEGEND.format(problems=table.problems.max()))
-    if (table.formulation == "power").any():
-        print(POWER)
+    print(legend(table))
 
 
 def remark(table: "pd.DataFrame") -> None:

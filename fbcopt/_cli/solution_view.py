@@ -88,7 +88,9 @@ def _batch(solution: Solution, channels: "Channels", bound: Any) -> dict[str, st
     table["throughput"] = solution.throughput[head]
     if bound is not None:
         if not np.allclose(solution.objective[head], solution.throughput[head], equal_nan=True):
-            table.setdefault(name if name != "throughput" else "objective", solution.objective[head])
+            table.setdefault(
+                name if name != "throughput" else "objective", solution.objective[head]
+            )
         table["upper bound"] = bound[head]
     orders = [" ".join(channels.names[r] for r in row if r >= 0) for row in solution.order[head]]
     table["order"] = [textwrap.shorten(order, 20, placeholder=" ...") for order in orders]

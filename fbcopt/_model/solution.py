@@ -281,7 +281,9 @@ class Solution:
     def __repr__(self) -> str:
         caveat = unproved(self)
         if self._bound is None and self._powers is not None and self.problem.draws <= BOUNDED_DRAWS:
-            caveat += below_bound(self.throughput, self.upper_bound)  # The status does not cover it.
+            caveat += below_bound(
+                self.throughput, self.upper_bound
+            )  # The status does not cover it.
         name = self.objective_name.replace(" ", "_")
         value, digits = (
             (self.throughput, ".6f") if name == "throughput" else (self.objective, ".7g")

@@ -92,14 +92,13 @@ def moved(hop: Record, change: float) -> float:
 
 
 @_routine
-def cheapest(
-    hop: Record, rate: float, peak: float, within: float, work: Work, setting: Record
-) -> None:
+def cheapest(hop: Record, rate: float, peak: float, within: float, work: Work) -> None:
     """Move the hop to its best power at the present multipliers, starting from its margin.
 
     The residual ψ = ln(−λ·loss_x/(π·P)) is 0 there. It is close to a constant less z²/2, so
     Newton's method takes its steps in z², until ψ is ``within`` this of 0.
     """
+    setting = work.settings[0]
     ratio = (setting.price + work.multipliers[hop.row]) / work.multipliers[ERROR]
     margin, least = hop.margin, _BELOW_LEAST * setting.least_margin
     for _ in range(_MAX_STEPS):
@@ -120,25 +119,24 @@ def cheapest(
 
 
 @_routine
-def tangent(
-    hop: Record, rate: float, price: float, lam: float, setting: Record
-) -> tuple[float, float]:
-    """The value and slope in r of a tangent below the hop's least cost at π and λ, from any power.
+def tangent(hop: Record, rate: float, price: float, work: Work) -> tuple[float, float]:
+    """The value and slope in r of a tangent below the hop's least cost at the price π, from any power.
 
     The power is exactly the best for the price π′ = −λ·loss_x/P. If π′ is above π, it is the best
     for π and a smaller λ, whose least cost is lower. If π′ is below π, the rest of the price is
     paid on a power that every design exceeds: that of this margin, or else that of z = 0.
     """
-    implied = -lam * hop.loss_x / hop.power
+    error_price = work.multipliers[ERROR]
+    implied = -error_price * hop.loss_x / hop.power
     if implied >= price:
-        weight = lam if hop.at_peak else lam * price / implied
+        weight = error_price if hop.at_peak else error_price * price / implied
         return price * hop.power + weight * hop.loss, weight * hop.loss_r
     least, least_r = hop.power, -hop.power * hop.margin_r / hop.margin_x
-    if hop.margin > setting.least_margin:
+    if hop.margin > work.settings[0].least_margin:
         least = snr_of(rate) / hop.gain
         least_r = least + 1 / hop.gain
-    cost = implied * hop.power + lam * hop.loss + (price - implied) * least
-    return cost, lam * hop.loss_r + (price - implied) * least_r
+    cost = implied * hop.power + error_price * hop.loss + (price - implied) * least
+    return cost, error_price * hop.loss_r + (price - implied) * least_r
 
 
 @_routine

@@ -1,7 +1,4 @@
-"""The feasible powers.
-
-Powers have shape (draws, 2N): the source's for each message, then the relays'.
-"""
+"""The feasible powers, of shape (draws, 2N): the source's for each message, then the relays'."""
 
 import dataclasses
 import math

@@ -48,7 +48,7 @@ def _residuals(work: Work, setting: Record) -> float:
         if message.on:
             slope = 0.0
             for hop in work.hops[k]:
-                cheapest(hop, message.rate, setting.peak, _HOP_RESIDUAL, work, setting)
+                cheapest(hop, message.rate, setting.peak, _HOP_RESIDUAL, work)
                 work.rows[ERROR].usage += hop.loss
                 work.rows[hop.row].usage += hop.power
                 slope, hop.room, hop.switched = slope + hop.loss_r, 0.0, False

@@ -6,7 +6,7 @@ from fbcopt.extend import Floats, _routine, _section
 
 from . import master, newton
 from .hop import tangent
-from .records import ERROR, OFF, Record, Simplex, Work
+from .records import OFF, Record, Simplex, Work
 from .subproblem import as_column, maximise
 
 # Every bound is raised by this share of the terms that it sums: some hundreds of roundings.
@@ -64,9 +64,9 @@ def _lower_ceiling(k: int, work: Work, setting: Record) -> None:
 
     At the optimum of the message alone, this limit is its rate there.
     """
-    message, y, room, slope = work.messages[k], work.multipliers, _constant_term(work, setting), 0.0
+    message, room, slope = work.messages[k], _constant_term(work, setting), 0.0
     for hop in work.hops[k]:
-        cost, rise = tangent(hop, message.rate, y[hop.row], y[ERROR], setting)
+        cost, rise = tangent(hop, message.rate, work.multipliers[hop.row], work)
         room, slope = room - cost, slope + rise
     root = math.sqrt(message.rate)
     ceiling = (root + max(room, 0.0) / (2 * root * slope)) ** 2 * (1 + ROUNDING)

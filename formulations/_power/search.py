@@ -14,6 +14,8 @@ from .records import OFF, Record, Records, Tree, Work
 from .start import root, water_fill
 from .subproblem import CONVEX_RATE, maximise
 
+_MOST_SWITCHES = 12  # Column generation, which switches many at once, is then quicker.
+
 
 @_section
 def _local_search(node: Record, work: Work, setting: Record, result: Record) -> None:
@@ -21,7 +23,7 @@ def _local_search(node: Record, work: Work, setting: Record, result: Record) -> 
 
     The message that the Lagrangian most wants on or off is switched, for as long as that helps.
     """
-    count, value = work.messages.size, -math.inf
+    count, value, switches = work.messages.size, -math.inf, 0
     while count and value == -math.inf:
         count = water_fill(count, work, setting)
         value = local_solve(work, setting, result) if count else value
@@ -30,12 +32,12 @@ def _local_search(node: Record, work: Work, setting: Record, result: Record) -> 
         water_fill(1, work, setting)
     copy(work.multipliers, node.multipliers)
     while not dual_bound(node, 0.0, work, setting, result):
-        worst, most, before = -1, setting.tolerance, result.value
+        worst, most, before, switches = -1, setting.tolerance, result.value, switches + 1
         for k, message in enumerate(work.messages):
             regret = -message.gain if message.on else message.gain
             if regret > most:
                 worst, most = k, regret
-        if worst < 0:
+        if worst < 0 or switches > _MOST_SWITCHES:
             return
         work.messages[worst].on = not work.messages[worst].on
         if local_solve(work, setting, result) <= before + setting.tolerance:

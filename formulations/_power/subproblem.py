@@ -33,13 +33,11 @@ def _shannon_tangent(line: Record, rate: float, unit_cost: float) -> None:
 def _touch(line: Record, rate: float, k: int, slack: float, work: Work, setting: Record) -> None:
     """Solve both hops at this rate, for a tangent that is about ``slack`` below F at most."""
     line.rate, line.root, line.cost, line.slope, curve = rate, math.sqrt(rate), 0.0, 0.0, 0.0
-    error_price = work.multipliers[ERROR]
     for side, hop in enumerate(work.hops[k]):
-        cheapest(hop, rate, setting.most_power[side], slack, work, setting)
-        price = setting.price + work.multipliers[hop.row]
-        cost, slope = tangent(hop, rate, price, error_price, setting)
+        cheapest(hop, rate, setting.most_power[side], slack, work)
+        cost, slope = tangent(hop, rate, setting.price + work.multipliers[hop.row], work)
         line.cost, line.slope = line.cost + cost, line.slope + slope
-        curve += error_price * curvature(hop)
+        curve += work.multipliers[ERROR] * curvature(hop)
     line.curvature = curve / line.slope
 
 
