@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import fbcopt
 from fbcopt._base.atomic import write_text
 from fbcopt._base.cores import available_cores
-from fbcopt._cli.compare_view import LABELS, LEGEND, readable, subject
+from fbcopt._cli.compare_view import LABELS, legend, readable, subject
 from fbcopt._results import markdown
 from fbcopt._results.save import save_records
 from fbcopt._results.text import laid_out, printable
@@ -85,7 +85,7 @@ def _report(
     yield f"Run on {today}. The problems are {run.origin}. {limit}".rstrip() + "\n"
     yield "## Results\n"
     yield from _table(table, readable(table))
-    yield LEGEND.format(problems=table.problems.max())
+    yield legend(table)
     yield "Set-up is the time outside the numerical solver. Warm-up is not timed."
     yield "[runs.csv](runs.csv) has every solve, and [summary.csv](summary.csv) this table.\n"
     if (table.scaling == "plain").any():
