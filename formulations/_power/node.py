@@ -45,8 +45,8 @@ def dual_bound(node: Record, slack: float, work: Work, setting: Record, result: 
             maximise(k, tolerance, master.next_column(work, result), work, setting)
             message.dual += ROUNDING * (1 + message.high)
         bound += max(message.dual, 0.0) if message.low == OFF else message.dual
-    if bound < node.bound + slack:  # The slack may be hiding an improvement.
-        node.bound = min(node.bound, bound)
+    if bound < node.latest + slack:  # The slack may be hiding an improvement.
+        node.bound, node.latest = min(node.bound, bound), bound
         copy(work.multipliers, node.multipliers)
     if node.bound <= target:
         return True

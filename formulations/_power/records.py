@@ -59,7 +59,8 @@ ROW = _record("usage residual step radius", "slack", coefficients=4)
 TANGENT = _record("rate root cost slope curvature")
 # One way to send a message, with the share of each limit that it uses.
 COLUMN = _record("rate value", "message", usage=3)
-NODE = _record("bound", multipliers=3)
+# The least bound found, and the one at the multipliers from which column generation goes on.
+NODE = _record("bound latest", multipliers=3)
 # The incumbent, and the state of the search. `bound` covers all that has been discarded.
 RESULT = _record("value bound residual", "nodes local_solves columns", multipliers=3)
 

@@ -104,7 +104,7 @@ def _branch(place: int, other: int, work: Work, tree: Tree) -> bool:
 @_section
 def _solve(work: Work, tree: Tree, setting: Record, result: Record) -> None:
     nodes, count = tree.nodes, 1
-    nodes[0].bound = math.inf
+    nodes[0].bound = nodes[0].latest = math.inf
     _local_search(nodes[0], work, setting, result)
     _store(0, work, tree)
     while True:

@@ -1,6 +1,6 @@
+import dataclasses
 import itertools
 
-import mpmath as mp
 import numpy as np
 import pytest
 from cases import BACKENDS, EXAMPLE, end_to_end, link_errors, problems, rayleigh, reference
@@ -10,8 +10,6 @@ from scipy import optimize
 
 import fbcopt
 from fbcopt.extend import Network, rate_offset
-from fbcopt_formulations._power import quick
-from fbcopt_formulations._power.worth import kappa, rough_kappa
 
 OPTIONS = [
     {},
@@ -54,10 +52,20 @@ def test_the_best_known_throughputs(backend):
         problem = fbcopt.Problem(**case["problem"])
         solution = fbcopt.solve(problem, "power", backend)
         assert case["best_known"] - 1e-6 <= solution.throughput <= solution.upper_bound
-        assert solution.upper_bound <= 1.001 * solution.throughput
+        assert solution.status == "optimal"
+        assert solution.upper_bound <= solution.objective + 1e-6
         assert (solution.source_power + solution.relay_power).sum() <= 2 * problem.relays + 1e-12
         assert end_to_end(link_errors(solution)) <= problem.error * (1 + 1e-6)
         assert solution.details["kkt_residual"] < 1e-4
+
+
+def test_the_global_optima_of_an_independent_branch_and_bound():
+    for case in reference("power_global.jsonl"):
+        solution = fbcopt.solve(fbcopt.Problem(**case["problem"]), "power", **case["options"])
+        assert solution.status == "optimal"
+        assert case["objective"] - 2e-6 <= solution.objective <= case["bound"] + 2e-6
+        assert case["objective"] - 1e-9 <= solution.upper_bound <= solution.objective + 1e-6
+        assert end_to_end(link_errors(solution)) <= case["problem"]["error"] * (1 + 1e-6)
 
 
 def test_the_worked_example():
@@ -79,13 +87,14 @@ def test_a_global_search_finds_nothing_better(relays, snr_db, options):
         rng=0,
     )
     solution = fbcopt.solve(problem, "power", **options)
-    assert solution.details["patterns_exhausted"]
+    assert solution.status == "optimal" and solution.details["patterns_exhausted"]
     assert -found.fun - 1e-8 <= solution.throughput <= solution.upper_bound
 
 
 @given(problems(max_relays=12, zeros=True), st.sampled_from(OPTIONS))
 def test_limits_hold_and_the_bound_is_above_any_powers(problem, options):
     solution, relays = fbcopt.solve(problem, "power", **options), problem.relays
+    assert solution.status == "optimal"
     source, relay = solution.source_power, solution.relay_power
     assert max(source.max(), relay.max()) <= options.get("peak_power", np.inf)
     if "relay_budget" in options:
@@ -121,38 +130,94 @@ def test_the_energy_price_is_the_derivative():
     assert base.details["source_price"] == pytest.approx(slope, rel=1e-5)
 
 
-def test_many_relays_use_the_heuristic_and_stay_near_the_bound():
-    solution = fbcopt.solve(rayleigh(10, 30), "power")
-    assert not solution.details["patterns_exhausted"].any()
-    assert (solution.upper_bound <= 1.001 * solution.throughput).all()
+def test_strong_links_need_no_search():
+    gains = np.random.default_rng(0).uniform(0.5, 3, (2, 20, 30))
+    solution = fbcopt.solve(fbcopt.Problem(*gains, snr_db=20), "power")
+    assert set(solution.status) == {"optimal"} and not solution.details["nodes"].any()
 
 
-@pytest.mark.parametrize("snr_db", [-3, 10, 30])
+@pytest.mark.parametrize("snr_db", [-8, 3])
 @pytest.mark.parametrize(
     "settings",
     [
-        {},
         {"blocklength": 30, "error": 0.1, "dispersion": "iid"},
-        {"error": 1e-12, "dispersion": "unit"},
+        {"error": 1e-12, "dispersion": "unit", "log_term": False},
+        {"blocklength": 10**6, "dispersion": "half", "channel": "real"},
     ],
     ids=str,
 )
-def test_the_joint_method_finds_what_the_ascent_does(snr_db, settings, monkeypatch):
-    batch = rayleigh(150, 4, snr_db=snr_db, **settings)
-    joint = fbcopt.solve(batch, "power")
-    monkeypatch.setattr(quick, "EXACT_RELAYS", 0)
-    ascent = fbcopt.solve(batch, "power")
-    assert joint.rounds < ascent.rounds
-    assert joint.throughput == pytest.approx(ascent.throughput, abs=1e-10)
-    assert joint.details["source_price"] == pytest.approx(ascent.details["source_price"], rel=1e-3)
+def test_every_convention_and_limit_is_proved(snr_db, settings):
+    batch = rayleigh(40, 4, snr_db=snr_db, **settings)
+    for options in (*OPTIONS, {"energy_price": 0.03}, {"energy_price": 0.01, "relay_budget": 1}):
+        solution = fbcopt.solve(batch, "power", **options)
+        assert set(solution.status) == {"optimal"}
+        assert (solution.error <= batch.error * (1 + 1e-6)).all()
 
 
-@pytest.mark.parametrize("slope", [1e-30, 1e-6, 1e-3, 0.1, 0.39, 0.41, 0.79, 5.0])
-def test_kappa_is_a_close_lower_bound(slope):
-    value = lambda z: float(slope * z - mp.log1p(-mp.ncdf(-z)))  # noqa: E731
-    best = optimize.minimize_scalar(value, bounds=(0, 15), options={"xatol": 1e-12}).fun
-    assert best * (1 - 1e-4) <= kappa(slope) <= best * (1 + 1e-14)
-    assert 0.5 * best <= rough_kappa(slope) <= best * (1 + 1e-14)
+def test_equal_relays_do_not_multiply_the_nodes():
+    solution = fbcopt.solve(fbcopt.Problem([1] * 20, [1] * 20, snr_db=-5), "power", peak_power=2)
+    assert solution.status == "optimal" and solution.details["nodes"] < 200
+
+
+@pytest.mark.parametrize("backend", ["newton", "slsqp", "clarabel"])
+def test_a_message_is_held_at_the_threshold_of_silence(backend):
+    problem = fbcopt.Problem([0.5, 2.0], [0.6, 6.4], snr_db=0, blocklength=30, error=0.05)
+    solution = fbcopt.solve(problem, "power", backend, peak_power=2, relay_budget=0.75)
+    assert solution.status == "optimal" and not solution.silent.any()
+    assert solution.rates[0] == pytest.approx(rate_offset(30), abs=1e-11)
+    assert end_to_end(link_errors(solution)) <= 0.05 * (1 + 1e-6)
+    # With free rates, as `original` has them, no powers do as well.
+    shares = np.random.default_rng(0).random((3000, 4)) * np.tile(
+        [[1, 1, 1, 1], [0, 1, 0, 1]], (1500, 1)
+    )
+    others = throughput_at(problem, within_limits(shares, 2, peak_power=2, relay_budget=0.75))
+    assert others.max() < solution.throughput
+
+
+def test_an_order_of_ones_own_is_the_network_that_it_describes():
+    problem = fbcopt.Problem([2.0, 0.4, 1.0], [0.7, 1.1, 0.9], snr_db=3)
+    solution = fbcopt.solve(problem, "power", order=[0, 1, 2])
+    assert solution.status == "optimal"
+    assert end_to_end(link_errors(solution)) == pytest.approx(1e-3, rel=1e-6)
+    assert solution.upper_bound < fbcopt.solve(problem, "power").throughput
+
+
+def test_a_price_gives_the_design_of_the_limit_that_has_that_multiplier():
+    limited = fbcopt.solve(EXAMPLE, "power")
+    price = limited.details["source_price"]
+    priced = fbcopt.solve(EXAMPLE, "power", energy_price=price)
+    assert priced.source_power == pytest.approx(limited.source_power, rel=1e-6)
+    assert priced.objective == pytest.approx(limited.throughput - 6 * price, abs=1e-9)
+    assert priced.objective <= priced.upper_bound <= priced.objective + 1e-6
+    # Only the budget that is given is a limit.
+    cheap = fbcopt.solve(EXAMPLE, "power", energy_price=price / 10, source_budget=1)
+    assert cheap.source_power.sum() == pytest.approx(1) and cheap.relay_power.sum() < 3
+    assert (
+        fbcopt.solve(
+            EXAMPLE, "power", energy_price=price / 1e4, source_budget=1e3
+        ).relay_power.sum()
+        > 3
+    )
+    dear = fbcopt.solve(EXAMPLE, "power", energy_price=1e3)
+    assert (dear.status, dear.objective, dear.source_power.sum()) == ("optimal", 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"energy_price": -1}, "energy_price must be a number"),
+        ({"energy_price": float("nan")}, "energy_price must be a number"),
+        ({"energy_price": 0}, "nothing limits the powers"),
+        ({"energy_price": 0, "source_budget": 2}, "nothing limits the powers"),
+        ({"energy_price": 1e-305}, "overflow"),
+        ({"max_nodes": -1}, "max_nodes must be a whole number"),
+        ({"max_nodes": 2.5}, "max_nodes must be a whole number"),
+    ],
+    ids=str,
+)
+def test_bad_options(options, words):
+    with pytest.raises(fbcopt.InputError, match=words):
+        fbcopt.solve(EXAMPLE, "power", **options)
 
 
 @pytest.mark.parametrize(("snr_db", "error"), [(-8, 0.2), (-3, 0.2), (-8, 0.45)])
@@ -170,7 +235,7 @@ def test_a_message_that_only_unbalanced_hops_can_carry(snr_db, error):
 )
 def test_many_relays_with_separate_budgets(case):
     solution = fbcopt.solve(fbcopt.Problem(**case["problem"]), "power", **case["options"])
-    assert solution.throughput >= 0.999 * case["best_known"]
+    assert solution.throughput >= case["best_known"] and solution.status == "optimal"
     assert solution.source_power.sum() <= case["options"]["source_budget"] * (1 + 1e-12)
     assert solution.relay_power.sum() <= case["options"]["relay_budget"] * (1 + 1e-12)
     assert end_to_end(link_errors(solution)) <= 1e-3 * (1 + 1e-9)
@@ -184,12 +249,73 @@ def test_a_silent_message_gets_no_power(relays, snr_db, options):
     assert not (solution.source_power + solution.relay_power)[solution.silent].any()
 
 
-def test_a_result_well_below_its_bound_says_so(cli):
-    loose = fbcopt.solve(fbcopt.Problem([0.3, 1], [0.2, 0.1], snr_db=0), "power", relay_budget=1)
-    words = f"optimal at these powers, but {1 - loose.throughput / loose.upper_bound:.1%} below"
+def test_a_stopped_search_is_local_and_its_bound_holds():
+    batch, options = rayleigh(60, 5, snr_db=-5), {"relay_budget": 1.25, "warn": False}
+    best = fbcopt.solve(batch, "power", **options)
+    assert set(best.status) == {"optimal"}
+    for nodes in (0, 2):
+        found = fbcopt.solve(batch, "power", max_nodes=nodes, **options)
+        gap = found.upper_bound - found.objective
+        assert found.details["nodes"].max() == nodes and gap.max() > 1e-4
+        assert found.status.tolist() == np.where(gap <= 1e-6, "optimal", "local").tolist()
+        assert np.array_equal(found.certificate.gap, gap)
+        assert (found.upper_bound >= best.objective).all()
+        assert (found.error <= 1e-3 * (1 + 1e-6)).all()
+        assert f"{np.count_nonzero(gap > 1e-6)} local" in repr(found)
+
+
+def test_a_stopped_search_says_so(cli):
+    problem = fbcopt.Problem([0.3, 1], [0.2, 0.1], snr_db=0)
+    with pytest.warns(fbcopt.AccuracyWarning, match="is local: .* gap of .* max_nodes"):
+        stopped = fbcopt.solve(problem, "power", relay_budget=1, max_nodes=0)
+    words = f"local with a gap of {stopped.certificate.gap:.2g}"
     command = "solve --sr 0.3,1 --rd 0.2,0.1 --snr-db 0 --formulation power --relay-budget 1"
-    assert words in repr(loose) and words in cli(command).out
-    assert "below" not in repr(fbcopt.solve(EXAMPLE, "power"))
+    assert words in repr(stopped) and words in cli(command + " --max-nodes 0").out
+    assert cli(command).status == 0
+
+
+def test_a_backend_that_falls_short_is_inaccurate_and_not_local():
+    class Timid(fbcopt.backends.Newton):
+        def solve_batch(self, program):
+            answer = super().solve_batch(program)
+            return dataclasses.replace(answer, point=answer.point - 0.01)
+
+    for nodes in (0, None):
+        solution = fbcopt.solve(EXAMPLE, "power", Timid(), max_nodes=nodes, warn=False)
+        assert solution.status == "inaccurate"
+        assert solution.certificate.gap == pytest.approx(0.0075, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"relay_budget": 1.0}, {"energy_price": 0.05}], ids=str)
+def test_selection_is_exact_or_reports_its_gap(options):
+    batch = rayleigh(12, 4, snr_db=0)
+    order = Network.from_problem(batch).order
+    subsets = [c for size in range(1, 5) for c in itertools.combinations(range(4), size)]
+    each = [fbcopt.solve(batch, "power", order=order[:, c], **options).objective for c in subsets]
+    chosen = fbcopt.select_relays(batch, "power", **options)
+    assert chosen.objective == pytest.approx(np.max(each, axis=0), abs=1e-9)
+    assert chosen.details["search_complete"].all()
+    quick = fbcopt.select_relays(batch, "power", max_nodes=0, warn=False, **options)
+    assert (quick.objective + quick.details["search_gap"] >= chosen.objective - 1e-6).all()
+    assert np.isfinite(quick.details["search_gap"]).all()
+    assert (quick.objective >= 0.9 * chosen.objective).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("power", {}), ("least-energy", {"bits": 256}), ("least-error", {"bits": 1200})],
+)
+def test_powers_on_snrs_that_do_not_follow_them_are_warned_of(name, options):
+    def stating(rule):
+        class Stated(type(fbcopt.extend.get_formulation(name))):
+            def state_links(self, network):
+                return network.with_snr(rule(network.link_snr()))
+
+        return Stated(**options)
+
+    with pytest.warns(fbcopt.AccuracyWarning, match="not proportional.*nonconvex=True"):
+        fbcopt.solve(EXAMPLE, stating(lambda snr: snr / (1 + 0.01 * snr)))
+    assert fbcopt.solve(EXAMPLE, stating(lambda snr: 0.7 * snr)).status == "optimal"
 
 
 @pytest.mark.parametrize(
