@@ -1,0 +1,139 @@
+"""The proof that the curves' domains lose nothing, or else the better point outside them.
+
+Bound tightening, with the incumbent's objective as a cutoff, gives a box that holds every better
+point. Most often the box lies inside the domains, and nothing is left to prove. Otherwise the
+tangents are shifted until they are valid in all of it, which relaxes the whole model. Where that
+leaves a gap, the box is split at the edge of a domain: this is branch and bound.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fbcopt._base.arrays import Floats
+from fbcopt.dcp._convex import branching
+from fbcopt.dcp._convex.branching import Element
+from fbcopt.dcp._convex.candidate import AIM, Candidate, Outcome
+from fbcopt.dcp._convex.propagation import is_empty
+from fbcopt.dcp._convex.rounds import Rounds
+
+# A box is closed if nothing in it beats the incumbent by this share of the objective's scale.
+_CLOSING_GAP = 5 * AIM
+_IMPROVEMENT = 2 * AIM  # Values that are closer than this are alike, for all that the rounds know.
+_ROUGH = 0.1  # the gap, and the least error, where only a rough bound on the errors is wanted
+_LOCAL_ROUNDS = 30  # the most for one local solve
+_LAST_ROUNDS = 10  # are kept for the local solve that gives the duals
+_MAINLY = 3.0  # A box is split once its shifts account for so many times what tangents could mend.
+
+
+class _Node(NamedTuple):
+    """A box that is still open, the rounds to go on from, and the element that keeps it open."""
+
+    bound: float
+    box: Floats
+    rounds: Rounds
+    element: Element
+
+
+class Search:
+    """Best-first branch and bound."""
+
+    def __init__(self, inside: Rounds, found: Candidate | None) -> None:
+        self._inside, self._propagation, self._form = inside, inside.propagation, inside.form
+        self._incumbent = found if found is not None and found.feasible else None
+        self._from_relaxation, self._closed = False, math.inf
+        self._indivisible: list[_Node] = []
+
+    def tightened(self, box: Floats, *, tails_only: bool = False) -> Floats:
+        """It keeps the incumbent, since a solver finds a box that is barely empty hard."""
+        violation = 0.0 if self._incumbent is None else self._incumbent.violation
+        cutoff = self._cutoff(min(AIM / 100 + violation, AIM))
+        return self._propagation.tighten(box, cutoff, tails_only=tails_only)
+
+    def run(self, root: Floats) -> tuple[Outcome, Element]:
+        """The best point with a bound for the whole model, and the element that keeps it open."""
+        solver, first = self._inside.solver, branching.open_elements(self._form, root)[0]
+        nodes = [_Node(-math.inf, root, self._inside, first)]
+        while nodes and not solver.stopped:
+            if self._from_relaxation and solver.rounds >= solver.max_rounds - _LAST_ROUNDS:
+                break
+            nodes = sorted(nodes[1:] + self._process(nodes[0]), key=lambda node: node.bound)
+        worst = min(nodes + self._indivisible, key=lambda node: node.bound, default=None)
+        bound = min(self._closed, math.inf if worst is None else worst.bound)
+        reason = solver.stopped or "the round limit was reached" * bool(nodes)
+        self._polish()
+        status = "infeasible" if self._incumbent is None and bound == math.inf else "stopped"
+        return Outcome(status, reason, self._incumbent, bound), worst.element if worst else first
+
+    def _cutoff(self, gap: float = -_CLOSING_GAP) -> float:
+        """The incumbent's objective, moved by a relative gap."""
+        best = self._incumbent
+        return math.inf if best is None else best.value + gap * best.scale
+
+    def _process(self, node: _Node) -> list[_Node]:
+        """Close a node, or return its parts."""
+        if node.bound >= self._cutoff():
+            return self._close(node.bound)
+        box, at_root = self.tightened(node.box), node.rounds is self._inside
+        if is_empty(box) or is_empty(self._propagation.tighten(box, self._cutoff())):
+            return self._close(self._cutoff())
+        box = self._with_errors_bounded(box) if at_root else box
+        relaxed, before = node.rounds.within(box), self._incumbent
+        outcome = relaxed.run(self._enough)
+        if outcome.status == "infeasible":
+            return self._close(self._cutoff(0))
+        node = _Node(max(node.bound, outcome.bound), box, relaxed, node.element)
+        # The points of an unbounded relaxation are arbitrary, and would replace a sensible answer.
+        if node.bound > -math.inf or before is None:
+            self._offer(outcome.best, from_relaxation=True)
+            if at_root and node.bound < self._cutoff() and relaxed.last is not None:
+                self._offer(self._local(relaxed.last.answer), from_relaxation=False)
+        if node.bound >= self._cutoff():
+            return self._close(node.bound)
+        element, halves = branching.split(relaxed, box, bounded=node.bound > -math.inf)
+        node = node._replace(element=element or node.element)
+        if halves or self._incumbent is not before:  # A better incumbent may close it.
+            return [node._replace(box=half) for half in halves or [box]]
+        self._indivisible.append(node)
+        return []
+
+    def _close(self, bound: float) -> list[_Node]:
+        self._closed = min(self._closed, bound)
+        return []
+
+    def _enough(self, rounds: Rounds, bound: float) -> bool:
+        """Whether a node is closed, or what its relaxation misses is beyond more tangents."""
+        if bound >= self._cutoff() or rounds.last is None:
+            return True
+        lasting, mendable = branching.relaxation_errors(rounds, rounds.last)
+        mainly_shifts = lasting.sum() > max(_MAINLY * mendable, AIM * rounds.last.answer.scale)
+        return bool(mainly_shifts) and bound + _MAINLY * mendable < self._cutoff()
+
+    def _with_errors_bounded(self, box: Floats) -> Floats:
+        """Bound by one solve the errors that no single row bounds, as in `sum_largest`."""
+        limits = self._propagation.linear(self._propagation.limits, self._cutoff(0))
+        if not (columns := np.flatnonzero(self._form.tails & (limits[1] == np.inf))).size:
+            return box
+        most, new = self._inside.within(box).largest_sum(columns, self._cutoff(_ROUGH)), box.copy()
+        new[1, columns] = np.fmin(box[1, columns], max(2 * most, _ROUGH))
+        return box if is_empty(new := self.tightened(new)) else new
+
+    def _offer(self, found: Candidate | None, *, from_relaxation: bool) -> None:
+        if found is not None and found.feasible and found.value < self._cutoff(-_IMPROVEMENT):
+            self._incumbent, self._from_relaxation = found, from_relaxation
+
+    def _local(self, start: Candidate) -> Candidate | None:
+        point, solver = self._form.with_arguments(start.point), self._inside.solver
+        start, last = dataclasses.replace(start, point=point, weights=None), solver.rounds
+        rounds = Rounds(self._propagation, solver, start, local=True)
+        return rounds.run(lambda *_: solver.rounds >= last + _LOCAL_ROUNDS).best
+
+    def _polish(self) -> None:
+        """A relaxation's duals are not the model's, so a local solve gives them."""
+        if self._incumbent is not None and self._from_relaxation:
+            found = self._local(self._incumbent)
+            if found is None or not found.feasible or found.value > self._cutoff(_IMPROVEMENT):
+                found = dataclasses.replace(self._incumbent, multipliers=None)
+            self._incumbent = found
