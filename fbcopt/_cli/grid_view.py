@@ -30,10 +30,14 @@ class Found(NamedTuple):
     more: dict[str, Any]
 
 
+def _counted(solution: fbcopt.Solution) -> Any:
+    """The draws that are in a mean: those that are optimal, or feasible and local."""
+    return solution.certificate.optimal | (solution.status == "local")
+
+
 def _average(solution: fbcopt.Solution, values: Any, average: Any = np.mean) -> float:
-    """Over the certified draws."""
-    certified = np.extract(solution.certificate.optimal, values)
-    return float(average(certified)) if certified.size else np.nan
+    counted = np.extract(_counted(solution), values)
+    return float(average(counted)) if counted.size else np.nan
 
 
 def _figure(solution: fbcopt.Solution, values: Any) -> float:
@@ -63,8 +67,10 @@ def show(found: Sequence[Found], options: list[str]) -> None:
     fixed = {"snr_db": "{:g} dB", "blocklength": "blocklength {:,}", "error": "error {:g}"}
     settings = [text.format(axes[a][0]) for a, text in fixed.items() if a not in (*varied, name)]
     print(heading(first, [*_described(found, options), *settings]))
+    local = [np.count_nonzero(one.status == "local") for one in solutions]
     if first.problem.batched:
-        print(f"Means over those of the {first.problem.draws:,} draws that are optimal")
+        kinds = "optimal" + " or local" * any(local)
+        print(f"Means over those of the {first.problem.draws:,} draws that are {kinds}")
     print()
     table: dict[str, Any] = {_AXES[axis]: axes[axis] for axis in varied}
     formats = {"throughput": ".6f"}
@@ -93,6 +99,7 @@ def show(found: Sequence[Found], options: list[str]) -> None:
         formats["proved to"] = ".1e"
     if first.problem.batched:
         table["optimal"] = [np.count_nonzero(one.certificate.optimal) for one in solutions]
+        table |= {"local": local} if any(local) else {}
     else:
         if name == "throughput" and first.problem.relays <= _MOST_RATES:
             for place, relay in enumerate(first.names):
@@ -121,7 +128,7 @@ def draw(found: Sequence[Found], options: list[str]) -> Any:
     if words := words + _described(found, options):
         table.attrs["formulation"] = ", ".join(words)
     if (draws := first.problem.draws) > 1:
-        every = all(np.all(one.certificate.optimal) for one, _ in found)
+        every = all(np.all(_counted(one)) for one, _ in found)
         table.attrs["scenario"] = f"Mean of {'' if every else 'the optimal among '}{draws:,} draws"
     table.attrs["means"] = draws > 1
     return draw_throughput(table, style.file_axes)
@@ -146,6 +153,6 @@ def _as_in_a_sweep(found: Found) -> dict[str, Any]:
         **{axis: getattr(problem, axis) for axis in _AXES},
         **{"objective_name": name, "objective": mean, "throughput": mean, "stderr": 0.0},
         "outage": np.mean(solution.status == "infeasible") * problem.batched,
-        "local": np.count_nonzero((solution.status == "local") & solution.certificate.optimal),
+        "local": np.count_nonzero(solution.status == "local"),
         "gap": "not certified" if problem.batched else solution.status,
     }
