@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._base.checks import number as check_number
 from fbcopt._base.checks import whole as check_whole
-from fbcopt._model.bounded import BoundedDesign as _BoundedDesign  # noqa: F401
+from fbcopt._model import bounded as _bounded
 from fbcopt._model.certificate import certify
 from fbcopt._model.formulation import Design, Formulation, Solver, SubsetBound
 from fbcopt._model.link import Convention, capacity, dispersion, rate_offset
@@ -43,6 +43,7 @@ __all__ = [
     "row_sums",
 ]
 
+_BoundedDesign = _bounded.BoundedDesign
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -89,6 +89,9 @@ def show(found: Sequence[Found], options: list[str]) -> None:
         if name == "error":
             table["its median"] = [error or np.nan for error in table["its median"]]
     table["throughput"] = [_figure(one, one.throughput) for one in solutions]
+    if getattr(first._formulation, "energy_price", None):  # The upper bound is then of this.
+        table["objective"] = [_figure(one, one.objective) for one in solutions]
+        formats["objective"] = ".6f"
     for key, (title, factor, digits) in _MORE.items():
         if key in found[0].more:
             table[title] = [factor * _figure(one.solution, one.more[key]) for one in found]

@@ -52,7 +52,8 @@ def columns(
     result["names"] = same(solution.names)
     result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in CERTIFICATE}
     result |= each(more)
-    if full or point or solution.objective_name != "throughput" or "proof" in more:
+    priced = getattr(solution._formulation, "energy_price", None)
+    if full or point or priced or solution.objective_name != "throughput" or "proof" in more:
         result |= {name: each(getattr(solution, name)) for name in ("objective", "blocklength")}
     details = scalar_details(solution)
     if full:
