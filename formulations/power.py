@@ -91,6 +91,7 @@ class Power(Limited):
             certificate=certificate,
             bound=bound,
             stopped=stopped,
+            judged=(rates.program, answer.point),
         )
 
     def upper_bound(self, network: Network) -> Floats:

@@ -309,6 +309,8 @@ class Solution:
                     getattr(self, name), precision=4, separator=", ", threshold=8
                 )
                 summary += f", {name}={values}"
+        if getattr(self._formulation, "energy_price", None):
+            summary += f", {'mean ' * self.problem.batched}objective={np.mean(self.objective):.6f}"
         return f"<Solution: {summary}, {self.formulation} on {self.backend}>"
 
     @property

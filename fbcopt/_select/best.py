@@ -16,7 +16,8 @@ _GAINS_AT_ONCE = 2**21
 class Best:
     """Solves candidates, and keeps the one with the most throughput. Ties go to the earliest.
 
-    With a price on energy, the throughput here is less that cost. An order lists relay indices, first forwarder first, padded with −1.
+    An order lists relay indices, first forwarder first, padded with −1. With a price on energy,
+    ``throughput`` here is the objective, from which that cost has been taken.
     """
 
     def __init__(self, problem: fbcopt.Problem, solve: Callable[..., fbcopt.Solution]) -> None:

@@ -39,7 +39,10 @@ def is_proportional(
             relay_destination=given.relay_destination * relay,
         )
         expected = stated.link_snr() * np.where(given.decoder == given.relays, relay, source)
-        found = formulation.state_links(scaled).link_snr()
+        try:
+            found = formulation.state_links(scaled).link_snr()
+        except (LookupError, ValueError):  # Such as a table that knows only the problem's gains.
+            return False
         if not np.allclose(found, expected, rtol=_ROUNDING, atol=0):
             return False
     return True

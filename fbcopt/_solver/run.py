@@ -78,6 +78,7 @@ class Run:
             if not proportional.is_proportional(self.formulation, given, network, powers):
                 self.proportional = False
         if isinstance(design, BoundedDesign):
+            self._column("bounded", np.bool_)[rows] = True
             self._column("bound", np.float64)[rows] = design.bound
             self._column("stopped", np.bool_)[rows] = design.stopped
         if design.objective is not None:
@@ -96,7 +97,8 @@ class Run:
     ) -> tuple[Design, Sequence[float | None]]:
         """The formulation's result, and what `Keeper.keep` needs to know of a declared one."""
         if self.designs:
-            return self.formulation.design(network, self._ask_backend), ()
+            design = self.formulation.design(network, self._ask_backend)
+            return design.checked() if isinstance(design, BoundedDesign) else design, ()
         from fbcopt._solver.declared import solve_declared
 
         assert isinstance(self.backend, ThroughCvxpy)
@@ -160,7 +162,7 @@ class Run:
             _on_target=self.keeper.on_target,
             _status=self._status(),
             _objective=self.columns.get("objective"),
-            _bound=self.columns.get("bound"),
+            _bound=self.columns["bound"] if np.all(self.columns.get("bounded", False)) else None,
         )
 
     def _ask_backend(self, program: Program) -> Answer:

@@ -91,8 +91,9 @@ class Scheme:
         local: Any = False
         if not np.all(solved):
             refused = int(np.count_nonzero(result.status == "infeasible"))
-            # Where `power` stopped on another subset, the one that was chosen is still feasible.
-            local = (result.status == "local") | (optimal & ~solved & of_power)
+            # Where a global search stopped on another subset, the chosen one is still feasible.
+            searched = of_power or "bound" in result.details  # as a declared model has
+            local = (result.status == "local") | (optimal & ~solved & searched)
         throughput = self._checked(np.where(solved | local, result.throughput, np.nan), draws)
         if self.objective_name == "throughput":
             return Measured(throughput, refused, None, local, of_power)

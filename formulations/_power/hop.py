@@ -120,23 +120,23 @@ def cheapest(hop: Record, rate: float, peak: float, within: float, work: Work) -
 
 @_routine
 def tangent(hop: Record, rate: float, price: float, work: Work) -> tuple[float, float]:
-    """The value and slope in r of a tangent below the hop's least cost at the price π, from any power.
+    """The value and slope in r of a line below the hop's least cost at a price π, from any power.
 
     The power is exactly the best for the price π′ = −λ·loss_x/P. If π′ is above π, it is the best
     for π and a smaller λ, whose least cost is lower. If π′ is below π, the rest of the price is
     paid on a power that every design exceeds: that of this margin, or else that of z = 0.
     """
-    error_price = work.multipliers[ERROR]
-    implied = -error_price * hop.loss_x / hop.power
+    multiplier = work.multipliers[ERROR]
+    implied = -multiplier * hop.loss_x / hop.power
     if implied >= price:
-        weight = error_price if hop.at_peak else error_price * price / implied
+        weight = multiplier if hop.at_peak else multiplier * price / implied
         return price * hop.power + weight * hop.loss, weight * hop.loss_r
     least, least_r = hop.power, -hop.power * hop.margin_r / hop.margin_x
     if hop.margin > work.settings[0].least_margin:
         least = snr_of(rate) / hop.gain
         least_r = least + 1 / hop.gain
-    cost = implied * hop.power + error_price * hop.loss + (price - implied) * least
-    return cost, error_price * hop.loss_r + (price - implied) * least_r
+    cost = implied * hop.power + multiplier * hop.loss + (price - implied) * least
+    return cost, multiplier * hop.loss_r + (price - implied) * least_r
 
 
 @_routine

@@ -1,13 +1,14 @@
 """The records and arrays that the kernels work on. Rates and values are in nats."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fbcopt.extend import Floats, Ints
 
 # A record of one of the types below, and an array of them.
-Record = Records = Any
+Record: TypeAlias = Any
+Records: TypeAlias = Any
 
 # The rate that stands for a message that is off. A range of rates that holds it allows that.
 OFF = -1.0

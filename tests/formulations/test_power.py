@@ -161,17 +161,14 @@ def test_equal_relays_do_not_multiply_the_nodes():
 
 @pytest.mark.parametrize("backend", ["newton", "slsqp", "clarabel"])
 def test_a_message_is_held_at_the_threshold_of_silence(backend):
-    problem = fbcopt.Problem([0.5, 2.0], [0.6, 6.4], snr_db=0, blocklength=30, error=0.05)
-    solution = fbcopt.solve(problem, "power", backend, peak_power=2, relay_budget=0.75)
+    problem = fbcopt.Problem([0.6, 0.1], [0.5, 0.4], snr_db=0, blocklength=100, error=0.1)
+    solution = fbcopt.solve(problem, "power", backend, peak_power=1.5)
     assert solution.status == "optimal" and not solution.silent.any()
-    assert solution.rates[0] == pytest.approx(rate_offset(30), abs=1e-11)
-    assert end_to_end(link_errors(solution)) <= 0.05 * (1 + 1e-6)
-    # With free rates, as `original` has them, no powers do as well.
-    shares = np.random.default_rng(0).random((3000, 4)) * np.tile(
-        [[1, 1, 1, 1], [0, 1, 0, 1]], (1500, 1)
-    )
-    others = throughput_at(problem, within_limits(shares, 2, peak_power=2, relay_budget=0.75))
-    assert others.max() < solution.throughput
+    assert solution.rates[1] == pytest.approx(rate_offset(100), abs=1e-11)
+    assert end_to_end(link_errors(solution)) <= 0.1 * (1 + 1e-6)
+    # Rates that are free to fall, as those of `original` are, lose it at the same powers.
+    powers = np.append(solution.source_power[solution.order], solution.relay_power[solution.order])
+    assert throughput_at(problem, powers[None])[0] < solution.throughput - 1e-3
 
 
 def test_an_order_of_ones_own_is_the_network_that_it_describes():
@@ -272,6 +269,27 @@ def test_a_stopped_search_says_so(cli):
     command = "solve --sr 0.3,1 --rd 0.2,0.1 --snr-db 0 --formulation power --relay-budget 1"
     assert words in repr(stopped) and words in cli(command + " --max-nodes 0").out
     assert cli(command).status == 0
+
+
+def test_a_subclass_that_changes_the_rates_does_not_keep_the_proof():
+    class Lowered(type(fbcopt.extend.get_formulation("power"))):
+        def design(self, network, solve):
+            design = super().design(network, solve)
+            answer = dataclasses.replace(design.answer, point=design.answer.point - 0.01)
+            return dataclasses.replace(design, answer=answer)
+
+    solution = fbcopt.solve(EXAMPLE, Lowered(), warn=False)
+    assert solution.status == "inaccurate"
+    assert solution.upper_bound - solution.objective == pytest.approx(0.0075, abs=1e-6)
+
+
+def test_a_price_shows_its_objective(cli):
+    command = "solve --sr 0.8,1.5 --rd 1.1,0.4 --formulation power --energy-price 0.1 --snr-db "
+    problem = fbcopt.Problem([0.8, 1.5], [1.1, 0.4], snr_db=10)
+    objective = fbcopt.solve(problem, "power", energy_price=0.1).objective
+    assert cli(command + "10 --format json").rows[0]["objective"] == pytest.approx(objective)
+    assert "objective" in cli(command + "10 --format csv").out
+    assert all(f"{objective:.6f}" in cli(command + snr).out for snr in ("10", "10,20"))
 
 
 def test_a_backend_that_falls_short_is_inaccurate_and_not_local():

@@ -1,5 +1,6 @@
 """Draws that are feasible but not proved optimal, and sweeps that the local search stored."""
 
+import dataclasses
 import json
 import shutil
 
@@ -9,6 +10,7 @@ import pytest
 from cases import DATA, rayleigh
 
 import fbcopt
+from fbcopt_formulations.original import Original
 
 STORED = {
     "snr_db": [-5, 10],
@@ -28,6 +30,33 @@ def test_local_draws_of_power_are_in_the_mean_and_counted(scheme, tmp_path):
         assert row.throughput == pytest.approx(found.throughput.mean(), rel=1e-12)
         assert (row.unsolved, row.local) == (0, np.count_nonzero(~proved))
     assert row.local > 0
+
+
+def test_local_draws_of_a_declared_model_are_in_the_mean_and_can_be_selected():
+    class Declared(fbcopt.extend.Formulation):
+        def declare(self, links):
+            return Original().declare(links)
+
+    class Unsure(fbcopt.backends.Clarabel):
+        def _solve_model(self, *arguments, **options):
+            result = super()._solve_model(*arguments, **options)
+            return dataclasses.replace(result, status="local", gap=np.inf)
+
+    batch = rayleigh(2, 2, snr_db=20)
+    schemes = ["cao-sir-fbc", "selection"]
+    table = fbcopt.sweep(gains=batch, schemes=schemes, formulation=Declared(), backend=Unsure())
+    means = [solve(batch).throughput.mean() for solve in (fbcopt.solve, fbcopt.select_relays)]
+    assert table.throughput.tolist() == pytest.approx(means, abs=1e-5)
+    assert table.local.tolist() == [2, 2] and not table.unsolved.any()
+
+
+def test_local_draws_of_power_are_in_the_means_of_a_list(cli, tmp_path):
+    batch, path = rayleigh(20, 3, snr_db=0), tmp_path / "gains.npz"
+    np.savez(path, sr=batch.source_relay, rd=batch.relay_destination)
+    found = fbcopt.solve(batch, "power", relay_budget=0.75, max_nodes=0, warn=False)
+    command = "solve --snr-db 0,5 --formulation power --relay-budget 0.75 --max-nodes 0"
+    out = cli(command, path).out
+    assert "optimal or local" in out and f"{found.throughput.mean():.6f}" in out
 
 
 def test_the_command_shows_the_local_draws_of_power(cli):
