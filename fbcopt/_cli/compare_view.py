@@ -16,6 +16,9 @@ Problems: {problems:,}. Certified means that the gap (in the objective) and the 
 violation are at most 1e-6; the largest are shown. Rounds are a solve's calls of
 the solver, and inner fails all the calls that it did not report as solved.
 Iterations, rounds and times are medians; an uncertified solve takes for ever."""
+POWER = """\
+In power, the native search finds the powers and their bound for every backend,
+and its time is part of the set-up. A backend solves only the rates at them."""
 
 
 def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
@@ -46,6 +49,12 @@ def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
     }
 
 
+def legend(table: "pd.DataFrame") -> str:
+    """What the columns mean, and which part of a solve is the backend's own."""
+    text = LEGEND.format(problems=table.problems.max())
+    return f"{text}\n{POWER}" if (table.formulation == "power").any() else text
+
+
 def subject(row: Any) -> str:
     """What a row of the summary is about."""
     return f"{row.formulation} on {row.backend}{', plain' * (row.scaling == 'plain')}"
@@ -60,7 +69,7 @@ def show(table: "pd.DataFrame") -> None:
             print(f"{printable(formulation)}, {scaling}")
             print_table({"backend": rows.backend, **readable(rows)})
             print()
-    print(LEGEND.format(problems=table.problems.max()))
+    print(legend(table))
 
 
 def remark(table: "pd.DataFrame") -> None:
