@@ -23,7 +23,6 @@ def against_the_original() -> None:
         solve = functools.partial(fbcopt.solve, batch, backend=backend)
         tasks = {
             "original": solve,
-            "power": functools.partial(solve, "power"),
             "selection": functools.partial(fbcopt.select_relays, batch, backend=backend),
             "least-energy": functools.partial(solve, "least-energy", bits=256),
         }
