@@ -80,19 +80,18 @@ def test_a_rate_and_a_power_below_0_db(solver):
     assert_optimal(model, rate_for(0.9, isf(1e-3), 1000), solver)
 
 
-def test_an_answer_is_not_optimal_where_a_link_is_better_off():
+def test_a_search_that_is_cut_short_names_the_link_that_may_be_better_off():
     p, rates = cp.Variable(2, name="p"), cp.Variable(2)
-    errors = dcp.error(snr=cp.multiply([100, 0.05], p), rate=rates, blocklength=200)
+    errors = dcp.error(snr=cp.multiply([100, 0.6], p), rate=rates, blocklength=200)
     model = cp.Problem(cp.Maximize(cp.sum(rates)), [cp.sum(p) <= 2, cp.sum(errors) <= 1e-6])
-    result, with_one_off = dcp.solve(model), rate_for(200, isf(1e-6), 200) + rate_for(0, 0, 200)
-    assert (
-        result.status == "local"
-        and result.value < with_one_off <= result.bound < 1.01 * with_one_off
-    )
+    with_one_off = rate_for(200, isf(1e-6), 200) + rate_for(0, 0, 200)
+    whole, short = dcp.solve(model), dcp.solve(model, max_rounds=9)
+    assert whole.value == pytest.approx(with_one_off, rel=1e-4) and whole.bound >= with_one_off
+    assert short.status == "local" and short.value < with_one_off <= short.bound
     for words in ("dcp.error implies an SNR of 0 dB", "element [1] of the atom in p", "nonconvex"):
-        assert words in result.message
+        assert words in short.message
     with pytest.warns(fbcopt.AccuracyWarning, match="local: dcp.error implies"):
-        model.solve(method="fbcopt")
+        model.solve(method="fbcopt", max_rounds=9)
 
 
 def test_a_margin_at_a_fixed_rate_may_be_best_before_its_inflections():
