@@ -26,7 +26,7 @@ _COARSE = 1e-7
 # MAiNGO takes tiny numbers as equal, and subtracts huge ones. So an error's unit is at most the
 # first multiple of the size at which it matters, and its value at most the second.
 _FINEST_ERROR, _WIDEST_ERROR = 1e3, 1e9
-# The relaxation of a product has no digit left where it can exceed its usual size so many times.
+# The relaxation of a product has no digit left where it can be so many times the size that matters.
 _WIDEST = 1e15
 # A local solver gets no root or log of less than this, where the derivatives overflow.
 _LEAST_ARGUMENT = 1e-30
@@ -101,6 +101,10 @@ class Scaled:
         large = least_steps(graph, ranges, sizes, lambda *_: 0.0) >= _COARSE
         self.coarse = {place for place in graph.errors if large[place]}
         sizes = {p: min(sizes.get(p, math.inf), top or math.inf) for p, top in enumerate(most)}
+        for kind, args, _, _ in graph.nodes if self.values is not None else ():
+            if kind in (*TAILS, "log"):  # A margin matters from 1 up, and a log's argument itself.
+                usual = max(abs(self.values[args[0]]), kind in TAILS)  # type: ignore[index]
+                sizes[args[0]] = min(sizes[args[0]], usual)
         matters, unresolved = least_steps(graph, ranges, sizes, _under_power).clip(1e-300), []
         for place, node in enumerate(graph.nodes):
             if place in graph.errors or node.kind == "exp":
@@ -109,10 +113,8 @@ class Scaled:
                 if node.kind in (*TAILS, "exp") and most[place] > _WIDEST_ERROR * matters[place]:
                     self._caps[place] = max(_WIDEST_ERROR * matters[place], ranges[place][0])
                     unresolved += [] if place in self.minimised else [place]
-            elif node.kind == "product":
-                usual = max(1, 0 if self.values is None else abs(self.values[place]))
-                if most[list(node.args)].prod() > _WIDEST * min(usual, matters[place]):
-                    unresolved.append(place)
+            elif node.kind == "product" and most[list(node.args)].prod() > _WIDEST * matters[place]:
+                unresolved.append(place)
         if unresolved and not self.left_out:
             self.left_out = (
                 f"a term in {graph.variables_of(unresolved[0])} spans too many decades for a "
