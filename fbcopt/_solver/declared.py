@@ -53,7 +53,8 @@ def solve_declared(formulation: Formulation, network: Network, backend: ThroughC
     multiplier = np.array([draw.multiplier for draw in draws])
     answer = Answer(
         np.array([draw.rates for draw in draws]) - network.offset,
-        claimed=np.isin(status, ("optimal", "local")),
+        # A search that ends with a gap says so, and has claimed no success.
+        claimed=(status == "optimal") | ((status == "local") & (not formulation.nonconvex)),
         iterations=each("iterations", int),
         multiplier=multiplier,
         message=np.where(messages == "", status, messages),

@@ -95,12 +95,19 @@ def test_weak_links_priced_errors_and_deep_fades(unit):
 def test_a_budget_is_met_relatively(solver, budget):
     p = cp.Variable(2, nonneg=True)
     errors = dcp.error(snr=200 * p / (1 + p[::-1]), bits=256, blocklength=100)
-    in_all = 1 - cp.prod(1 - errors) if budget == 1e-9 else cp.sum(errors)
-    result = solve(cp.Minimize(cp.sum(p)), in_all <= budget, solver=solver)
+    result = solve(cp.Minimize(cp.sum(p)), cp.sum(errors) <= budget, solver=solver)
     each = optimize.brentq(lambda x: 2 * error(200 * x / (1 + x)) / budget - 1, 0.01, 9, xtol=1e-14)
     assert result.status == {"MAINGO": "optimal", "IPOPT": "local"}[solver]
     assert result.bound <= 2 * each == pytest.approx(result.value)
     assert error(200 * p.value / (1 + p.value[::-1])).sum() <= budget * (1 + 1e-6)
+
+
+def test_the_end_to_end_error_as_on_paper():
+    p = cp.Variable(3, nonneg=True)
+    errors = dcp.error(snr=200 * p / (1 + cp.sum(p) - p), bits=256, blocklength=100)
+    result = solve(cp.Minimize(cp.sum(p)), 1 - cp.prod(1 - errors) <= 1e-9)
+    each = optimize.brentq(lambda x: 3e9 * error(200 * x / (1 + 2 * x)) - 1, 0.01, 9, xtol=1e-14)
+    assert (result.status, result.value) == ("optimal", pytest.approx(3 * each))
 
 
 def test_bounds_that_only_several_constraints_give():
@@ -309,7 +316,7 @@ def test_a_nonconvex_formulation_runs_everywhere():
 
     backends = [fbcopt.backends.Scs(**few), fbcopt.backends.Ipopt(**few), "newton"]
     table = fbcopt.compare(problem, formulations=[Goodput()], backends=backends)
-    assert table.certified.tolist()[:2] == [1, 0]
+    assert table.certified.tolist()[:2] == [1, 0] and not table.false_successes.any()
     local = fbcopt.solve(problem, Goodput(), backends[1], warn=False)
     assert (local.status, local.backend) == ("local", "ipopt")
     assert local.objective == pytest.approx(most) and 0 < local.certificate.gap < math.inf

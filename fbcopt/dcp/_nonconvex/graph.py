@@ -98,11 +98,15 @@ class Graph:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Term:
-    """An affine function of a graph's nodes. Arithmetic on terms adds nodes to the graph."""
+    """An affine function of a graph's nodes. Arithmetic on terms adds nodes to the graph.
+
+    A product that has been multiplied out keeps its ``product`` node, whose range is tighter.
+    """
 
     graph: Graph
     weights: dict[int, float]
     constant: float = 0.0
+    product: int | None = None
 
     @property
     def place(self) -> int:
@@ -158,16 +162,22 @@ class Term:
             factor = other.constant if isinstance(other, Term) else other
             weights = {place: factor * w for place, w in self.weights.items() if factor}
             return Term(self.graph, weights, factor * self.constant if self.constant else 0.0)
+        (a, first), (b, second) = self._as_factor(), other._as_factor()
+        if first == second:
+            return self.of(Node("power", (first,), number=2.0)) * (a * b)
+        product = self.of(Node("product", (min(first, second), max(first, second)))) * (a * b)
         if self._is_success and other._is_success:
             # As (1 − a) − b·(1 − a), a product of successes keeps the digits of its small errors.
             parts = (Term(self.graph, {place: w}) * self for place, w in other.weights.items())
-            return total([self * other.constant, *parts])
-        (a, first), (b, second) = (
-            (1.0, term.place) if term.constant else term._linear_part() for term in (self, other)
-        )
-        if first == second:
-            return self.of(Node("power", (first,), number=2.0)) * (a * b)
-        return self.of(Node("product", (min(first, second), max(first, second)))) * (a * b)
+            return dataclasses.replace(
+                total([self * other.constant, *parts]), product=product.place
+            )
+        return product
+
+    def _as_factor(self) -> tuple[float, int]:
+        if self.product is not None:
+            return 1.0, self.product
+        return (1.0, self.place) if self.constant else self._linear_part()
 
     def __pow__(self, exponent: float) -> "Term":
         if exponent in (0, 1):
