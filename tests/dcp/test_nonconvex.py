@@ -53,7 +53,7 @@ def test_brute_force_confirms_the_optimum(seed):
     assert result.value == pytest.approx(best, rel=1e-3, abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", [27, 192])
+@pytest.mark.parametrize("seed", [27, 132, 192])
 def test_errors_too_small_to_resolve_get_no_false_proof(seed):
     """Beside a weight that can be 0, MAiNGO takes errors of 1e-100 and 1e-110 as equal."""
     case = random_models.case(seed)
@@ -108,6 +108,32 @@ def test_the_end_to_end_error_as_on_paper():
     result = solve(cp.Minimize(cp.sum(p)), 1 - cp.prod(1 - errors) <= 1e-9)
     each = optimize.brentq(lambda x: 3e9 * error(200 * x / (1 + 2 * x)) - 1, 0.01, 9, xtol=1e-14)
     assert (result.status, result.value) == ("optimal", pytest.approx(3 * each))
+
+
+@pytest.mark.parametrize("solver", [None, "MAINGO"])
+def test_a_tiny_objective_is_not_taken_for_zero(solver):
+    p, worst = cp.Variable(bounds=[0, 2]), cp.Variable(bounds=[0, 1])
+    errors = dcp.error(
+        snr=cp.hstack([90 * p / (3 - p), 90 * (2 - p) / (1 + p)]), bits=256, blocklength=100
+    )
+    result = solve(cp.Minimize(worst), errors <= worst, solver=solver)
+    assert (result.status, result.value) == ("optimal", pytest.approx(error(45), rel=1e-5, abs=0))
+
+
+def test_an_optimum_of_zero():
+    x = cp.Variable(bounds=[-3, 3])
+    result = solve(cp.Minimize((x * x - 2) ** 2))
+    assert (result.status, abs(x.value)) == ("optimal", pytest.approx(math.sqrt(2)))
+
+
+def test_a_product_of_tiny_errors():
+    p = cp.Variable(bounds=[0, 30])
+    result = solve(
+        cp.Minimize(cp.prod(dcp.error(snr=cp.hstack([p, 30 - p]), bits=256, blocklength=100)))
+    )
+    grid = np.linspace(1e-12, 30 - 1e-12, 3001)
+    least = (error(grid) * error(30 - grid)).min()
+    assert (result.status, result.value) == ("optimal", pytest.approx(least, rel=1e-5, abs=0))
 
 
 def test_bounds_that_only_several_constraints_give():

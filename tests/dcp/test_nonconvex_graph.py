@@ -41,7 +41,7 @@ cp.norm(A, 2, axis=0); cp.norm1(A); cp.norm(A[0], "inf"); cp.norm(A[1], 3); cp.h
 cp.geo_mean(X, [1, 2, 3]); cp.log_sum_exp(A, axis=1); cp.sum_squares(A); cp.quad_form(X, np.eye(3))
 cp.quad_over_lin(A, X[0]); cp.trace(A @ A.T); cp.kron(np.eye(2), A); cp.outer(X, A[0])
 A[:, [2, 0]]; A[1, 1:]; A[MATRIX[:2] > 0]; cp.hstack([X, A[0], 1]); cp.vstack([A, X]); cp.diag(X)
-cp.diag(A[:, :2]); cp.reshape(A, (3, 2), order="C"); cp.vec(A, order="F"); cp.upper_tri(A.T @ A)
+cp.diag(A[:, :2]); cp.reshape(A, (3, 2), order="C"); cp.vec(A, order="F")
 ERRORS; cp.max(ERRORS); cp.log(2 * ERRORS); cp.log(3 - 3 * dcp.q(A)); cp.prod(1 - ERRORS / 2)
 dcp.loss(4 * A); dcp.q(6 * X); dcp.margin(snr=X, bits=60, blocklength=50, dispersion="iid")
 dcp.error(snr=X, rate=A, blocklength=50, channel="real")
@@ -64,14 +64,15 @@ def test_the_graph_has_the_expressions_value_and_range(text):
     with np.errstate(all="ignore"):
         graph = graph_of(model)
         region = region_of(graph, math.inf, None)
-        scaled = Scaled(graph, region, None, 1e-30, local=False)
+        forms = [Scaled(graph, region, None, 1.0, local=local) for local in (False, True)]
         for _ in range(4):
             X.value, A.value = random.uniform(0.2, 2, 3), random.uniform(-2, 2, (2, 3))
             point = np.concatenate([one.value.ravel(order="F") for one in model.variables()])
             exact = pytest.approx(model.objective.value - graph.constant, rel=1e-9, abs=0)
             assert graph.values(point)[graph.objective] == exact
-            in_solver, _ = scaled.expressions(NUMPY, scaled.coordinates(point), {})
-            assert in_solver * scaled.units[graph.objective] == exact
+            for scaled in forms:
+                in_solver, _ = scaled.expressions(NUMPY, scaled.coordinates(point), {})
+                assert in_solver * scaled.units[graph.objective] == exact
             low, high = region.ranges[graph.objective]
             assert low <= graph.values(point)[graph.objective] <= high and not region.left_out
 

@@ -162,6 +162,8 @@ class Term:
             factor = other.constant if isinstance(other, Term) else other
             weights = {place: factor * w for place, w in self.weights.items() if factor}
             return Term(self.graph, weights, factor * self.constant if self.constant else 0.0)
+        if (left := self.log_of_error()) and (right := other.log_of_error()):
+            return (left + right)._as_error()
         (a, first), (b, second) = self._as_factor(), other._as_factor()
         if first == second:
             return self.of(Node("power", (first,), number=2.0)) * (a * b)
@@ -182,7 +184,26 @@ class Term:
     def __pow__(self, exponent: float) -> "Term":
         if exponent in (0, 1):
             return self if exponent else Term(self.graph, {}, 1.0)
+        # A root is left as it is, since its .value is 0 wherever the tail underflows.
+        if exponent > 1 and (logarithm := self.log_of_error()):
+            return (logarithm * exponent)._as_error()
         return self.apply("power", float(exponent))
+
+    def log_of_error(self) -> "Term | None":
+        """The logarithm, if this is a multiple of a product of tails. Those multiply in logs."""
+        if len(self.weights) != 1 or self.constant:
+            return None
+        ((place, weight),) = self.weights.items()
+        kind, args, _, _ = self.graph.nodes[place]
+        if weight < 0 or kind not in ("q", "exp") or place not in self.graph.errors:
+            return None
+        inner = Term(self.graph, {args[0]: 1.0})
+        return (-(-inner).apply("loss") if kind == "q" else inner) + math.log(weight)
+
+    def _as_error(self) -> "Term":
+        error = self.apply("exp")
+        self.graph.errors.add(error.place)
+        return error
 
     @property
     def _is_success(self) -> bool:

@@ -17,6 +17,8 @@ _ROUNDING, _GAIN = 1e-12, 1e-7
 _NEAR_ENDS = (1e-3, 1e-6, 1e-9)
 # Where terms cancel, the objective's scale is this share of their size.
 _CANCELLATION = 1e-3
+# A solver places a variable to about this share of its value.
+_NUDGE = 1e-7
 _SAMPLES = 256
 
 
@@ -76,19 +78,19 @@ class Incumbent:
         return np.nan_to_num(worst, nan=np.inf)
 
     def _scale(self, scaled: Scaled, point: Floats, values: Floats) -> float:
-        """The objective's size, unless that is nearly 0 because terms cancel or vanish."""
+        """The objective's size. Where that is 0 but for rounding, a share of its typical size."""
         graph = self._graph
         size = min(abs(self.value), abs(self.value + graph.constant))
         size = max(size, _CANCELLATION * float(graph.size(graph.objective, values)))
         if graph.objective in graph.errors:
             return max(size, 1e-300)
-        # Terms also cancel within a node, as in (x − 1)². A nudge to a variable reveals that.
-        nudged = point * (1 + _CANCELLATION * np.eye(min(point.size, _SAMPLES), point.size))
+        nudged = point * (1 + _NUDGE * np.eye(min(point.size, _SAMPLES), point.size))
         samples = scaled.point(self._random.uniform(scaled.low, scaled.high, (15, point.size)))
         changes = graph.values(np.vstack([samples, nudged]).T)[graph.objective] - self.value
-        typical = _typical(changes[: len(samples)])
-        size = max(size, min(typical, np.nanmax(abs(changes[len(samples) :]), initial=0)))
-        return float(size if size > _ROUNDING * typical else _CANCELLATION * typical or 1.0)
+        typical, noise = _typical(changes[: len(samples)]), np.abs(changes[len(samples) :]).max()
+        # A small value is not 0 unless the objective may change sign, or a nudge swamps it.
+        room = math.inf if noise >= size else self.value - scaled.ranges[graph.objective][0]
+        return size if size > _ROUNDING * min(typical, room) else _CANCELLATION * typical or 1.0
 
 
 def _distinct(points: Any) -> list[Floats]:

@@ -98,7 +98,7 @@ class Scaled:
         graph, ranges = self.graph, self.ranges
         sizes = {p: min(self._size(p, end) for end in ends) for p, ends in graph.limits.items()}
         sizes[graph.objective] = min(scale, sizes.get(graph.objective, math.inf))
-        large = least_steps(graph, ranges, sizes, lambda *_: 0.0) >= _COARSE
+        large = least_steps(graph, ranges, sizes, lambda node, _: node.kind == "exp") >= _COARSE
         self.coarse = {place for place in graph.errors if large[place]}
         sizes = {p: min(sizes.get(p, math.inf), top or math.inf) for p, top in enumerate(most)}
         for kind, args, _, _ in graph.nodes if self.values is not None else ():

@@ -88,8 +88,8 @@ def solve_nonconvex(
     except BaseException:
         checked.assign(first)
         raise
-    if convex is not None and convex.violation <= TOLERANCE and checked.point is None:
-        checked.offer(first, abs(convex.value) or 1.0)
+    if convex is not None and convex.violation <= TOLERANCE and checked.gap > TOLERANCE:
+        checked.offer(first, (abs(convex.value) or 1.0) if report.point is None else report.scale)
     return checked.result(report, time.monotonic() - began)
 
 

@@ -203,15 +203,11 @@ def _link(formula: Formula, powers: Any, load: Term, parts: list[Term], least: f
 
 def _log(x: Term) -> Term:
     """log x. That of a tail, or of one less a tail, keeps the digits that the tail has."""
-    if len(x.weights) == 1:
+    if len(x.weights) == 1 and x.constant > 0:
         ((place, weight),) = x.weights.items()
-        if (node := x.graph.nodes[place]).kind == "q":
-            z = Term(x.graph, {node.args[0]: 1.0})
-            if weight > 0 == x.constant:
-                return -(-z).apply("loss") + math.log(weight)
-            if x.constant == -weight > 0:
-                return -z.apply("loss") + math.log(-weight)
-    return x.apply("log")
+        if (node := x.graph.nodes[place]).kind == "q" and weight == -x.constant:
+            return -x.of(Node("loss", node.args)) + math.log(x.constant)
+    return x.log_of_error() or x.apply("log")
 
 
 def _power(atom: Any, x: Any) -> Any:
@@ -287,6 +283,5 @@ _RULES: dict[str, Any] = {
     "cumprod": lambda atom, x: np.cumprod(x, atom.axis),
     "Trace": lambda _, x: total(np.diag(x)),
     "trace": lambda _, x: total(np.diag(x)),
-    "upper_tri": lambda _, x: x[np.triu_indices(len(x), 1)],
     "kron": lambda _, a, b: np.kron(a, b),
 }
