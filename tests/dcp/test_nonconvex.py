@@ -348,6 +348,6 @@ def test_a_nonconvex_formulation_runs_everywhere():
     assert local.objective == pytest.approx(most) and 0 < local.certificate.gap < math.inf
 
     schemes = ["cao-sir-fbc", Goodput(), "cao-sir"]
-    settings = {"snr_db": 20, "draws": 2, "relays": 1, "control_variate": False}
+    settings = {"snr_db": 20, "draws": 2, "relays": 1, "control_variate": False, "workers": 1}
     cautious, bolder, shannon = fbcopt.sweep(**settings, schemes=schemes).throughput
     assert cautious < bolder < shannon
