@@ -42,6 +42,7 @@ cp.geo_mean(X, [1, 2, 3]); cp.log_sum_exp(A, axis=1); cp.sum_squares(A); cp.quad
 cp.quad_over_lin(A, X[0]); cp.trace(A @ A.T); cp.kron(np.eye(2), A); cp.outer(X, A[0])
 A[:, [2, 0]]; A[1, 1:]; A[MATRIX[:2] > 0]; cp.hstack([X, A[0], 1]); cp.vstack([A, X]); cp.diag(X)
 cp.diag(A[:, :2]); cp.reshape(A, (3, 2), order="C"); cp.vec(A, order="F")
+X[0] / (1 + cp.sum(X[:0])); cp.cumprod(X)
 ERRORS; cp.max(ERRORS); cp.log(2 * ERRORS); cp.log(3 - 3 * dcp.q(A)); cp.prod(1 - ERRORS / 2)
 dcp.loss(4 * A); dcp.q(6 * X); dcp.margin(snr=X, bits=60, blocklength=50, dispersion="iid")
 dcp.error(snr=X, rate=A, blocklength=50, channel="real")

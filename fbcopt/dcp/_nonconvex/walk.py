@@ -76,7 +76,9 @@ class _Walk:
         if id(expression) not in self._seen:
             if expression.is_complex():
                 raise InputError("nonconvex=True takes real expressions only")
-            found = self._atom(expression) if expression.variables() else self._numbers(expression)
+            found = (
+                self._numbers(expression) if expression.is_constant() else self._atom(expression)
+            )
             shaped = np.asarray(found, dtype=object).reshape(expression.shape, order="F")
             self._seen[id(expression)] = expression, shaped
         return self._seen[id(expression)][1]
