@@ -20,6 +20,8 @@ from fbcopt.dcp._nonconvex.walk import graph_of
 from fbcopt.dcp._result import Result, stored
 
 _SEARCH_SECONDS = 60.0
+# The search can settle a model of so few variables, so the convex solver leaves it half the time.
+_PROVABLE_VARIABLES = 8
 
 
 def solve(
@@ -76,7 +78,8 @@ def solve(
 
     convex = None
     if named is None and model.is_dcp():
-        convex = _try_convex(model, solver, options, max_rounds, limit)
+        is_small = sum(variable.size for variable in model.variables()) <= _PROVABLE_VARIABLES
+        convex = _try_convex(model, solver, options, max_rounds, limit / 2 if is_small else limit)
         if convex is not None and convex.status in ("optimal", "infeasible", "unbounded"):
             return stored(model, convex)
     elif options or (solver is not None and named is None):
