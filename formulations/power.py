@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +12,13 @@ from fbcopt.extend import Design, Floats, Network, Solver, SubsetBound, _Bounded
 from . import _options
 from ._power.batch import Allocation, allocate, relay_terms
 from ._power.limits import Limited, Limits
+from ._power_model import power_model
 from ._rates_at_powers import at_least_equal_powers, rates_at
 from ._subsets import bounds_apply
 from .original import log_budget
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 # Over a hundred times the nodes of all but one Rayleigh draw in a thousand.
 _DEFAULT_NODES = 5000
@@ -42,6 +47,8 @@ class Power(Limited):
     energy_price: float | None = None
     max_nodes: int | None = None
 
+    nonconvex = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         _options.number(self, "energy_price", 0, 1e6)
@@ -52,6 +59,9 @@ class Power(Limited):
                 "with an energy_price of 0 nothing limits the powers; give a positive price, "
                 "a peak_power or both budgets"
             )
+
+    def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
+        return power_model(links, self._limits(links.relays), self.energy_price)
 
     def design(self, network: Network, solve: Solver) -> Design:
         limits, found = self._limits(network.relays), self._allocate(network)

@@ -1,28 +1,24 @@
 """The CVXPY model of `power`, against optima from an independent branch and bound."""
 
-import math
-
 import numpy as np
 import pytest
 
 import fbcopt
 from fbcopt import dcp
-from fbcopt_formulations._power.limits import Limits
-from fbcopt_formulations._power_model import power_model
+from fbcopt_formulations.power import Power
 
 pytest.importorskip("maingopy")
 
 
-class Declared(fbcopt.extend.Formulation):
-    nonconvex = True
-
+class Declared(Power):
     def declare(self, links):
-        return power_model(links, Limits((2.0, 0.5), 2.0))
+        return super().declare(links)
 
 
 def test_a_price_takes_the_place_of_the_limit():
     problem = fbcopt.Problem([0.5132], [0.7394], snr_db=10, error=1e-6)
-    model = power_model(dcp.Links(problem), Limits((math.inf,), math.inf), 0.15)
+    model = dcp.declare(problem, "power", energy_price=0.15)
+    assert {"rates", "powers"} <= model.var_dict.keys()
     result = dcp.solve(model, nonconvex=True, starts=2)
     assert (result.status, result.value) == ("optimal", pytest.approx(1.064298676, abs=1e-6))
 
@@ -31,7 +27,8 @@ def test_a_message_that_is_off_is_silent_and_adds_no_error():
     problem = fbcopt.Problem(
         [1.1282, 1.699], [0.3606, 0.8264], snr_db=-10, blocklength=300, error=0.01
     )
-    solution = fbcopt.solve(problem, Declared(), fbcopt.backends.Clarabel(options={"starts": 2}))
+    backend = fbcopt.backends.Clarabel(options={"starts": 2})
+    solution = fbcopt.solve(problem, Declared(source_budget=2, relay_budget=0.5), backend)
     assert solution.status == "optimal"
     assert solution.throughput == pytest.approx(0.006028367, rel=1e-6)
     assert solution.rates[0] == solution.source_power[0] == solution.relay_power[0] == 0
