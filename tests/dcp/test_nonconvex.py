@@ -53,7 +53,7 @@ def test_brute_force_confirms_the_optimum(seed):
     assert result.value == pytest.approx(best, rel=1e-3, abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", [27, 192])
+@pytest.mark.parametrize("seed", [27, 132, 192])
 def test_errors_too_small_to_resolve_get_no_false_proof(seed):
     """Beside a weight that can be 0, MAiNGO takes errors of 1e-100 and 1e-110 as equal."""
     case = random_models.case(seed)
@@ -95,12 +95,45 @@ def test_weak_links_priced_errors_and_deep_fades(unit):
 def test_a_budget_is_met_relatively(solver, budget):
     p = cp.Variable(2, nonneg=True)
     errors = dcp.error(snr=200 * p / (1 + p[::-1]), bits=256, blocklength=100)
-    in_all = 1 - cp.prod(1 - errors) if budget == 1e-9 else cp.sum(errors)
-    result = solve(cp.Minimize(cp.sum(p)), in_all <= budget, solver=solver)
+    result = solve(cp.Minimize(cp.sum(p)), cp.sum(errors) <= budget, solver=solver)
     each = optimize.brentq(lambda x: 2 * error(200 * x / (1 + x)) / budget - 1, 0.01, 9, xtol=1e-14)
     assert result.status == {"MAINGO": "optimal", "IPOPT": "local"}[solver]
     assert result.bound <= 2 * each == pytest.approx(result.value)
     assert error(200 * p.value / (1 + p.value[::-1])).sum() <= budget * (1 + 1e-6)
+
+
+def test_the_end_to_end_error_as_on_paper():
+    p = cp.Variable(3, nonneg=True)
+    errors = dcp.error(snr=200 * p / (1 + cp.sum(p) - p), bits=256, blocklength=100)
+    result = solve(cp.Minimize(cp.sum(p)), 1 - cp.prod(1 - errors) <= 1e-9)
+    each = optimize.brentq(lambda x: 3e9 * error(200 * x / (1 + 2 * x)) - 1, 0.01, 9, xtol=1e-14)
+    assert (result.status, result.value) == ("optimal", pytest.approx(3 * each))
+
+
+@pytest.mark.parametrize("solver", [None, "MAINGO"])
+def test_a_tiny_objective_is_not_taken_for_zero(solver):
+    p, worst = cp.Variable(bounds=[0, 2]), cp.Variable(bounds=[0, 1])
+    errors = dcp.error(
+        snr=cp.hstack([90 * p / (3 - p), 90 * (2 - p) / (1 + p)]), bits=256, blocklength=100
+    )
+    result = solve(cp.Minimize(worst), errors <= worst, solver=solver)
+    assert (result.status, result.value) == ("optimal", pytest.approx(error(45), rel=1e-5, abs=0))
+
+
+def test_an_optimum_of_zero():
+    x = cp.Variable(bounds=[-3, 3])
+    result = solve(cp.Minimize((x * x - 2) ** 2))
+    assert (result.status, abs(x.value)) == ("optimal", pytest.approx(math.sqrt(2)))
+
+
+def test_a_product_of_tiny_errors():
+    p = cp.Variable(bounds=[0, 30])
+    result = solve(
+        cp.Minimize(cp.prod(dcp.error(snr=cp.hstack([p, 30 - p]), bits=256, blocklength=100)))
+    )
+    grid = np.linspace(1e-12, 30 - 1e-12, 3001)
+    least = (error(grid) * error(30 - grid)).min()
+    assert (result.status, result.value) == ("optimal", pytest.approx(least, rel=1e-5, abs=0))
 
 
 def test_bounds_that_only_several_constraints_give():
@@ -309,12 +342,12 @@ def test_a_nonconvex_formulation_runs_everywhere():
 
     backends = [fbcopt.backends.Scs(**few), fbcopt.backends.Ipopt(**few), "newton"]
     table = fbcopt.compare(problem, formulations=[Goodput()], backends=backends)
-    assert table.certified.tolist()[:2] == [1, 0]
+    assert table.certified.tolist()[:2] == [1, 0] and not table.false_successes.any()
     local = fbcopt.solve(problem, Goodput(), backends[1], warn=False)
     assert (local.status, local.backend) == ("local", "ipopt")
     assert local.objective == pytest.approx(most) and 0 < local.certificate.gap < math.inf
 
     schemes = ["cao-sir-fbc", Goodput(), "cao-sir"]
-    settings = {"snr_db": 20, "draws": 2, "relays": 1, "control_variate": False}
+    settings = {"snr_db": 20, "draws": 2, "relays": 1, "control_variate": False, "workers": 1}
     cautious, bolder, shannon = fbcopt.sweep(**settings, schemes=schemes).throughput
     assert cautious < bolder < shannon
