@@ -145,10 +145,15 @@ def test_options_and_the_level_reach_the_model():
         assert dcp.solve(model).value == pytest.approx(f, rel=1e-6, abs=0)
 
 
+class DesignOnly(fbcopt.extend.Formulation):
+    def design(self, network, solve):
+        raise NotImplementedError
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((EXAMPLE, "power"), "no CVXPY model"),
+        ((EXAMPLE, DesignOnly()), "no CVXPY model"),
         ((fbcopt.Problem([[1], [2]], [[1], [2]], snr_db=0),), r"problem\[i\]"),
         (([1, 2],), "must be a fbcopt.Problem"),
     ],

@@ -174,6 +174,17 @@ def test_the_lower_end_meets_the_minimum_rate_and_the_budget(shift):
     assert low <= optimum <= high and (low > -math.inf or shift == (30, 30))
 
 
+def test_an_answer_that_ignores_the_minimum_rate_is_no_lower_end():
+    free = solve(PAIR)
+    least = free.raw_rates[1] + 0.01
+    sound = solve(PAIR, min_rate=[0, least])
+    optimum = best_throughput(sound, "log", log_budget(PAIR), fixed=[mp.mpf(least)])
+    assert fbcopt.prove(dataclasses.replace(sound, _point=free._point))[0] <= optimum
+    # A dead link has no loss, so only its capacity of 0 rules a minimum rate out.
+    dead = solve(dataclasses.replace(PAIR, relay_destination=[0.4, 0]))
+    assert fbcopt.prove(dataclasses.replace(dead, _formulation=sound._formulation))[0] == -math.inf
+
+
 @pytest.mark.parametrize("gain", [0, 1e-60, 1e-300])
 def test_a_dead_link_is_the_limit_of_a_weak_one(gain):
     solution = solve(dataclasses.replace(PAIR, relay_destination=[0.4, gain]))
