@@ -226,7 +226,7 @@ class Rounds:
             multipliers, weights = subproblem.multipliers(step.duals)
             # A violation counts, however small it looks, by what it gains in the objective.
             gained = weights[form.tails] @ (exact - point)[form.tails] - max(missed, 0)
-            violation = max(answer.violation, gained / (scale or math.inf))
+            violation = max(answer.violation, float(gained) / (scale or math.inf))
             answer = dataclasses.replace(
                 answer, violation=violation, multipliers=multipliers, weights=weights
             )

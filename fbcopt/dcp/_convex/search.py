@@ -23,6 +23,8 @@ from fbcopt.dcp._convex.rounds import Rounds
 _CLOSING_GAP = 5 * AIM
 _IMPROVEMENT = 2 * AIM  # Values that are closer than this are alike, for all that the rounds know.
 _ROUGH = 0.1  # the gap, and the least error, where only a rough bound on the errors is wanted
+# The search may take about a second of rows, and so many times the work inside the domains.
+_LEAST_ROWS, _MOST_WORK = 100_000, 5
 _PATIENCE = 12  # nodes
 _LOCAL_ROUNDS = 30  # the most for one local solve
 _LAST_ROUNDS = 10  # are kept for the local solve that gives the duals
@@ -61,6 +63,7 @@ class Search:
     def run(self, root: Floats) -> tuple[Outcome, Element]:
         """The best point with a bound for the whole model, and the element that keeps it open."""
         solver, first = self._inside.solver, branching.open_elements(self._form, root)[0]
+        solver.max_rows = _LEAST_ROWS + _MOST_WORK * solver.rows
         nodes = [_Node(-math.inf, root, self._inside, first)]
         gaps: list[float] = []
         while nodes and not solver.stopped and not _stalled(gaps):

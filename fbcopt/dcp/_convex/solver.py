@@ -46,6 +46,7 @@ class Solver:
     Attributes:
         newton: Whether it takes Newton steps.
         warm_start: Whether a solve may start where the model's last one ended.
+        rows: Those of all its problems so far. Unlike seconds, they are the same in every run.
         latest: The last objective and violation, for a report on progress.
     """
 
@@ -61,6 +62,7 @@ class Solver:
         # An option may also be given inside a dict, such as ``highs_options``.
         self._set = {key for one in options.values() if isinstance(one, dict) for key in one}
         self.max_rounds, self._deadline = max_rounds, time.monotonic() + seconds
+        self.rows, self.max_rows = 0, math.inf
         self.latest: tuple[float, ...] = ()
         self.rounds, self.failures, self.iterations, self.seconds = 0, 0, 0, 0.0
 
@@ -73,6 +75,8 @@ class Solver:
         """The limit that has been reached, if one has."""
         if self.out_of_time:
             return "the time limit was reached"
+        if self.rows >= self.max_rows:
+            return "the search reached its limit of work"
         return "the round limit was reached" if self.rounds >= self.max_rounds else ""
 
     def describe(self) -> str:
@@ -84,6 +88,7 @@ class Solver:
         if self.stopped:
             return Reply(self.stopped)
         self.rounds += 1
+        self.rows += problem.rows.rhs.size
         reply = self._call(problem)
         self.failures += reply.status not in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED)
         self.iterations += reply.iterations
