@@ -59,8 +59,8 @@ def write_xlsx(columns: Mapping[str, Any], file: BinaryIO) -> None:
     sheet = book.create_sheet("results")
 
     def entry(value: Any) -> Any:
-        if (value := plain(value)) is None or isinstance(value, bool) or value != value:
-            return value if value == value else None
+        if (value := plain(value)) is None or isinstance(value, bool) or _is_nan(value):
+            return None if _is_nan(value) else value
         exact = _EXACT if isinstance(value, int) else math.inf
         is_number = isinstance(value, int | float) and abs(value) < exact
         if is_number and float(f"{value:.16g}") == value:
@@ -158,8 +158,13 @@ def _regular(values: Any) -> Any:
     return array if array.dtype.kind in "biu" else values
 
 
+def _is_nan(value: Any) -> bool:
+    """A complex number is never missing, since its other part may hold a value."""
+    return not isinstance(value, complex) and bool(value != value)
+
+
 def _text(value: Any) -> str:
-    if (value := plain(value)) is None or value != value:
+    if (value := plain(value)) is None or _is_nan(value):
         return ""
     return to_json(value) if isinstance(value, list | dict | bool) else str(value)
 

@@ -293,3 +293,8 @@ def test_a_model_as_a_table_for_a_reader(result, tmp_path):
     assert {"| status | optimal |", "| rate | 2 |", r"| m\[1, 2\] | 5 |"} <= set(lines)
     fbcopt.save(dataclasses.replace(result, _variables=None), tmp_path / "a.tex")
     assert "status & optimal" in (tmp_path / "a.tex").read_text()
+
+
+def test_a_spreadsheet_keeps_the_other_part_of_a_complex_nan(tmp_path):
+    fbcopt.save(pd.DataFrame({"z": [complex(np.nan, 3)]}), tmp_path / "z.xlsx")
+    assert complex(pd.read_excel(tmp_path / "z.xlsx", dtype=str).z[0]).imag == 3
