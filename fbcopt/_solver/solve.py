@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fbcopt._base.arrays import Ints
+from fbcopt._base.calls import SOLVES
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._base.wording import NUMBERED_DRAW
 from fbcopt._model.batches import batches
@@ -64,6 +65,7 @@ def solve(
             + ". Use 'newton' for more" * designs(formulation)
         )
 
+    SOLVES[formulation.name] += 1
     began = time.perf_counter()
     run = Run(problem, formulation, backend)
     parts = list(batches(problem, orders))

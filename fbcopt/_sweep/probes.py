@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fbcopt._base.arrays import Floats
+from fbcopt._base.calls import SOLVES
 from fbcopt._sweep.blocks import Cell
 from fbcopt._sweep.schemes import Scheme, Solved
 from fbcopt.backends import Newton
@@ -32,7 +33,7 @@ class Probe:
     Attributes:
         summary: Four numbers for each row of the sweep, which is what is stored.
         digest: The SHA-256 of the answers' bits, which is what format 1 stored.
-        of_power: Whether the answers are solutions of `power`.
+        of_power: Whether the answers are solutions of `power`, or are computed from some.
     """
 
     summary: list[list[float]]
@@ -60,6 +61,7 @@ class Probe:
 def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
     """Run a scheme on the first draws of each of its rows."""
     summary, digest, of_power = [], hashlib.sha256(), False
+    before = SOLVES["power"]
     for cell in cells:
         if cell.scheme is scheme:
             count = min(_DRAWS, cell.stride, cell.source.draws)
@@ -69,6 +71,7 @@ def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
             values = found.values if of_power else np.where(found.local, np.nan, found.values)
             digest.update(np.ascontiguousarray(values, "<f8").data)
             summary.append(_summary(values))
+    of_power |= SOLVES["power"] > before
     solved = scheme.function
     general = isinstance(solved, Solved) and not isinstance(solved.backend, Newton)
     return Probe(summary, digest.hexdigest(), _CERTIFIED if general else _ROUNDING, of_power)

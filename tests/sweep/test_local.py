@@ -83,13 +83,18 @@ def own_power(draws):
     return fbcopt.solve(draws, "power")
 
 
+def own_numbers(draws):
+    return fbcopt.solve(draws, "power").throughput
+
+
+@pytest.mark.parametrize("scheme", [own_power, own_numbers])
 @pytest.mark.parametrize(("factor", "opens"), [(0.99, True), (1.01, False), (0.5, False)])
-def test_ones_own_power_may_have_stored_slightly_lower_answers(factor, opens, tmp_path):
-    settings = {"snr_db": 0, "schemes": [own_power], "draws": 40, "out": tmp_path}
+def test_ones_own_power_may_have_stored_slightly_lower_answers(scheme, factor, opens, tmp_path):
+    settings = {"snr_db": 0, "schemes": [scheme], "draws": 40, "out": tmp_path}
     fbcopt.sweep(**settings)
     state = json.loads((tmp_path / "sweep.json").read_text())
     del state["totals"][0]["local"], state["totals"][0]["earlier"]
-    (answers,) = state["answers"]["own_power"]
+    (answers,) = state["answers"][scheme.__name__]
     answers[1:] = [factor * value for value in answers[1:]]
     (tmp_path / "sweep.json").write_text(json.dumps(state))
     if opens:
