@@ -77,17 +77,17 @@ def show(found: Sequence[Found], options: list[str]) -> None:
     if name != "throughput":
         table[cell(name)] = [_figure(one, one.objective) for one in solutions]
         formats[cell(name)] = ".6g" if first.problem.batched else OBJECTIVES.get(name, (".7g",))[0]
+    skewed = first.problem.batched and name in _HEAVY_TAILED
+    if skewed:
+        table["its median"] = [_average(one, one.objective, np.median) for one in solutions]
+        if name == "error":
+            table["its median"] = [error or np.nan for error in table["its median"]]
     if name == "error" and "log10_error" in first.details:
         table["error"] = [error or np.nan for error in table["error"]]  # 0 is an underflow.
         table["log10 error"] = [
             _log10_error(one) if one.problem.batched else one.details["log10_error"]
             for one in solutions
         ]
-    skewed = first.problem.batched and name in _HEAVY_TAILED
-    if skewed:
-        table["its median"] = [_average(one, one.objective, np.median) for one in solutions]
-        if name == "error":
-            table["its median"] = [error or np.nan for error in table["its median"]]
     table["throughput"] = [_figure(one, one.throughput) for one in solutions]
     if getattr(first._formulation, "energy_price", None):  # The upper bound is then of this.
         table["objective"] = [_figure(one, one.objective) for one in solutions]
