@@ -180,7 +180,9 @@ def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[s
             return _failure(explain(error), time.perf_counter() - began)
     certificate, certified = solution.certificate, solution.status == "optimal"
     said = dict.fromkeys([str(solution.message), *(str(warning.message) for warning in caught)])
+    doubts = [str(one.message) for one in caught if one.category is fbcopt.AccuracyWarning]
     return {
+        "warning": doubts[0] if doubts else "",
         "status": solution.status,
         "claimed": solution.claimed,
         "certified": certified,

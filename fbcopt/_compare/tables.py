@@ -64,9 +64,9 @@ def compare(
         Then come ``max_gap``, ``max_violation``, ``median_iterations``,
         ``median_seconds``, and that time's parts, ``median_setup_seconds`` and
         ``median_solve_seconds``. A solve that is not certified counts as taking for ever.
-        ``note`` gives the first failure, or why a row has no problems, such as a solver that is
-        not installed. ``median_rounds`` counts a solve's calls of the numerical solver, and
-        ``inner_failures`` all the calls that it did not report as solved.
+        ``note`` gives the first failure or `AccuracyWarning`, or why a row has no problems, such
+        as a solver that is not installed. ``median_rounds`` counts a solve's calls of the numerical
+        solver, and ``inner_failures`` all the calls that it did not report as solved.
 
     >>> table = compare(4, formulations="original", backends=["newton", "slsqp"])
     >>> table.certified.tolist()
@@ -115,6 +115,7 @@ def _summary(
         return over(np.median, (run[name] if run["certified"] else math.inf for run in runs))
 
     failures = [run for run in runs if not run["certified"]]
+    warned = next(filter(None, (run.get("warning") for run in runs)), "")
     counted = [run for run in runs if run["rounds"] or run["certified"]]  # not cut short
     return {
         "formulation": formulation,
@@ -130,7 +131,7 @@ def _summary(
         "median_setup_seconds": median_time("setup_seconds"),
         "median_solve_seconds": median_time("solve_seconds"),
         "infeasible": problems - len(runs),
-        "note": _complaint(failures[0]) if failures else obstacle,
+        "note": _complaint(failures[0]) if failures else obstacle or warned,
         "scaling": scaling,
         "median_rounds": over(np.median, (run["rounds"] for run in counted)),
         "inner_failures": sum(run["inner_failures"] for run in runs),

@@ -1,15 +1,14 @@
 """One call of `solve`: runs its batches, from any thread, and gathers what they give."""
 
 import time
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fbcopt._base.arrays import Ints, frozen
-from fbcopt._base.errors import AccuracyWarning
 from fbcopt._base.origin import is_shipped
+from fbcopt._model import proportional
 from fbcopt._model.batches import Batch
 from fbcopt._model.bounded import BoundedDesign
 from fbcopt._model.certificate import Certificate, judge
@@ -18,7 +17,6 @@ from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program, row_sums
 from fbcopt._model.solution import Solution, pick, repeated
-from fbcopt._solver import proportional
 from fbcopt._solver.keeper import Keeper
 from fbcopt.backends._backend import Backend
 from fbcopt.backends._cvxpy import ThroughCvxpy
@@ -125,8 +123,7 @@ class Run:
     def solution(self, seconds: float) -> Solution:
         """The result, once every batch has been added."""
         if not self.proportional:
-            text = proportional.WARNING.format(name=repr(self.formulation.name))
-            warnings.warn(text, AccuracyWarning, stacklevel=3)
+            proportional.warn(self.formulation, stacklevel=4)
         draws = self.problem.draws
         each: Any
         if self.problem.batched:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints, frozen
 from fbcopt._base.errors import InputError
+from fbcopt._model import proportional
 from fbcopt._model.formulation import Formulation, declares, stated
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
@@ -103,7 +104,14 @@ def declare(problem: Problem, formulation: str | Formulation = "original", **opt
             f"formulation {chosen.name!r} has no CVXPY model, since it has no declare "
             "of its own. Start from 'original', or write the model with dcp.error"
         )
-    return model_of(chosen, Links(stated(chosen, network)))
+    links = Links(stated(chosen, network))
+    model = model_of(chosen, links)
+    powered = "powers" in links._given or {"powers", "energies"} & set(model.var_dict)
+    if powered and links.network is not network:
+        equal = np.ones((1, 2 * links.relays))
+        if not proportional.is_proportional(chosen, network, links.network, equal):
+            proportional.warn(chosen, stacklevel=3)
+    return model
 
 
 def model_of(formulation: Formulation, links: Links) -> Any:

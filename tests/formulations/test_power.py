@@ -331,9 +331,14 @@ def test_powers_on_snrs_that_do_not_follow_them_are_warned_of(name, options):
 
         return Stated(**options)
 
-    with pytest.warns(fbcopt.AccuracyWarning, match="not proportional.*nonconvex=True"):
-        fbcopt.solve(EXAMPLE, stating(lambda snr: snr / (1 + 0.01 * snr)))
-    assert fbcopt.solve(EXAMPLE, stating(lambda snr: 0.7 * snr)).status == "optimal"
+    residual, lossy = stating(lambda snr: snr / (1 + 0.01 * snr)), stating(lambda snr: 0.7 * snr)
+    for call in (fbcopt.solve, fbcopt.dcp.declare):
+        with pytest.warns(fbcopt.AccuracyWarning, match="not proportional.*nonconvex=True"):
+            call(EXAMPLE, residual)
+    assert fbcopt.solve(EXAMPLE, lossy).status == "optimal"
+    fbcopt.dcp.declare(EXAMPLE, lossy)
+    table = fbcopt.compare(EXAMPLE, formulations=[residual], backends="newton")
+    assert "not proportional" in table.note[0]
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 """Whether a power may multiply the SNRs that a formulation's `state_links` states."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 
 from fbcopt._base.arrays import Floats
+from fbcopt._base.errors import AccuracyWarning
 from fbcopt._model.formulation import Formulation
 from fbcopt._model.network import Network
 
@@ -13,13 +15,18 @@ _ROUNDING = 1e-10
 # The gains are scaled by at least this factor, up and down, whatever powers were chosen.
 _LEAST_FACTOR = 2.0
 
-WARNING = (
+_WARNING = (
     "{name} chooses powers, and each multiplies the SNR that state_links states. That SNR is not "
     "proportional to the gains, so the error and the status are not those of your links at these "
     "powers. Write the SINR as an expression of the powers in a non-convex model, and solve it "
     "with fbcopt.dcp.solve(model, nonconvex=True), or from a formulation's declare with "
     "nonconvex = True"
 )
+
+
+def warn(formulation: Formulation, stacklevel: int) -> None:
+    text = _WARNING.format(name=repr(formulation.name))
+    warnings.warn(text, AccuracyWarning, stacklevel=stacklevel)
 
 
 def is_proportional(
