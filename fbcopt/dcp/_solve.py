@@ -15,6 +15,7 @@ from fbcopt.dcp._checks import check_model
 from fbcopt.dcp._convex import solve_convex
 from fbcopt.dcp._expression import atoms_in
 from fbcopt.dcp._nonconvex.atom import advice_in
+from fbcopt.dcp._nonconvex.powers import may_have_negative_base
 from fbcopt.dcp._nonconvex.supervisor import PACKAGES, installed, solve_nonconvex
 from fbcopt.dcp._nonconvex.walk import graph_of
 from fbcopt.dcp._result import Result, stored
@@ -77,7 +78,7 @@ def solve(
         return stored(model, solve_convex(model, solver, options, max_rounds, limit))
 
     convex = None
-    if named is None and model.is_dcp():
+    if named is None and model.is_dcp() and not may_have_negative_base(model):
         is_small = sum(variable.size for variable in model.variables()) <= _PROVABLE_VARIABLES
         convex = _try_convex(model, solver, options, max_rounds, limit / 2 if is_small else limit)
         if convex is not None and convex.status in ("optimal", "infeasible", "unbounded"):

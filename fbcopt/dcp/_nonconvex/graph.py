@@ -35,6 +35,7 @@ class Graph:
         nodes: The variables first. Equal operations share one node.
         whole: Whether each variable is an integer.
         errors: The nodes that are a tail, or a multiple, a power or a sum of tails.
+        factors: The two errors of which a node is the product.
         constant: What the objective's node leaves out.
     """
 
@@ -43,6 +44,7 @@ class Graph:
     whole: list[bool] = dataclasses.field(default_factory=list)
     limits: dict[int, Range] = dataclasses.field(default_factory=dict)
     errors: set[int] = dataclasses.field(default_factory=set)
+    factors: dict[int, tuple[int, int]] = dataclasses.field(default_factory=dict)
     objective: int = 0
     constant: float = 0.0
     _places: dict[Node, int] = dataclasses.field(default_factory=dict)
@@ -144,6 +146,9 @@ class Term:
             ends = ((low - self.constant) / factor, (high - self.constant) / factor)
             before = self.graph.limits.get(place, ANYWHERE)
             self.graph.limits[place] = (max(before[0], min(ends)), min(before[1], max(ends)))
+            # An outage 1 − exp(−x) keeps its digits as a limit on x.
+            if (node := self.graph.nodes[place]).kind == "exp" and 0.5 < min(ends) <= 1:
+                Term(self.graph, {node.args[0]: 1.0}).limit(math.log(min(ends)), math.inf)
         return self
 
     def __add__(self, other: "Term | float") -> "Term":
@@ -163,7 +168,9 @@ class Term:
             weights = {place: factor * w for place, w in self.weights.items() if factor}
             return Term(self.graph, weights, factor * self.constant if self.constant else 0.0)
         if (left := self.log_of_error()) and (right := other.log_of_error()):
-            return (left + right)._as_error()
+            both = (left + right)._as_error()
+            self.graph.factors[both.place] = self.place, other.place
+            return both
         (a, first), (b, second) = self._as_factor(), other._as_factor()
         if first == second:
             return self.of(Node("power", (first,), number=2.0)) * (a * b)
@@ -220,6 +227,17 @@ def total(terms: Iterable[Term]) -> Term:
             weights[place] = weights.get(place, 0.0) + weight
     kept = {place: weight for place, weight in weights.items() if weight}
     return Term(terms[0].graph, kept, sum(term.constant for term in terms))
+
+
+def without_cancellation(term: Term) -> Term:
+    """The term, with each b − a·b of two errors as (1 − a)·b, which is plainly not negative."""
+    graph = term.graph
+    for place in [place for place, weight in term.weights.items() if weight < 0]:
+        a, b = graph.factors.get(place, (-1, -1))
+        if (weight := term.weights.get(b, 0.0)) == -term.weights[place]:
+            first, second = Term(graph, {a: 1.0}), Term(graph, {b: weight})
+            term = total([term, -second, Term(graph, {place: weight}), (-first + 1.0) * second])
+    return term
 
 
 def largest(terms: Iterable[Term]) -> Term:

@@ -17,8 +17,11 @@ _ROUNDING, _GAIN = 1e-12, 1e-7
 _NEAR_ENDS = (1e-3, 1e-6, 1e-9)
 # Where terms cancel, the objective's scale is this share of their size.
 _CANCELLATION = 1e-3
-# A solver places a variable to about this share of its value.
-_NUDGE = 1e-7
+# A limit's scale is at most this multiple of its slope in the variables' logarithms, as in
+# 1 − exp(−1/p) <= 1e-9. It is at least the second share of its terms, which is their rounding.
+_MOST_OVER_SLOPE, _LEAST_SCALE = 100.0, 2e-7
+# An objective that is 0 all around its point gets this share of its typical size.
+_FLAT = 1e-30
 _SAMPLES = 256
 
 
@@ -30,6 +33,7 @@ class Incumbent:
         self.point: Floats | None = None
         self.values: Floats | None = None
         self.value, self.scale = math.inf, 1.0
+        self._moves = _CANCELLATION * np.random.default_rng(0).uniform(-1, 1, (3, len(graph.names)))
 
     def starts(self, scaled: Scaled, first: Floats, count: int) -> list[Floats]:
         """The last is tried first: the user's values, then the best samples, then random ones."""
@@ -68,29 +72,51 @@ class Incumbent:
             self.point = self.values[: point.size]
             self.scale = self._scale(scaled, self.point, self.values)
 
+    def least_of(self, scaled: Scaled, points: Floats) -> float:
+        """The least objective among the feasible ones of these points. The best is offered."""
+        values = self._graph.values(points.T)
+        objective = values[self._graph.objective]
+        found = np.where(
+            (self._excess(values) <= _FEASIBLE) & (objective < np.inf), objective, np.inf
+        )
+        self.offer(scaled, points[found.argmin()])
+        return float(found.min())
+
     def _excess(self, values: Floats) -> Any:
         """The worst excess over a limit, relative to the limit and the node's terms."""
-        worst = np.zeros(values.shape[1:])
-        for place, (low, high) in self._graph.limits.items():
+        graph, worst = self._graph, np.zeros(values.shape[1:])
+        points = values[: len(graph.names)]
+        moved = np.split(graph.values(np.hstack(points * (1 + self._moves[..., None]))), 3, axis=1)
+        for place, (low, high) in graph.limits.items():
             excess = np.maximum(low - values[place], values[place] - high)
-            size = np.maximum(self._graph.size(place, values), abs(values[place].clip(low, high)))
+            size = np.maximum(graph.size(place, values), abs(values[place].clip(low, high)))
+            slope = (
+                np.max([abs(one[place] - values[place]) for one in moved], axis=0) / _CANCELLATION
+            )
+            size = np.fmin(size, np.maximum(_MOST_OVER_SLOPE * slope, _LEAST_SCALE * size))
             worst = np.maximum(worst, np.where(excess <= 0, 0.0, excess / size))
         return np.nan_to_num(worst, nan=np.inf)
 
     def _scale(self, scaled: Scaled, point: Floats, values: Floats) -> float:
-        """The objective's size. Where that is 0 but for rounding, a share of its typical size."""
-        graph = self._graph
+        """The objective's size. Where that is 0 but for rounding, its change in a small step."""
+        graph, terms = self._graph, self._graph.nodes[self._graph.objective].args
         size = min(abs(self.value), abs(self.value + graph.constant))
         size = max(size, _CANCELLATION * float(graph.size(graph.objective, values)))
-        if graph.objective in graph.errors:
-            return max(size, 1e-300)
-        nudged = point * (1 + _NUDGE * np.eye(min(point.size, _SAMPLES), point.size))
+        if not terms or graph.errors.issuperset(terms):
+            return max(size, 1e-300) if terms else 1.0
+        # A variable that is exactly 0 has left no rounding in a value that is not.
+        lengths = np.maximum(abs(point), np.array(scaled.units[: point.size]))
+        steps = (
+            np.eye(min(point.size, _SAMPLES), point.size) * lengths * ((point != 0) | (not size))
+        )
         samples = scaled.point(self._random.uniform(scaled.low, scaled.high, (15, point.size)))
-        changes = graph.values(np.vstack([samples, nudged]).T)[graph.objective] - self.value
-        typical, noise = _typical(changes[: len(samples)]), np.abs(changes[len(samples) :]).max()
-        # A small value is not 0 unless the objective may change sign, or a nudge swamps it.
-        room = math.inf if noise >= size else self.value - scaled.ranges[graph.objective][0]
-        return size if size > _ROUNDING * min(typical, room) else _CANCELLATION * typical or 1.0
+        near = point + _CANCELLATION * np.vstack([steps, -steps])
+        changes = abs(graph.values(np.vstack([samples, near]).T)[graph.objective] - self.value)
+        typical, changes = _typical(changes[: len(samples)]) or 1.0, changes[len(samples) :]
+        least = min(changes[changes > 0], default=_FLAT * typical)
+        if size > min(_ROUNDING * typical, _CANCELLATION * least):
+            return size
+        return float(min(_CANCELLATION * typical, least))
 
 
 def _distinct(points: Any) -> list[Floats]:

@@ -3,6 +3,7 @@
 1. Tighten the ranges, under a cutoff at the incumbent's value.
 2. Solve locally from several starts. A much better incumbent goes back to 1, for its scale.
 3. Branch and bound. A better incumbent goes back to 1, for its smaller region.
+4. If a gap is left and the variables are a few integers, try every point.
 """
 
 import dataclasses
@@ -18,6 +19,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._nonconvex.graph import Graph
 from fbcopt.dcp._nonconvex.incumbent import Incumbent
+from fbcopt.dcp._nonconvex.ranges import tightened
 from fbcopt.dcp._nonconvex.region import region_of
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
@@ -26,6 +28,8 @@ from fbcopt.dcp._nonconvex.scaled import Scaled
 _IMPROVEMENT = 1e-5
 # In a region that leaves points out, branch and bound proves nothing, so it stops early.
 _NODES_WITHOUT_PROOF = 2000
+# Points times nodes. So many values take about 100 MB.
+_ENUMERATED_VALUES = 2e6
 OUT_OF_TIME = "the search reached its time_limit"
 
 
@@ -75,6 +79,7 @@ class Search:
         end = "IPOPT alone proves nothing, and MAiNGO would search globally"
         if "MAINGO" in self.solvers:
             yield from self._branch_and_bound(log)
+            self._enumerate()
             end = "MAiNGO stopped short of a proof"
         late = time.monotonic() >= self.deadline
         end = self._left_out or (OUT_OF_TIME if late else end)
@@ -143,6 +148,16 @@ class Search:
                 yield from self._solve_locally(self.deadline)
             else:
                 del settings[: 2 if scaled.left_out else 1]
+
+    def _enumerate(self) -> None:
+        """MAiNGO can leave a gap at a single integer point, so a few such points are all tried."""
+        if not (all(self.graph.whole) and self._is_open()):
+            return
+        box = np.array(tightened(self.graph, {}))[: len(self.graph.names)]
+        low, high = np.ceil(box[:, 0]), np.floor(box[:, 1])
+        if 0 < np.prod(counts := high - low + 1) * len(self.graph.nodes) <= _ENUMERATED_VALUES:
+            points = low + np.indices(counts.astype(int)).reshape(len(low), -1).T
+            self._bound = self._best.least_of(self._scaled(local=True), points)
 
     def _tighten(self) -> None:
         best = self._best

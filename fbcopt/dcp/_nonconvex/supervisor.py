@@ -20,7 +20,7 @@ from fbcopt._base.isolation import Lost, apart
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._expression import flat
 from fbcopt.dcp._feasibility import violation
-from fbcopt.dcp._nonconvex.graph import Graph
+from fbcopt.dcp._nonconvex.graph import ANYWHERE, Graph
 from fbcopt.dcp._nonconvex.log import Log
 from fbcopt.dcp._nonconvex.search import OUT_OF_TIME, Report, Search
 from fbcopt.dcp._result import Result
@@ -30,6 +30,8 @@ _LOG = logging.getLogger("fbcopt.progress.search")
 # Progress is first shown after so many seconds, and then at this interval.
 _FIRST_PROGRESS, _PROGRESS_INTERVAL = 2.0, 5.0
 _LOG_INTERVAL = 0.25  # seconds between readings of MAiNGO's log
+# So many points test an "infeasible", with an unbounded variable up to this size.
+_SAMPLES, _FARTHEST_SAMPLE = 32, 1e3
 _DISAGREEMENT = (
     "the model's own .value does not confirm the search's answer. It may lose digits to rounding, "
     "as 1 - cp.prod(1 - errors) does below 1e-9; cp.sum(dcp.loss(z)) keeps them"
@@ -88,6 +90,8 @@ def solve_nonconvex(
     except BaseException:
         checked.assign(first)
         raise
+    if checked.is_wrongly_infeasible(graph, seed):
+        report = report._replace(end="")
     if convex is not None and convex.violation <= TOLERANCE and checked.gap > TOLERANCE:
         checked.offer(first, (abs(convex.value) or 1.0) if report.point is None else report.scale)
     return checked.result(report, time.monotonic() - began)
@@ -125,6 +129,24 @@ class _Checked:
     @property
     def gap(self) -> float:
         return math.inf if self.point is None else (self._value - self._bound) / self._scale
+
+    def is_wrongly_infeasible(self, graph: Graph, seed: int) -> bool:
+        """Whether a sample meets the constraints that the graph's own rounding has ruled out.
+
+        The bounds are then dropped.
+        """
+        if self.point is not None or self._bound < math.inf:
+            return False
+        box = np.array([graph.limits.get(place, ANYWHERE) for place in range(self._size)])
+        low, high = box.T.clip(-_FARTHEST_SAMPLE, _FARTHEST_SAMPLE)
+        # Half of the coordinates are on a bound.
+        shares = np.random.default_rng(seed).uniform(-0.5, 1.5, (_SAMPLES, self._size)).clip(0, 1)
+        for point in low + shares * (high - low):
+            self.assign(point := np.where(graph.whole, point.round(), point))
+            if ((box[:, 0] <= point) & (point <= box[:, 1])).all() and violation(self._model) == 0:
+                self._bounds = [-math.inf]
+                return True
+        return False
 
     def progress(self) -> str:
         value = "no point yet" if self.point is None else f"value {self._side * self._value:.7g}"

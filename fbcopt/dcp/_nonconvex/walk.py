@@ -13,7 +13,7 @@ from fbcopt._base.errors import InputError
 from fbcopt._model.link import SNR_FLOOR
 from fbcopt.dcp._expression import Atom, flat
 from fbcopt.dcp._nonconvex.atom import Formula, General
-from fbcopt.dcp._nonconvex.graph import Graph, Node, Term, largest, total
+from fbcopt.dcp._nonconvex.graph import Graph, Node, Term, largest, total, without_cancellation
 
 # Atoms that only move elements about. Atoms are known by name, as CVXPY moves its classes.
 _REARRANGING = {
@@ -238,6 +238,10 @@ def _geometric_mean(atom: Any, terms: Any) -> Term:
     return _product(x ** float(w) for x, w in zip(kept, atom.w, strict=True))
 
 
+def _sum(terms: Iterable[Term]) -> Term:
+    return without_cancellation(total(terms))
+
+
 def _product(terms: Iterable[Term]) -> Term:
     return functools.reduce(Term.__mul__, terms)
 
@@ -251,7 +255,7 @@ def _reducing(function: Callable[[Any, Any], Term]) -> Any:
 
 
 _RULES: dict[str, Any] = {
-    "AddExpression": lambda _, *args: _along(total, np.stack(np.broadcast_arrays(*args)), 0),
+    "AddExpression": lambda _, *args: _along(_sum, np.stack(np.broadcast_arrays(*args)), 0),
     "NegExpression": _elementwise(operator.neg),
     "multiply": _elementwise(operator.mul),
     "MulExpression": _matmul,
