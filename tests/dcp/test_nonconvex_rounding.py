@@ -31,6 +31,8 @@ def test_an_optimum_of_zero_is_proved():
     x, y = cp.Variable(bounds=[0, 3]), cp.Variable(bounds=[0, 3])
     result = solve((x * y - 2) ** 2 + (x - 1.3) ** 2)
     assert result.status == "optimal" and 0 <= result.value < 1e-11
+    result = solve(-x * (y - 1), x + y == 1)
+    assert result.status == "optimal" and abs(result.value) < 1e-11
 
 
 def test_the_error_of_two_hops_is_proved_where_it_is_tiny():
@@ -84,3 +86,13 @@ def test_a_few_integers_are_settled():
     assert_optimum(result, age(grid, error_of(29.9, 150 / grid, grid)).min())
     k = cp.Variable(integer=True, bounds=[0, 3])
     assert_optimum(solve(k + 1 / (k - 0.5)), -2)
+
+
+@pytest.mark.parametrize("total", [1e3, 1e6, 1e8])
+def test_an_outage_is_minimised_to_its_own_size(total):
+    p = cp.Variable(2, bounds=[1, total])
+    result = solve(1 - cp.exp(-1 / p[0] - 4 / p[1]), cp.sum(p) <= total)
+    least = -np.expm1(-9 / total)
+    assert result.value == pytest.approx(least, rel=1e-6, abs=0)
+    assert result.bound <= least * (1 + 1e-7)
+    assert result.status != "optimal" or result.bound >= least * (1 - 2e-6)

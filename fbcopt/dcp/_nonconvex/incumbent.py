@@ -17,8 +17,8 @@ _ROUNDING, _GAIN = 1e-12, 1e-7
 _NEAR_ENDS = (1e-3, 1e-6, 1e-9)
 # Where terms cancel, the objective's scale is this share of their size.
 _CANCELLATION = 1e-3
-# A limit's scale is at most this multiple of its slope in the variables' logarithms, as in
-# 1 − exp(−1/p) <= 1e-9. It is at least the second share of its terms, which is their rounding.
+# Terms count for at most this multiple of their slope, since in an outage 1 − exp(−1/p) they are
+# nearly constant. They keep the second share of their size, so that rounding is within tolerance.
 _MOST_OVER_SLOPE, _LEAST_SCALE = 100.0, 2e-7
 # An objective that is 0 all around its point gets this share of its typical size.
 _FLAT = 1e-30
@@ -84,24 +84,27 @@ class Incumbent:
 
     def _excess(self, values: Floats) -> Any:
         """The worst excess over a limit, relative to the limit and the node's terms."""
-        graph, worst = self._graph, np.zeros(values.shape[1:])
-        points = values[: len(graph.names)]
-        moved = np.split(graph.values(np.hstack(points * (1 + self._moves[..., None]))), 3, axis=1)
+        graph, worst, slopes = self._graph, np.zeros(values.shape[1:]), self._slopes(values)
         for place, (low, high) in graph.limits.items():
             excess = np.maximum(low - values[place], values[place] - high)
             size = np.maximum(graph.size(place, values), abs(values[place].clip(low, high)))
-            slope = (
-                np.max([abs(one[place] - values[place]) for one in moved], axis=0) / _CANCELLATION
-            )
-            size = np.fmin(size, np.maximum(_MOST_OVER_SLOPE * slope, _LEAST_SCALE * size))
+            size = _within_slope(size, slopes[place])
             worst = np.maximum(worst, np.where(excess <= 0, 0.0, excess / size))
         return np.nan_to_num(worst, nan=np.inf)
+
+    def _slopes(self, values: Floats) -> Any:
+        """Each node's slope in the variables' logarithms, the steepest of a few directions."""
+        points = values[: len(self._graph.names)]
+        moved = (self._graph.values(points * (1 + move[:, None])) for move in self._moves)
+        return np.max([abs(one - values) for one in moved], axis=0) / _CANCELLATION
 
     def _scale(self, scaled: Scaled, point: Floats, values: Floats) -> float:
         """The objective's size. Where that is 0 but for rounding, its change in a small step."""
         graph, terms = self._graph, self._graph.nodes[self._graph.objective].args
         size = min(abs(self.value), abs(self.value + graph.constant))
-        size = max(size, _CANCELLATION * float(graph.size(graph.objective, values)))
+        slope = graph.size(graph.objective, self._slopes(values[:, None])[:, 0])
+        cancelled = _within_slope(graph.size(graph.objective, values), slope)
+        size = max(size, _CANCELLATION * float(cancelled))
         if not terms or graph.errors.issuperset(terms):
             return max(size, 1e-300) if terms else 1.0
         # A variable that is exactly 0 has left no rounding in a value that is not.
@@ -110,13 +113,17 @@ class Incumbent:
             np.eye(min(point.size, _SAMPLES), point.size) * lengths * ((point != 0) | (not size))
         )
         samples = scaled.point(self._random.uniform(scaled.low, scaled.high, (15, point.size)))
-        near = point + _CANCELLATION * np.vstack([steps, -steps])
+        near = point + _CANCELLATION * np.vstack([steps, -steps, steps.sum(axis=0)])
         changes = abs(graph.values(np.vstack([samples, near]).T)[graph.objective] - self.value)
         typical, changes = _typical(changes[: len(samples)]) or 1.0, changes[len(samples) :]
         least = min(changes[changes > 0], default=_FLAT * typical)
         if size > min(_ROUNDING * typical, _CANCELLATION * least):
             return size
         return float(min(_CANCELLATION * typical, least))
+
+
+def _within_slope(size: Any, slope: Any) -> Any:
+    return np.fmin(size, np.maximum(_MOST_OVER_SLOPE * slope, _LEAST_SCALE * size))
 
 
 def _distinct(points: Any) -> list[Floats]:
