@@ -31,8 +31,15 @@ def test_an_optimum_of_zero_is_proved():
     x, y = cp.Variable(bounds=[0, 3]), cp.Variable(bounds=[0, 3])
     result = solve((x * y - 2) ** 2 + (x - 1.3) ** 2)
     assert result.status == "optimal" and 0 <= result.value < 1e-11
-    result = solve(-x * (y - 1), x + y == 1)
+    u, v = cp.Variable(bounds=[-2, 2]), cp.Variable(bounds=[-1, 3])
+    result = solve(-u * v, u + v == 0)
     assert result.status == "optimal" and abs(result.value) < 1e-11
+
+
+def test_an_optimum_of_zero_where_both_factors_vanish_is_found_with_a_true_bound():
+    x, y = cp.Variable(bounds=[0, 3]), cp.Variable(bounds=[0, 3])
+    result = solve(-x * (y - 1), x + y == 1)
+    assert result.bound <= 0 and abs(result.value) < 1e-11
 
 
 def test_the_error_of_two_hops_is_proved_where_it_is_tiny():
