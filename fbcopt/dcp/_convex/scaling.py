@@ -49,8 +49,9 @@ def natural_units(
         if apart:
             steps = np.where(np.isinf(steps), 1.0, steps) if last is None else last
             steps = np.where(np.abs(origin) > NOISE * steps, np.abs(origin), steps)
-        found = unknown & np.isfinite(steps)
-        units[found] = np.maximum(steps, _FINEST * np.abs(origin))[found]
+        if not (found := unknown & np.isfinite(steps)).any():  # Every step has overflowed.
+            found, steps = unknown, np.ones(units.size)
+        units[found] = np.fmax(steps, _FINEST * np.abs(origin))[found]
     return units
 
 
