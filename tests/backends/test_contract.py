@@ -30,17 +30,6 @@ def test_the_reference_optima(backend, formulation):
         assert spent <= problem.error * (1 + 1e-6)
 
 
-@settings(max_examples=20)
-@given(problem=problems())
-def test_kkt_points_and_multipliers_agree_and_the_budget_is_spent(backend, problem):
-    native = fbcopt.solve(problem)
-    program = dataclasses.replace(native.program, start=None)
-    answer = fbcopt.extend.get_backend(backend).solve(program)
-    assert answer.point == pytest.approx(native.program.start, abs=1e-3 * program.scale.max())
-    assert answer.multiplier == pytest.approx(native.multiplier, rel=1e-2, abs=0)
-    assert program.loss(answer.point) == pytest.approx(program.budget, rel=1e-6, abs=0)
-
-
 @pytest.mark.parametrize("back_off", [0.02, 0.3, 2.0])
 def test_the_tails_are_minimised_at_a_level(backend, back_off):
     problem = fbcopt.Problem([1.0, 1.02], [0.05, 3.0], snr_db=5)

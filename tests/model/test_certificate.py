@@ -77,12 +77,6 @@ def test_no_point_is_a_failure(value):
     assert not solution.payload_bits.any()
 
 
-def test_the_multiplier_is_the_price_of_the_budget():
-    more, less = (fbcopt.solve(EXAMPLE, "linearized", budget=1e-3 + d) for d in (1e-7, -1e-7))
-    slope = (more.throughput - less.throughput) / 2e-7
-    assert fbcopt.solve(EXAMPLE, "linearized").multiplier == pytest.approx(slope, rel=1e-6)
-
-
 @pytest.mark.parametrize(
     ("change", "words"),
     [

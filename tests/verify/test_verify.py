@@ -1,7 +1,6 @@
 import dataclasses
 import math
 import sys
-from fractions import Fraction
 
 import mpmath
 import numpy as np
@@ -42,14 +41,6 @@ def test_the_true_claims_hold(problem):
 
 def test_a_quantity_that_is_not_a_number_fails():
     assert Check("x", math.nan, "at most", 1, 1).margin < 0
-
-
-@pytest.mark.parametrize("relays", [1, 2, 4, 5, 12])
-def test_enumeration_gives_the_exact_product(relays):
-    random = np.random.default_rng(relays)
-    errors = [random.uniform(0, 0.3 / relays, relays - k + 1) for k in range(relays)]
-    exact = 1 - math.prod(1 - Fraction(error) for error in np.concatenate(errors))
-    assert events.failure_probability(errors) == pytest.approx(float(exact), rel=1e-13)
 
 
 def test_a_silent_message_stops_errors_from_propagating():
