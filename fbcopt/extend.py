@@ -10,12 +10,15 @@ from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._base.checks import number as check_number
 from fbcopt._base.checks import whole as check_whole
 from fbcopt._model import bounded as _bounded
+from fbcopt._model import formulation as _formulation
 from fbcopt._model.certificate import certify
 from fbcopt._model.formulation import Design, Formulation, Solver, SubsetBound
 from fbcopt._model.link import Convention, capacity, dispersion, rate_offset
 from fbcopt._model.network import Network
+from fbcopt._model.plugins import get_formulation
 from fbcopt._model.program import Answer, Program, row_sums
-from fbcopt._solver.registry import get_backend, get_formulation
+from fbcopt._solver import registry as _registry
+from fbcopt._solver.registry import get_backend
 from fbcopt.backends._backend import Backend
 
 __all__ = [
@@ -44,6 +47,8 @@ __all__ = [
 ]
 
 _BoundedDesign = _bounded.BoundedDesign
+_backend_for = _registry.backend_for
+_has_option = _formulation.has_option
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -4,11 +4,20 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.names import CVXPY_PREFIX, SCALINGS
 from fbcopt._base.origin import is_shipped
-from fbcopt.extend import Backend, Formulation, get_backend, get_formulation
+from fbcopt.extend import (
+    Backend,
+    Formulation,
+    _backend_for,
+    _has_option,
+    get_backend,
+    get_formulation,
+)
 
 # A plug-in that calls sys.exit must not end the run either.
 CRASHES = (Exception, SystemExit)
@@ -23,6 +32,7 @@ class Entrant:
     obstacle: str = ""
     scaling: str = SCALINGS[0]
     own: bool = False  # whether it is an object of the caller's, who may read its state later
+    declared: bool = False  # whether to solve the CVXPY model in place of the design
 
 
 # `power` has no certificate of the powers that it chose, and the others solve other problems.
@@ -35,16 +45,32 @@ def formulations(given: object, options: Mapping[str, Any]) -> list[Entrant]:
 
     def load(item: Any) -> Formulation:
         found = get_formulation(item)
-        fields = getattr(found, "__dataclass_fields__", {})
-        own = {name: options[name] for name in options if name in fields and fields[name].init}
+        own = {name: options[name] for name in options if _has_option(found, name)}
         unused.difference_update(own)
         return get_formulation(found, **own)
 
     given = [name for name in names if name not in _ONLY_BY_NAME] if given is None else given
     entrants = _enter("formulation", Formulation, given, names, load)
-    if unused:
-        raise fbcopt.InputError(f"none of the formulations has the option {min(unused)!r}")
-    return entrants
+    if unknown := unused - {"declared"}:
+        raise fbcopt.InputError(f"none of the formulations has the option {min(unknown)!r}")
+    if not unused:
+        return entrants
+    forms = _forms(options["declared"])
+    return [_as_declared(one) if declared else one for one in entrants for declared in forms]
+
+
+def _forms(declared: Any) -> list[bool]:
+    """The argument ``declared`` as a list without repeats."""
+    forms = list(declared) if isinstance(declared, list | tuple) else [declared]
+    if not (forms and all(isinstance(form, bool | np.bool_) for form in forms)):
+        raise fbcopt.InputError(
+            f"declared must be True, False or [False, True] for both; got {declared!r:.60}"
+        )
+    return list(dict.fromkeys(forms))
+
+
+def _as_declared(formulation: Entrant) -> Entrant:
+    return dataclasses.replace(formulation, label=f"{formulation.label} (declared)", declared=True)
 
 
 def backends(given: object, scaling: str | Iterable[str] | None) -> list[Entrant]:
@@ -77,7 +103,7 @@ def obstacle(formulation: Entrant, backend: Entrant) -> str:
     if found := formulation.obstacle or backend.obstacle:
         return found
     try:
-        get_backend(backend.plugin, formulation.plugin)
+        _backend_for(backend.plugin, formulation.plugin, formulation.declared)
     except CRASHES as error:
         return explain(error)
     return ""

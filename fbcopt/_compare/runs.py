@@ -173,7 +173,10 @@ def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[s
         warnings.simplefilter("always")
         began = time.perf_counter()
         try:
-            solution = fbcopt.solve(problem, formulation.plugin, backend.plugin, warn=False)
+            declared = formulation.declared or None  # False would set a plug-in's own field.
+            solution = fbcopt.solve(
+                problem, formulation.plugin, backend.plugin, warn=False, declared=declared
+            )
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # A plug-in may call sys.exit, and Rust may panic.

@@ -27,50 +27,97 @@ def compare(
     formulations: _Formulation | Iterable[_Formulation] | Mapping[str, _Formulation] | None = None,
     backends: _Backend | Iterable[_Backend] | Mapping[str, _Backend] | None = None,
     scaling: str | Iterable[str] | None = None,
+    declared: bool | Sequence[bool] | None = None,
     timeout: float | None = TIMEOUT,
     isolate: bool | None = None,
     seed: int = 0,
     return_runs: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    # For the command line. After each solve, it gets a function that makes the tables so far.
     _watch: Callable[[Callable[[], Any]], None] | None = None,
     **options: Any,
 ) -> Any:
-    """Solve the same problems with every formulation on every backend.
+    """Solve the same problems with every formulation on every backend, and check each claim.
 
-    Args:
-        problems: How many random problems to use, or a problem, a batch, or a list of either.
-            Each draw is solved and timed alone.
-        relays: The relay counts of the random problems, which take turns.
-        formulations: Names or objects, or a mapping from labels to them. The default is all
-            that are installed, except "power", "max-min" and the three "least-" designs.
-        backends: Likewise. The default is all that are installed.
-        scaling: "scaled", "plain" or both. By default a backend keeps its own, which is "scaled".
-        timeout: The seconds that one solve may take, or None for no limit. The default applies
-            only to solves that are isolated.
-        isolate: Whether each backend runs in a process of its own, where a hang or an abort costs
-            one solve. By default, backends and formulations that are named or built in do. An
-            object of your own class runs in your process and keeps what it records, unless you
-            give a ``timeout``.
-        seed: Chooses the random problems.
-        return_runs: Whether to return a second table, with a row for each solve.
-        progress: Called with the number of solves done and their total.
-        **options: Such as ``bits``, for those formulations that have them.
-        _watch: For the command line. After each solve, it gets a function that makes the tables.
+    A solve is *claimed* if the backend reports success. It is *certified* if its status is
+    "optimal", which means that its gap and its violation are at most 1e-6.
 
-    Returns:
-        A DataFrame with a row for each ``formulation``, ``backend`` and ``scaling``. Of its
-        ``problems``, so many were ``claimed`` by the backend, so many ``certified``, and so
-        many were ``false_successes``; ``infeasible`` ones count in nothing else.
-        Then come ``max_gap``, ``max_violation``, ``median_iterations``,
-        ``median_seconds``, and that time's parts, ``median_setup_seconds`` and
-        ``median_solve_seconds``. A solve that is not certified counts as taking for ever.
-        ``note`` gives the first failure or `AccuracyWarning`, or why a row has no problems, such
-        as a solver that is not installed. ``median_rounds`` counts a solve's calls of the numerical
-        solver, and ``inner_failures`` all the calls that it did not report as solved.
+    Parameters
+    ----------
+    problems : int, Problem or iterable of Problem, default 50
+        The number of random problems, or your own problems or batches. Each draw is solved and
+        timed alone.
+    relays : int or iterable of int, default 3
+        The numbers of relays of the random problems, which are used in turn.
+    formulations : str, Formulation, iterable or mapping, optional
+        Names or objects, or a mapping from labels to them. The default is every installed one,
+        except "power", "max-min" and the three "least-" formulations.
+    backends : str, Backend, iterable or mapping, optional
+        Names or objects, or a mapping from labels to them. The default is every installed one.
+    scaling : str or iterable of str, optional
+        "scaled", "plain" or both. By default each backend keeps its own, which is "scaled".
+    declared : bool or list of bool, optional
+        True solves each formulation's CVXPY model, as in `solve`, and ``[False, True]`` solves
+        both forms. A declared row has a label such as "original (declared)". Unless `backends`
+        is given, only the backends that can take the model get such a row. If a formulation has
+        a field named ``declared``, the value sets that field instead. The default is as False.
+    timeout : float or None, default 60
+        The seconds that one solve may take, or None for no limit. The default applies only to
+        solves that are isolated.
+    isolate : bool, optional
+        Whether each backend runs in a process of its own, where a hang or an abort costs one
+        solve. By default, backends and formulations that are named or built in are isolated. An
+        object of your own class runs in your process, unless you give a `timeout`.
+    seed : int, default 0
+        The seed of the random problems.
+    return_runs : bool, default False
+        Whether to return a second table, with a row for each solve.
+    progress : callable, optional
+        Called after each solve with the number of solves done and their total.
+    **options
+        Options such as ``bits``. Each goes to the formulations that have it.
 
-    >>> table = compare(4, formulations="original", backends=["newton", "slsqp"])
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each ``formulation``, ``backend`` and ``scaling``, with these columns:
+
+        - ``problems``, and how many were ``claimed``, ``certified``, and ``false_successes``
+          (claimed but not certified). The ``infeasible`` ones count in no other figure.
+        - ``max_gap`` and ``max_violation``, from the certificates.
+        - ``median_seconds``, and its parts ``median_setup_seconds`` (outside the numerical
+          solver) and ``median_solve_seconds``. A solve that is not certified has an infinite time.
+        - ``median_iterations``, and ``median_rounds``, the calls of the numerical solver in a
+          solve. ``inner_failures`` is the total of the calls that it did not report as solved.
+        - ``note``: the first failure or `AccuracyWarning`, or why the row has no problems.
+    runs : pandas.DataFrame
+        Only with `return_runs`. Each row has the three labels, the number of the ``problem``,
+        ``relays``, the fields of the `Problem`, and ``status``, ``claimed``, ``certified``,
+        ``gap``, ``violation``, ``throughput``, ``objective``, ``iterations``, ``seconds``,
+        ``setup_seconds``, ``solve_seconds``, ``message``, ``rounds`` and ``inner_failures``.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, a name is unknown, or no formulation has one of the options.
+        A backend that fails or is not installed raises nothing: its row gives the cause.
+
+    Warns
+    -----
+    UserWarning
+        If no other process can be started, so that the solves run in this one.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> table = fbcopt.compare(4, formulations="original", backends=["newton", "slsqp"])
     >>> table.certified.tolist()
     [4, 4]
+    >>> both = fbcopt.compare(
+    ...     2, formulations="original", backends="clarabel", declared=[False, True]
+    ... )
+    >>> both.formulation.tolist(), both.certified.tolist()
+    (['original', 'original (declared)'], [2, 2])
     """
     import pandas as pd
 
@@ -78,12 +125,18 @@ def compare(
     limit = math.inf if timeout is None else timeout
     if limit is not TIMEOUT:
         limit = checks.number("timeout", limit, 1e-6, math.inf)
+    if declared is not None:
+        options["declared"] = declared
     methods = entrants.formulations(formulations, options)
     solvers = entrants.backends(backends, scaling)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
-    obstacles = {
-        (f.label, b.label, b.scaling): entrants.obstacle(f, b) for f in methods for b in solvers
-    }
+    obstacles: dict[tuple[str, str, str], str] = {}
+    for method in methods:
+        own = {(method.label, b.label, b.scaling): entrants.obstacle(method, b) for b in solvers}
+        if method.declared and backends is None and not all(own.values()):
+            # By default, a declared model goes only to the backends that can take it.
+            own = {key: obstacle for key, obstacle in own.items() if not obstacle}
+        obstacles |= own
     total = len(draws) * sum(not obstacle for obstacle in obstacles.values())
     runs: dict[tuple[str, str, str], list[dict[str, Any]]] = {key: [] for key in obstacles}
 
@@ -93,7 +146,9 @@ def compare(
 
     done = 0
     for backend in solvers:
-        able = [f for f in methods if not obstacles[f.label, backend.label, backend.scaling]]
+        able = [
+            f for f in methods if obstacles.get((f.label, backend.label, backend.scaling)) == ""
+        ]
         with contextlib.closing(run_backend(backend, able, draws, limit, isolate)) as rows:
             for run in rows:
                 runs[run["formulation"], run["backend"], run["scaling"]].append(run)

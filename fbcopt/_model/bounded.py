@@ -1,6 +1,8 @@
-"""The result of a formulation that searches globally for more than the rates."""
+"""The two private kinds of `Design`: that of a global search, and that of CVXPY models."""
 
 import dataclasses
+from collections.abc import Sequence
+from typing import Any
 
 from fbcopt._base.arrays import Bools, Floats
 from fbcopt._model.formulation import Design
@@ -26,3 +28,19 @@ class BoundedDesign(Design):
         if self.program is self.judged[0] and self.answer.point is self.judged[1]:
             return self
         return Design(self.program, self.answer, details=self.details, infeasible=self.infeasible)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class DeclaredDesign(Design):
+    """The results of a batch's CVXPY models. Its programme only lays out their links.
+
+    Attributes
+    ----------
+    status
+        Each draw's, from `fbcopt.dcp.solve`.
+    other_loss
+        For each draw, None, or the loss of a model whose links are not the stated ones.
+    """
+
+    status: Any
+    other_loss: Sequence[float | None]

@@ -109,6 +109,21 @@ def declares(formulation: Formulation) -> bool:
     return "declare" in _own_statements(type(formulation))
 
 
+def check_declares(formulation: Formulation) -> None:
+    """Refuse a formulation that has no CVXPY model."""
+    if not declares(formulation):
+        raise InputError(
+            f"formulation {formulation.name!r} has no CVXPY model, since it has no declare "
+            "of its own. Start from 'original', or write the model with dcp.error"
+        )
+
+
+def has_option(formulation: Formulation, name: str) -> bool:
+    """Whether it is a dataclass whose constructor takes this field."""
+    fields = getattr(formulation, "__dataclass_fields__", {})
+    return name in fields and fields[name].init
+
+
 def _own_statements(kind: type) -> Container[str]:
     """The names in the nearest class that has either method."""
     for base in kind.__mro__:

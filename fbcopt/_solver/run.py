@@ -1,7 +1,6 @@
 """One call of `solve`: runs its batches, from any thread, and gathers what they give."""
 
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ from fbcopt._base.arrays import Ints, frozen
 from fbcopt._base.origin import is_shipped
 from fbcopt._model import proportional
 from fbcopt._model.batches import Batch
-from fbcopt._model.bounded import BoundedDesign
+from fbcopt._model.bounded import BoundedDesign, DeclaredDesign
 from fbcopt._model.certificate import Certificate, judge
-from fbcopt._model.formulation import Design, Formulation, designs, stated
+from fbcopt._model.formulation import Design, Formulation, stated
 from fbcopt._model.network import Network
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Answer, Program, row_sums
@@ -27,7 +26,9 @@ _STATUSES = np.array(["optimal", "inaccurate", "local", "failed", "infeasible"],
 class Run:
     """The output arrays of one call. Batches write to separate rows of them."""
 
-    def __init__(self, problem: Problem, formulation: Formulation, backend: Backend) -> None:
+    def __init__(
+        self, problem: Problem, formulation: Formulation, backend: Backend, declared: bool
+    ) -> None:
         self.problem, self.formulation, self.backend = problem, formulation, backend
         draws, relays = problem.draws, problem.relays
         # The draws are last in memory, as in the kernels, so a batch is stored by plain copies.
@@ -36,7 +37,7 @@ class Run:
         self.verdict = np.empty((4, draws))
         self.claimed = np.empty(draws, np.bool_)
         self.iterations = np.empty(draws, np.int64)
-        self.designs = designs(formulation)
+        self.declared = declared
         self.columns: dict[str, Any] = {}
         # The built-in formulations leave the SNRs alone, which saves checking.
         self.keeper = Keeper(problem, checking=not is_shipped(type(formulation)))
@@ -56,7 +57,7 @@ class Run:
         self.order[rows, :used] = network.order
         if used < self.problem.relays:
             self.order[rows, used:], self.point[rows, used:] = -1, 0.0
-        design, other_loss = self._design(network, rows)
+        design = self._design(network)
         program, answer, point = design.program, design.answer, design.answer.point
         found = design.certificate
         of_rates = found is None or isinstance(design, BoundedDesign)  # The programme was solved.
@@ -70,6 +71,9 @@ class Run:
             verdict[:, lost] = [[np.inf], [np.inf], [np.inf], [np.nan]]
         self.verdict[:, rows], self.point[rows, :used] = verdict, point
 
+        other_loss: Any = ()
+        if isinstance(design, DeclaredDesign):
+            self._column("status", object)[rows], other_loss = design.status, design.other_loss
         links = self.keeper.keep(batch, network, program, point, other_loss)
         if links.powers is not None and network is not given and self.proportional:
             powers = links.powers
@@ -90,21 +94,17 @@ class Run:
         self.notes.append((rows, answer.message, dict(design.details)))
         self.batch_seconds.append(time.perf_counter() - began)
 
-    def _design(
-        self, network: Network, rows: slice | Ints
-    ) -> tuple[Design, Sequence[float | None]]:
-        """The formulation's result, and what `Keeper.keep` needs to know of a declared one."""
-        if self.designs:
+    def _design(self, network: Network) -> Design:
+        if not self.declared:
             design = self.formulation.design(network, self._ask_backend)
-            return design.checked() if isinstance(design, BoundedDesign) else design, ()
-        from fbcopt._solver.declared import solve_declared
+            return design.checked() if isinstance(design, BoundedDesign) else design
+        from fbcopt._solver.declared import solve_declared  # CVXPY is slow to import
 
         assert isinstance(self.backend, ThroughCvxpy)
-        found = solve_declared(self.formulation, network, self.backend)
-        self._column("status", object)[rows] = found.status
-        self.solver_seconds.append(found.design.answer.seconds or 0.0)
-        self.efforts.append(found.design.answer._effort())
-        return found.design, found.other_loss
+        design = solve_declared(self.formulation, network, self.backend)
+        self.solver_seconds.append(design.answer.seconds or 0.0)
+        self.efforts.append(design.answer._effort())
+        return design
 
     def _column(self, name: str, kind: type) -> Any:
         """An array over the draws that only some formulations need."""

@@ -105,11 +105,11 @@ class ThroughCvxpy(General):
 
     def _solve_model(self, model: Any) -> Any:
         """A declared model's `fbcopt.dcp.Result`."""
-        from fbcopt import dcp
+        from fbcopt.dcp import solve
 
         options = vars(self)["_given"] | self._chosen  # `dcp` has defaults of its own
         with _LOCK:
-            return dcp.solve(model, max_rounds=self.max_rounds, **options)
+            return solve(model, max_rounds=self.max_rounds, **options)
 
     def _state(self, frame: Frame | Plain) -> tuple[ModuleType, dict[str, Any]]:
         """The kind of model that the solver can take, and its numbers."""
@@ -201,7 +201,7 @@ class Searching(Cvxpy):
     def _solve_model(self, model: Any) -> Any:
         from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
-        from fbcopt import dcp
+        from fbcopt.dcp import solve
 
         options = vars(self)["_given"] | self._chosen
         able = not model.is_mixed_integer() or self._solvers[0] in INSTALLED_MI_SOLVERS
@@ -210,7 +210,7 @@ class Searching(Cvxpy):
                 key: options[key] for key in options.keys() & {"time_limit", "starts", "seed"}
             }
         with _LOCK:
-            return dcp.solve(model, nonconvex=True, max_rounds=self.max_rounds, **options)
+            return solve(model, nonconvex=True, max_rounds=self.max_rounds, **options)
 
 
 def _has_exponentials(solver: str) -> bool:

@@ -17,8 +17,8 @@ from fbcopt.dcp._curves.blocklength import (
 from fbcopt.dcp._curves.snr import MarginOfSnr, RateOfSnr
 from fbcopt.dcp._curves.tails import JointError, Loss, Q
 from fbcopt.dcp._expression import atom, computed
+from fbcopt.dcp._link_labels import LinkLabel
 from fbcopt.dcp._nonconvex.atom import Formula, General
-from fbcopt.dcp._noted import note_link
 
 
 def q(z: Any) -> Any:
@@ -119,7 +119,7 @@ class _Link:
         else:
             self.axis, (self.power, self.load, self.n) = in_parts(axis, **given, blocklength=n)
         parts = {"power": self.power, "load": self.load, "n": self.n}
-        note_link(self.power, self.n, form, energy=self.power_name == "energy", axis=self.axis)
+        self.label = LinkLabel(self.power, self.power_name == "energy", self.n, form, self.axis)
         self.varies = {name for name, part in parts.items() if not part.is_constant()}
 
     @property
@@ -133,7 +133,7 @@ class _Link:
             center = computed(functools.partial(_center, self.form), "center", self.snr, self.n)
             slope = functools.partial(_steepness, self.form)
             steepness = computed(slope, "steepness", self.snr, self.n, positive=True)
-            return cp.multiply(steepness, center - self._rate(self.n))
+            return self.label.attach(cp.multiply(steepness, center - self._rate(self.n)))
         if self.varies == {"power"}:
             return self._curve(MarginOfSnr, "margin", self.snr, self._rate(self.n), self.n)
         if self.varies == {"n"} and self.power_name == "snr":
@@ -169,7 +169,7 @@ class _Link:
         if self.axis is None and self.varies <= {"power"}:
             return self._curve(RateOfSnr, "rate", self.power, self.n, self.load)
         if not self.varies:
-            return computed(np.asarray, "rate", self._general(""))
+            return self.label.attach(computed(np.asarray, "rate", self._general("")))
         return self._general(
             "dcp.rate is concave in the snr of a codeword in one part. For a variable blocklength "
             "or error, write dcp.error(snr=..., bits=..., blocklength=n) <= error"
@@ -177,13 +177,13 @@ class _Link:
 
     def _curve(self, kind: Any, label: str, *arguments: Any) -> Any:
         try:
-            return atom(kind, label, *arguments, convention=self.form)
+            return self.label.attach(atom(kind, label, *arguments, convention=self.form))
         except InputError as refusal:  # With these constants, the curve is not convex.
             return self._general(str(refusal)[0].upper() + str(refusal)[1:])
 
-    def _general(self, advice: str) -> General:
+    def _general(self, advice: str) -> Any:
         formula = Formula(self.power_name == "energy", self.load_name, self.form, self.axis, advice)
-        return General(self.power, self.load, self.n, formula)
+        return self.label.attach(General(self.power, self.load, self.n, formula))
 
     def _rate(self, n: Any) -> Any:
         return self.load if self.load_name == "rate" else _per_use(self.load, n)
@@ -197,7 +197,7 @@ class _Link:
         )
         steepness = computed(np.subtract, "steepness", above, z, positive=True)
         rate = self._rate(cp.sum(self.n, axis=self.axis))
-        return computed(np.asarray, "margin", z) - cp.multiply(steepness, rate)
+        return computed(np.asarray, "margin", z) - self.label.attach(cp.multiply(steepness, rate))
 
 
 def _per_use(total: Any, n: Any) -> Any:

@@ -8,8 +8,9 @@ import numpy as np
 from fbcopt._base.arrays import Floats, Ints, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._model import proportional
-from fbcopt._model.formulation import Formulation, declares, stated
+from fbcopt._model.formulation import Formulation, check_declares, stated
 from fbcopt._model.network import Network
+from fbcopt._model.plugins import get_formulation
 from fbcopt._model.problem import Problem
 from fbcopt.dcp import _atoms
 from fbcopt.dcp._arguments import expression
@@ -64,10 +65,11 @@ class Links:
     def __repr__(self) -> str:
         return f"<Links: {self.snr.size} links of {self.relays} relays>"
 
-    def _in_order(self, rates: Any, powers: Any) -> tuple[Floats, Floats | None]:
-        """The values of the rates and the powers, in forwarding order."""
+    def _in_forwarding_order(
+        self, rates: Floats, powers: Floats | None
+    ) -> tuple[Floats, Floats | None]:
         both = np.append(self._places, self.relays + self._places)
-        return rates.value[self._places], None if powers is None else powers.value[both].clip(0)
+        return rates[self._places], None if powers is None else powers[both]
 
     def _arguments(self, rates: Any, powers: Any, only: Any) -> dict[str, Any]:
         rates, snr = vector("rates", rates, self.relays), self.snr
@@ -95,15 +97,8 @@ def declare(problem: Problem, formulation: str | Formulation = "original", **opt
     >>> round(fbcopt.dcp.solve(model).value, 6)
     4.669062
     """
-    # The one import that points upwards: a name has to be looked up.
-    from fbcopt._solver.registry import get_formulation
-
     network, chosen = _one_draw(problem), get_formulation(formulation, **options)
-    if not declares(chosen):
-        raise InputError(
-            f"formulation {chosen.name!r} has no CVXPY model, since it has no declare "
-            "of its own. Start from 'original', or write the model with dcp.error"
-        )
+    check_declares(chosen)
     links = Links(stated(chosen, network))
     model = model_of(chosen, links)
     powered = "powers" in links._given or {"powers", "energies"} & set(model.var_dict)

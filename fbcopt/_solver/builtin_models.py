@@ -1,0 +1,155 @@
+"""Solves the CVXPY models of the built-in formulations, for ``solve(..., declared=True)``.
+
+Some of these models optimise another quantity than their formulation reports. The functions here
+convert the result, so that a declared solution can be compared with a native one field by field.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from fbcopt._base.origin import is_shipped
+from fbcopt._model import tails
+from fbcopt._model.certificate import TOLERANCE, certify
+from fbcopt._model.formulation import Formulation, designs
+from fbcopt.backends._newton import Newton
+from fbcopt.dcp import Links, Result
+from fbcopt.dcp._reading import SolvedModel, read_solved
+
+ModelSolver = Callable[[Any], Result]
+
+_SHORTEST, _LONGEST = 10, 10**9  # the blocklengths that a Problem accepts
+
+
+class BuiltinModel(NamedTuple):
+    """How to solve one draw, and whether the model's budget is exactly the error target."""
+
+    solve: Callable[[Any, Links, ModelSolver], SolvedModel]
+    uses_exact_target: bool
+
+
+def find(formulation: Formulation) -> BuiltinModel | None:
+    """The entry of a built-in formulation, or of a subclass that keeps its model."""
+    if not (designs(formulation) and is_shipped(formulation.declare)):
+        return None
+    classes = (kind.__name__ for kind in type(formulation).__mro__ if is_shipped(kind))
+    return next((_MODELS[name] for name in classes if name in _MODELS), None)
+
+
+def _unchanged(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
+    """The model's objective is already the formulation's."""
+    model = formulation.declare(links)
+    return read_solved(model, links, solve(model))
+
+
+def _swapped(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
+    """The model minimises Σ Q(z) at the level v0 that the native Algorithm 1 ends at.
+
+    The objective is the throughput, so the rates are certified against the linearized problem.
+    """
+    model, network = formulation.declare(links), links.network
+    solved = read_solved(model, links, solve(model))
+    solved.details["v0"] = float(model.param_dict["level"].value)
+    if not solved.has_point:
+        return solved.without_point("failed", solved.result.message)
+    program = network.program("q", formulation.budget or network.error)[0]
+    certificate = certify(program, solved.rates - network.offset)
+    throughput = solved.rates.sum() / (links.relays + 1)
+    solved.multiplier = certificate.multiplier
+    return solved.restated(
+        status="optimal" if certificate.optimal else "inaccurate",
+        value=throughput,
+        bound=throughput + certificate.gap,
+        gap=certificate.gap,
+        violation=certificate.violation,
+        stationarity=certificate.stationarity,
+    )
+
+
+def _approximate(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
+    """The model is solved at the ε′ that the native Algorithm 2 chooses.
+
+    That is the model's own midpoint unless the algorithm scans.
+    """
+    native = formulation.design(links.network, Newton().solve_batch).details
+    midpoint = formulation.declare(links)
+    sum_of_errors = midpoint.constraints[0].args[0]
+    model = cp.Problem(midpoint.objective, [sum_of_errors <= native["budget"][0]])
+    solved = read_solved(model, links, solve(model))
+    solved.details = {name: values[0] for name, values in native.items()}
+    return solved
+
+
+def _least_error(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
+    """The model minimises −log(1 − error). The objective is the error, which must be below ½."""
+    model = formulation.declare(links)
+    solved = read_solved(model, links, result := solve(model))
+    if result.bound >= math.log(2):
+        return solved.without_point(
+            "infeasible", "the error is above 1/2 at any powers within the limits"
+        )
+    # The multiplier is that of the energy limit, or the larger one if there are two.
+    duals = [one.dual_value for one in model.constraints if one.size == 1]
+    solved.multiplier = max((float(dual) for dual in duals if dual is not None), default=math.nan)
+    least = max(result.bound, 0.0)
+    return solved.restated(value=-math.expm1(-result.value), bound=-math.expm1(-least))
+
+
+def _least_blocklength(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
+    """The model has a real n and the energies n·p. The solution has those powers and a whole n.
+
+    At fixed powers every margin rises with n, so rounding n up keeps the point feasible.
+    """
+    model, form = formulation.declare(links), links.convention
+    bits = links.per_relay("bits", formulation.bits)
+    solved = SolvedModel(result := solve(model), np.full(links.relays, np.nan))
+    if not solved.has_point:
+        return solved
+    powers = (model.var_dict["energies"].value / result.value).clip(0) * np.tile(bits > 0, 2)
+
+    def violation(n: int) -> float:
+        z = form.margin(links.snr * powers[links.sender], bits[links.message] / n, n)
+        loss = tails.value(z[bits[links.message] > 0], "log").sum()
+        return max(float(loss) / -math.log1p(-links.error) - 1, 0.0)
+
+    def is_too_long(n: int) -> bool:
+        return bool(n > _LONGEST or bits[bits > 0].min() <= n * form.offset(n))
+
+    # The solver's n may exceed a whole optimum by its tolerance, so the nearest one is tried first.
+    n = max(round(result.value), _SHORTEST)
+    if violation(n) > 0:
+        n = max(math.ceil(result.value), _SHORTEST)
+    least = min(math.ceil(max(result.bound, _SHORTEST)), n)
+    if is_too_long(n):
+        return solved.without_point(
+            "infeasible" if is_too_long(least) else "failed",
+            f"the target needs a blocklength of {n:,}, which is above {_LONGEST:,} or makes the "
+            "smallest payload silent",
+        )
+    solved.rates, solved.powers = links._in_forwarding_order(bits / n, powers)
+    solved.blocklength = n
+    gap, excess = 1 - least / n, max(violation(n), result.violation)
+    status, message = "optimal", ""
+    if excess > TOLERANCE:
+        status, message = "inaccurate", result.message
+    elif gap > TOLERANCE:
+        status, message = "local", result.message or f"a blocklength of {least:,} is not ruled out"
+    return solved.restated(
+        status=status, message=message, value=n, bound=least, gap=gap, violation=excess
+    )
+
+
+_MODELS = {
+    "Original": BuiltinModel(_unchanged, uses_exact_target=True),
+    "Linearized": BuiltinModel(_unchanged, uses_exact_target=False),
+    "Swapped": BuiltinModel(_swapped, uses_exact_target=False),
+    "Approximate": BuiltinModel(_approximate, uses_exact_target=False),
+    "Power": BuiltinModel(_unchanged, uses_exact_target=True),
+    "MaxMin": BuiltinModel(_unchanged, uses_exact_target=True),
+    "LeastEnergy": BuiltinModel(_unchanged, uses_exact_target=True),
+    "LeastError": BuiltinModel(_least_error, uses_exact_target=False),
+    "LeastBlocklength": BuiltinModel(_least_blocklength, uses_exact_target=True),
+}
