@@ -10,7 +10,7 @@ _PLAIN = frozenset({float, int, list})
 
 
 @dataclasses.dataclass
-class _Found:
+class _Differences:
     """The pairs of labels that differ, and those that differ only in their order."""
 
     clashes: list[str] = dataclasses.field(default_factory=list)
@@ -29,29 +29,29 @@ def _last_axis(values: Any) -> Any:
     return next((axes[-1] for axes in map(_axes, parts) if axes), None)
 
 
-def _lined_up(values: Any, axis: int, wanted: Any, found: _Found) -> Any:
-    """``values`` with an axis in the ``wanted`` order. What differed is noted in ``found``."""
+def _lined_up(values: Any, axis: int, wanted: Any, noted: _Differences) -> Any:
+    """``values`` with an axis in the ``wanted`` order. What differed goes into ``noted``."""
     if isinstance(values, list | tuple):
-        return [_lined_up(row, axis, wanted, found) if _axes(row) else row for row in values]
+        return [_lined_up(row, axis, wanted, noted) if _axes(row) else row for row in values]
     own = values.axes[axis]
     if own.equals(wanted) or len(own) != len(wanted):  # The caller refuses another length.
         return values
     pair = f"{list(wanted[:4])} and {list(own[:4])}"
     if own.is_unique and set(own) == set(wanted):
-        found.reordered.append(pair)
+        noted.reordered.append(pair)
         return values.reindex(wanted, axis=axis % values.ndim)
-    found.clashes.append(pair)
+    noted.clashes.append(pair)
     return values
 
 
-def _in_one_order(tables: tuple[Any, ...], wanted: Any, found: _Found) -> list[Any]:
+def _in_one_order(tables: tuple[Any, ...], wanted: Any, noted: _Differences) -> list[Any]:
     """The tables, with each last axis that has labels in the ``wanted`` order."""
     ordered = list(tables)
     for index, own in enumerate(map(_last_axis, tables)):
         if own is not None:
             # A list's rows must agree with each other, even where they clash with the rest.
-            rows = _lined_up(tables[index], -1, own, found)
-            ordered[index] = _lined_up(rows, -1, wanted, found)
+            rows = _lined_up(tables[index], -1, own, noted)
+            ordered[index] = _lined_up(rows, -1, wanted, noted)
     return ordered
 
 
@@ -59,15 +59,15 @@ def _first_labels(tables: tuple[Any, ...]) -> Any:
     return next((labels for labels in map(_last_axis, tables) if labels is not None), None)
 
 
-def _warn(subject: str, found: _Found) -> None:
-    if found.clashes:
+def _warn(subject: str, noted: _Differences) -> None:
+    if noted.clashes:
         message = (
-            f"{subject} have different labels ({found.clashes[0]}), so they are paired by "
+            f"{subject} have different labels ({noted.clashes[0]}), so they are paired by "
             "position; give them the same labels, or pass .to_numpy() if that is right"
         )
-    elif found.reordered:
+    elif noted.reordered:
         message = (
-            f"{subject} have their labels in different orders ({found.reordered[0]}), so they are "
+            f"{subject} have their labels in different orders ({noted.reordered[0]}), so they are "
             "paired by label; put them in one order, or pass .to_numpy() to pair them by position"
         )
     else:
@@ -87,29 +87,29 @@ def aligned(
         return first, second, known
     if known and sorted(known) == sorted(texts := [str(label) for label in relays]):
         relays = relays.take([texts.index(name) for name in known])
-    found = _Found()
+    noted = _Differences()
     if known and tuple(map(str, relays)) != known:
-        found.clashes.append(f"{list(known[:4])} and {list(relays[:4])}")
-    first, second = _in_one_order(hops, relays, found)
-    is_named = not found.clashes and relays.is_unique and list(relays) != list(range(len(relays)))
+        noted.clashes.append(f"{list(known[:4])} and {list(relays[:4])}")
+    first, second = _in_one_order(hops, relays, noted)
+    is_named = not noted.clashes and relays.is_unique and list(relays) != list(range(len(relays)))
     if len(_axes(first)) == len(_axes(second)) == 2:
-        second = _lined_up(second, 0, first.index, found)
-    _warn("source_relay and relay_destination", found)
+        second = _lined_up(second, 0, first.index, noted)
+    _warn("source_relay and relay_destination", noted)
     return first, second, tuple(map(str, relays)) if is_named else known
 
 
 def by_draw(hop: Any, direct: Any) -> Any:
     """The direct link's gains, in the order of a hop's draws."""
-    found = _Found()
+    noted = _Differences()
     if len(_axes(hop)) == 2 and _axes(direct):
-        direct = _lined_up(direct, 0, hop.index, found)
-    _warn("source_relay and source_destination", found)
+        direct = _lined_up(direct, 0, hop.index, noted)
+    _warn("source_relay and source_destination", noted)
     return direct
 
 
 def by_coordinate(*positions: Any) -> list[Any]:
     """Positions with their labelled coordinates in one order."""
-    found = _Found()
-    ordered = _in_one_order(positions, _first_labels(positions), found)
-    _warn("the positions", found)
+    noted = _Differences()
+    ordered = _in_one_order(positions, _first_labels(positions), noted)
+    _warn("the positions", noted)
     return ordered
