@@ -36,7 +36,7 @@ if _typing.TYPE_CHECKING:
     from fbcopt._verify import verify
     from fbcopt.bounds._network_bounds import network_bounds
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _moved.install()
 
 __all__ = [
