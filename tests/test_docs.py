@@ -113,7 +113,8 @@ def test_the_notebook_prints_what_the_tutorial_shows(folder, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)\s]+)\)", BLOCK.sub("", page.read_text(encoding="utf-8"))):
+    text = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for target in re.findall(r"\]\((?!https://)([^)\s]+)\)", text):
         path, _, anchor = target.partition("#")
         file = page.parent / path if path else page
         assert file.exists(), target
