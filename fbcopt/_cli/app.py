@@ -1,31 +1,21 @@
 """The ``fbcopt`` program: its commands, and what every failure becomes."""
 
 import functools
+import importlib
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from fbcopt import AccuracyWarning, InputError, InputWarning, __version__
 from fbcopt._base.errors import WriteError
-from fbcopt._cli import (
-    bounds,
-    channels,
-    compare,
-    interrupt,
-    lists,
-    progress,
-    reproduce,
-    simulate,
-    solve,
-    sweep,
-    verify,
-)
+from fbcopt._cli import interrupt, lists, progress
+from fbcopt._cli.options import option
 from fbcopt._cli.output import say
 
 # Typer has taken this class from Click or from its own copy, and exports it from neither.
@@ -51,16 +41,14 @@ app = typer.Typer(
     cls=_Group, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
 )
 
-for _module in (solve, compare, verify, sweep, reproduce, simulate, bounds, channels):
-    app.command(_module.__name__.rpartition(".")[2], cls=_Command)(_module.command)
+# Each command is the function `command` in the module of its name.
+for _name in ("solve", "compare", "verify", "sweep", "reproduce", "simulate", "bounds", "channels"):
+    app.command(_name, cls=_Command)(importlib.import_module(f"fbcopt._cli.{_name}").command)
 
 
 @app.callback(invoke_without_command=True)
 def _program(
-    context: typer.Context,
-    version: Annotated[
-        bool, typer.Option("--version", metavar="", help="Print the version.")
-    ] = False,
+    context: typer.Context, version: bool = option("--version", "Print the version.", False)
 ) -> None:
     """Certified rate optimisation for short-packet successive relaying."""
     if version:
@@ -74,8 +62,8 @@ def _invoke(arguments: Sequence[str]) -> int:
     arguments = [lists.plain_minus(word) for word in arguments]
     lists.refuse_spaced(arguments)
     program = typer.main.get_command(app)
-    try:
-        with program.make_context("fbcopt", arguments) as context:
+    try:  # `compare` takes the arguments from `context.obj`, to quote them in its report.
+        with program.make_context("fbcopt", arguments, obj=tuple(arguments)) as context:
             program.invoke(context)
     except typer.Exit as end:
         return end.exit_code

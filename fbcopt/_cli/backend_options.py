@@ -3,9 +3,7 @@
 import contextlib
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 import fbcopt
 from fbcopt._cli import lists
@@ -13,15 +11,6 @@ from fbcopt._cli.output import say, solvers_to_stderr
 
 if TYPE_CHECKING:
     from fbcopt.extend import Backend, Formulation
-
-BackendSettings = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--backend-option",
-        metavar="NAME=VALUE",
-        help="An option of the solver, or scaling, max_rounds or threads. Repeatable.",
-    ),
-]
 
 
 def one(name: str | None, texts: list[str] | None, formulation: "Formulation") -> "Backend":
@@ -38,7 +27,7 @@ def several(names: list[str], texts: list[str]) -> dict[str, "Backend | str"]:
     """The backends by label. An option goes to the one that it names, or to all that take it."""
     settings = _settings(texts, names)
     common = settings.get("", {})
-    takers: dict[str, list[str]] = {option: [] for option in common}
+    accepted_by: dict[str, list[str]] = {option: [] for option in common}
     refusals = {}
     backends: dict[str, Backend | str] = {}
     for name in names:
@@ -52,13 +41,13 @@ def several(names: list[str], texts: list[str]) -> dict[str, "Backend | str"]:
         for option in sorted(common, key=lambda option: option != "solver"):
             try:
                 backend = _set(backend, {option: common[option]}, settings.get(name, {}))
-                takers[option].append(name)
+                accepted_by[option].append(name)
             except fbcopt.InputError as error:
                 refusals[option] = error
         # A row names the solver that ran.
         renamed = backend.name != fbcopt.extend.get_backend(name).name
         backends[f"{name} as {backend.name}" if renamed else name] = backend
-    for option, own in takers.items():
+    for option, own in accepted_by.items():
         if not own:
             raise refusals.get(option) or fbcopt.InputError(f"no backend here can take {option}")
         if len(own) < len(names):

@@ -3,11 +3,11 @@
 from typing import Any
 
 import fbcopt
-from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
+from fbcopt._cli.design import DesignOptions, exit_unless_optimal
 from fbcopt._cli.options import ProblemOptions, with_groups
-from fbcopt._cli.output import print_draws, print_facts, print_table, say
+from fbcopt._cli.output import print_draws, print_facts, print_table
 from fbcopt._cli.progress import progress_bar
-from fbcopt._cli.report import Format, Report
+from fbcopt._cli.report import Report
 from fbcopt._results.text import cell
 
 _MEANINGS = {
@@ -28,16 +28,15 @@ _ASSUMPTION = (
 
 @with_groups
 def command(given: ProblemOptions, design: DesignOptions, report: Report) -> None:
-    """Bound the throughput that real codes can have, beside the normal approximation.
+    """Bound the throughput of real codes, and compare it with the normal approximation.
 
-    The converse assumes that every codeword, and not only their mean, is within the power.
+    The converse assumes a power limit on every codeword, and not only on their mean.
 
     Example: fbcopt bounds --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20
     """
     import numpy as np
 
     solution = design.solve(given)
-    exit_if_infeasible(solution)
     with progress_bar("Bounding draws") as progress:
         table = fbcopt.network_bounds(solution, progress=progress)
     if draws := given.channels.draw_names:
@@ -51,9 +50,8 @@ def command(given: ProblemOptions, design: DesignOptions, report: Report) -> Non
         print(f"\n{_ASSUMPTION}")
 
     report.give(lambda full: {**table, "payload_bits": np.array(list(table.payload_bits))}, show)
-    if report.format in (Format.JSON, Format.CSV):
-        say("note", _ASSUMPTION)
-    exit_unless_settled(solution)
+    report.note(_ASSUMPTION)
+    exit_unless_optimal(solution)
 
 
 def _show_batch(table: Any, names: Any, target: float) -> None:

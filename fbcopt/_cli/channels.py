@@ -2,13 +2,13 @@
 
 import shlex
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from fbcopt._cli.options import FILE_HELP, FileOptions, with_groups
-from fbcopt._cli.output import print_table, say, shown_rows
-from fbcopt._cli.report import Format, Report
+from fbcopt._cli.output import print_table, shown_rows
+from fbcopt._cli.report import Report
 from fbcopt._results.text import printable
 
 if TYPE_CHECKING:
@@ -19,11 +19,9 @@ _SHOWN_ROWS = 30
 
 @with_groups
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help=FILE_HELP)],
-    given: FileOptions,
-    report: Report,
+    given: FileOptions, report: Report, file: str = typer.Argument(metavar="FILE", help=FILE_HELP)
 ) -> None:
-    """Show a file's gains as they are read, and the options that read them with no guess.
+    """Show how a file's gains are read, and the options that make this explicit.
 
     Example: fbcopt channels examples/relays.csv
     """
@@ -34,8 +32,7 @@ def command(
         _show(channels)
         print(f"\n{printable(options)}")
 
-    if report.format in (Format.JSON, Format.CSV):
-        say("note", options)
+    report.note(options)
     report.give(lambda full: _draws(channels), show)
 
 

@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
+from rich.cells import cell_len
+
 from fbcopt._results.text import Column
 
 _USUAL_WIDTH = 80
@@ -14,11 +16,12 @@ _NARROWEST, _LONGEST = 16, 40
 
 
 def _width(column: Column) -> int:
-    return max(map(_length, [*column.heading.split("\n"), *column.cells]))
+    return max(map(cell_len, [*column.heading.split("\n"), *column.cells]))
 
 
 def _least(column: Column) -> int:
-    longest = max(map(_length, " ".join([column.heading, *column.cells]).split()), default=0)
+    """The smallest width to which a column may be wrapped."""
+    longest = max(map(cell_len, " ".join([column.heading, *column.cells]).split()), default=0)
     if column.words:
         return min(_width(column), max(_NARROWEST, min(longest, _LONGEST)))
     return longest if any(" " in cell for cell in column.cells) else _width(column)
@@ -29,8 +32,8 @@ def lines(columns: Sequence[Column]) -> Iterator[str]:
     # A pipe or a file has no edge.
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
     widths, gaps = [_width(column) for column in columns], len(columns) - 1
-    snug = _USUAL_WIDTH if room == sys.maxsize else room
-    if sum(widths) + gaps <= snug < sum(widths) + 2 * gaps:
+    target = _USUAL_WIDTH if room == sys.maxsize else room
+    if sum(widths) + gaps <= target < sum(widths) + 2 * gaps:  # It fits only with narrow gaps.
         yield from _block(columns, room, " ")
         return
     blocks = [[columns[0]]]
@@ -40,7 +43,8 @@ def lines(columns: Sequence[Column]) -> Iterator[str]:
             blocks.append([columns[0]])
         blocks[-1].append(column)
     for number, block in enumerate(blocks):
-        yield from [""] * bool(number)
+        if number:
+            yield ""
         yield from _block(block, room, "  ")
 
 
@@ -66,21 +70,13 @@ def _block(columns: Sequence[Column], room: int, gap: str) -> Iterator[str]:
 
 
 def _wrap(text: str, width: int) -> list[str]:
-    return [
-        part
-        for line in text.split("\n")
-        for part in (
-            [line] if _length(line) <= width else textwrap.wrap(line, width, break_on_hyphens=False)
-        )
-    ]
+    parts = []
+    for line in text.split("\n"):
+        fits = cell_len(line) <= width
+        parts += [line] if fits else textwrap.wrap(line, width, break_on_hyphens=False)
+    return parts
 
 
 def _pad(text: str, width: int, column: Column) -> str:
-    space = " " * (width - _length(text))
+    space = " " * (width - cell_len(text))
     return text + space if column.words else space + text
-
-
-def _length(text: str) -> int:
-    from rich.cells import cell_len
-
-    return cell_len(text)

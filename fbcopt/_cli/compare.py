@@ -1,83 +1,65 @@
 """``fbcopt compare``."""
 
 import contextlib
-import dataclasses
 import inspect
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 import fbcopt
 from fbcopt._base.atomic import check_folder
-from fbcopt._cli import backend_options, compare_view, design, lists
-from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
+from fbcopt._cli import backend_options, compare_view, lists
+from fbcopt._cli.design import FormulationOptions
+from fbcopt._cli.options import ProblemOptions, SeedOption, option, with_groups
 from fbcopt._cli.output import say, solvers_to_stderr
-from fbcopt._cli.problems import ProblemsOption, chosen, typed
+from fbcopt._cli.problems import ProblemsOption, chosen, is_typed
 from fbcopt._cli.progress import progress_bar
 from fbcopt._cli.report import Report
 
 
-@dataclasses.dataclass(frozen=True)
-class Demands:
-    """Options for those formulations that have them."""
+class CompareOptions(FormulationOptions):
+    """The solver configurations that are compared, and how they are run."""
 
-    bits: Annotated[str | None, typer.Option(metavar="LIST", help=design.BITS_HELP)] = None
-    min_rate: Annotated[str | None, typer.Option(metavar="LIST", help=design.MIN_RATE_HELP)] = None
-    peak_power: Annotated[
-        float | None, typer.Option(metavar="X", help="The most power of one transmission, in P.")
-    ] = None
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help=design.OPTION_HELP)
-    ] = None
+    relays: str = option("LIST", "Numbers of relays in the random problems.", "3")
+    formulations: str | None = option("NAMES", "The default is the paper's four, and all plug-ins.")
+    backends: str | None = option("NAMES", "The default is all that are installed.")
+    backend_option: list[str] | None = option(
+        "NAME=VALUE", "For each backend that takes it, or for one: slsqp.ftol=1e-9. Repeatable."
+    )
+    scaling: str | None = option(
+        "NAMES",
+        "scaled (the default), plain or scaled,plain. plain is the problem as the paper prints "
+        "it, at the solver's default settings.",
+    )
+    timeout: float = option("SECONDS", "The time limit of one solve. Give inf for no limit.", 60)
+    no_isolate: bool = option("--no-isolate", "Solve in this process, with no time limit.", False)
+    out: Path | None = option("DIR", "Write every solve, the plots and a report to this folder.")
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `fbcopt.compare`, apart from the formulations' own options."""
+        backends: Any = lists.names(self.backends)
+        if settings := self.backend_option:
+            backends = backend_options.several(backends or fbcopt.available_backends(), settings)
+        return {
+            "relays": lists.counts("--relays", self.relays),
+            "formulations": lists.names(self.formulations),
+            "backends": backends,
+            "scaling": lists.names(self.scaling),
+            "timeout": self.timeout,
+            "isolate": not self.no_isolate,
+        }
 
 
 @with_groups
 def command(
     context: typer.Context,
+    asked: CompareOptions,
     given: ProblemOptions,
-    demands: Demands,
-    relays: Annotated[
-        str, typer.Option(metavar="LIST", help="Relay counts of the random problems.")
-    ] = "3",
-    problems: ProblemsOption = 50,
-    formulations: Annotated[
-        str | None, typer.Option(metavar="NAMES", help="By default, the paper's four and plug-ins.")
-    ] = None,
-    backends: Annotated[
-        str | None, typer.Option(metavar="NAMES", help="By default, all that are installed.")
-    ] = None,
-    backend_option: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUE",
-            help="For every backend that takes it, or as slsqp.ftol=1e-9 for one. Repeatable.",
-        ),
-    ] = None,
-    scaling: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAMES",
-            help="scaled (the default), plain (as printed, at stock settings) or scaled,plain.",
-        ),
-    ] = None,
-    timeout: Annotated[
-        float, typer.Option(metavar="SECONDS", help="The time limit of one solve; inf for none.")
-    ] = 60,
-    no_isolate: Annotated[
-        bool,
-        typer.Option(
-            "--no-isolate", metavar="", help="Solve in this process, where no hang is stopped."
-        ),
-    ] = False,
-    seed: SeedOption = 0,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write every solve, the plots and a report here."),
-    ] = None,
-    *,
     report: Report,
+    problems: ProblemsOption = 50,
+    seed: SeedOption = 0,
 ) -> None:
     """Run formulations on backends, and check what each backend claims.
 
@@ -85,70 +67,38 @@ def command(
     """
     from fbcopt._cli import compare_report
 
-    subject, sizes = chosen(context, given, problems), lists.counts("--relays", relays)
+    subject, out = chosen(context, given, problems), asked.out
     if out is not None:
         check_folder(out)
-    methods, scalings = (
-        None if text is None else lists.names(text) for text in (formulations, scaling)
-    )
-    solvers: Any = None if backends is None else lists.names(backends)
-    if backend_option:
-        solvers = backend_options.several(solvers or fbcopt.available_backends(), backend_option)
-    options = design.given_options(demands)
+    keywords, options = asked.keywords(), asked.options()
     if taken := options.keys() & inspect.signature(fbcopt.compare).parameters.keys():
         raise fbcopt.InputError(
             f"--option {min(taken)} is a setting of compare, not of a formulation"
         )
-    if (
-        "plain" in (scalings or ())
-        and "scs" in (solvers or ["scs"])
-        and "--timeout" not in typed(context)
-    ):
+    has_scs = "scs" in (keywords["backends"] or ["scs"])
+    if has_scs and "plain" in (keywords["scaling"] or ()) and not is_typed(context, "timeout"):
         say("note", "plain SCS takes seconds to give up on a problem; --timeout 3 shortens the run")
-    checkpoint = out and compare_report.Checkpoint(out, _command_line(context))
-    keeping = checkpoint.on_interrupt() if checkpoint else contextlib.nullcontext()
-    with keeping, progress_bar("Solving") as progress, solvers_to_stderr():
-        table, runs = fbcopt.compare(
-            subject,
-            relays=sizes,
-            formulations=methods,
-            backends=solvers,
-            scaling=scalings,
-            timeout=timeout,
-            isolate=not no_isolate,
-            seed=seed,
-            return_runs=True,
-            progress=progress,
-            _watch=checkpoint.follow if checkpoint else None,
-            **options,
-        )
+    line = shlex.join(["fbcopt", *context.obj])
+    checkpoints = compare_report.checkpoints(out, line) if out else contextlib.nullcontext()
+    with checkpoints as watch, progress_bar("Solving") as progress, solvers_to_stderr():
+        running: Any = {"seed": seed, "progress": progress, "_watch": watch}
+        table, runs = fbcopt.compare(subject, return_runs=True, **keywords, **running, **options)
 
     def write_folder() -> None:
         if out is not None:
             origin = f"random, from seed {seed}" if isinstance(subject, int) else "the user's own"
-            asked = timeout, methods, solvers, scalings, options
-            compare_report.save(
-                out, table, runs, compare_report.Run(_command_line(context), origin, *asked)
-            )
+            head = compare_report.head(line, origin, asked.timeout)
+            compare_report.save(out, table, runs, head, compare_report.setup(keywords, options))
 
     report.give(lambda full: table, lambda: compare_view.show(table), write_folder)
     compare_view.remark(table)
     if out is not None:
         say("note", f"wrote {out / 'report.md'}, with its tables and plots")
 
-    # A solver that is not installed is a shortfall only if it was asked for.
+    # A solver that is not installed counts as a failure only if it was asked for by name.
     absent = any(
         names is not None and not table.groupby(column).problems.max().all()
-        for column, names in (("formulation", formulations), ("backend", backends))
+        for column, names in (("formulation", asked.formulations), ("backend", asked.backends))
     )
     if absent or not (runs.certified | (runs.status == "infeasible")).all():
         raise typer.Exit(1)
-
-
-def _command_line(context: typer.Context) -> str:
-    options = typed(context)
-    words = [str(options.pop("--file"))] if "--file" in options else []
-    for flag, value in options.items():
-        for one in value if isinstance(value, list | tuple) else [value]:
-            words += [flag] if one is True else [flag, str(one)]
-    return shlex.join(["fbcopt", "compare", *words])

@@ -1,7 +1,6 @@
 """What ``fbcopt compare --out`` writes: both tables, the plots and a Markdown report."""
 
 import contextlib
-import dataclasses
 import datetime
 import math
 import platform
@@ -10,19 +9,19 @@ import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 import fbcopt
 from fbcopt._base.atomic import write_text
 from fbcopt._base.cores import available_cores
 from fbcopt._cli.compare_view import LABELS, legend, readable, subject
 from fbcopt._cli.output import say
+from fbcopt._compare import entrants
 from fbcopt._results import markdown
 from fbcopt._results.save import save_records
 from fbcopt._results.text import laid_out, printable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "ecos", "scs", "clarabel", "highspy", "casadi")
 _PLOTS = {
@@ -41,75 +40,58 @@ This run has not finished. [runs.csv](runs.csv) has the solves that it finished,
 [summary.csv](summary.csv) sums them up. Any plots in this folder are from an earlier run.
 """
 _PLAIN = """\
-A plain row had the problem as the paper prints it, at the solver's stock settings, with no
-rescaling and no retry. It starts where every link has an equal share of half the budget; each
-level of `swapped` starts between the last two minimisers. fbcopt scales nothing for `newton`
-or a plug-in, so those run alike in both."""
+In a plain row, the solver was given the problem as the paper prints it, at its default settings,
+with no rescaling and no second attempt. At the starting point, the links share half of the error
+budget equally. Each level of `swapped` starts between the last two minimisers. fbcopt does not
+scale the problem for `newton` or for a plug-in, so their plain and scaled rows are the same."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Run:
-    """How the comparison was asked for. The last four are the arguments of `fbcopt.compare`."""
-
-    command: str
-    origin: str
-    timeout: float
-    formulations: Any
-    backends: Any
-    scaling: Any
-    options: dict[str, Any]
-
-
-def save(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame", run: Run) -> None:
+def save(folder: Path, table: pd.DataFrame, runs: pd.DataFrame, head: str, setup: str) -> None:
     """Write every file. The report comes last, so that all it links to exists."""
     _save_tables(folder, table, runs)
     runs = runs[runs.status != "infeasible"]
     plots = _draw(folder, runs) if len(runs) else []
-    write_text(folder / "report.md", "\n".join(_report(table, runs, run, plots)) + "\n")
+    write_text(folder / "report.md", "\n".join([head, *_results(table, runs, plots), setup]))
 
 
-class Checkpoint:
-    """Keeps the finished solves of a run in its folder, in case the run ends early."""
+@contextlib.contextmanager
+def checkpoints(folder: Path, command: str) -> Iterator[Callable[[Any], None]]:
+    """Keep the finished solves in the folder, in case the run within ends early.
 
-    def __init__(self, folder: Path, command: str) -> None:
-        self._folder, self._command = folder, printable(command)
-        self._tables: Callable[[], Any] | None = None
-        self._saved = time.monotonic()
+    This yields a function to call after each solve. Its argument is a function that gives the
+    summary and the solves so far.
+    """
+    latest: Any = None
+    saved_at = time.monotonic()
 
-    def follow(self, tables: Callable[[], Any]) -> None:
-        """Note a solve. ``tables`` gives the summary and the solves so far."""
-        self._tables = tables
-        if time.monotonic() - self._saved >= _CHECKPOINT_SECONDS:
-            with contextlib.suppress(fbcopt.InputError):  # The last write reports a full disk.
-                self._save()
-
-    @contextlib.contextmanager
-    def on_interrupt(self) -> Iterator[None]:
-        """Save if what runs within does not come to its end."""
-        try:
-            yield
-        except BaseException:
-            if solves := self._save():
-                say("note", f"kept the {solves:,} finished solves in {self._folder / 'runs.csv'}")
-            raise
-
-    def _save(self) -> int:
-        """Write the solves so far, if there are any, and return their number."""
-        if self._tables is None:
-            return 0
-        (table, runs), self._saved = self._tables(), time.monotonic()
-        _save_tables(self._folder, table, runs)
-        text = _UNFINISHED.format(command=self._command)
-        write_text(self._folder / "report.md", text)
+    def write() -> int:
+        table, runs = latest()
+        _save_tables(folder, table, runs)
+        write_text(folder / "report.md", _UNFINISHED.format(command=printable(command)))
         return len(runs)
 
+    def watch(tables: Callable[[], Any]) -> None:
+        nonlocal latest, saved_at
+        latest = tables
+        if time.monotonic() - saved_at >= _CHECKPOINT_SECONDS:
+            with contextlib.suppress(fbcopt.InputError):  # The last write reports a full disk.
+                write()
+            saved_at = time.monotonic()
 
-def _save_tables(folder: Path, table: "pd.DataFrame", runs: "pd.DataFrame") -> None:
+    try:
+        yield watch
+    except BaseException:
+        if latest is not None and (solves := write()):
+            say("note", f"kept the {solves:,} finished solves in {folder / 'runs.csv'}")
+        raise
+
+
+def _save_tables(folder: Path, table: pd.DataFrame, runs: pd.DataFrame) -> None:
     save_records(folder / "runs.csv", lambda full: runs)
     save_records(folder / "summary.csv", lambda full: table)
 
 
-def _draw(folder: Path, runs: "pd.DataFrame") -> list[str]:
+def _draw(folder: Path, runs: pd.DataFrame) -> list[str]:
     from fbcopt import plot
     from fbcopt.plot import _style as style
     from fbcopt.plot._comparison import panels
@@ -126,14 +108,15 @@ def _draw(folder: Path, runs: "pd.DataFrame") -> list[str]:
     return list(figures)
 
 
-def _report(
-    table: "pd.DataFrame", runs: "pd.DataFrame", run: Run, plots: list[str]
-) -> Iterator[str]:
-    yield "# Comparison of backends\n"
-    yield f"    {printable(run.command)}\n"
+def head(command: str, origin: str, timeout: float) -> str:
+    """The start of the report: the command, the date, and where the problems came from."""
     today = datetime.datetime.now(datetime.UTC).date()
-    limit = f"A solve may take {run.timeout:g} s." if math.isfinite(run.timeout) else ""
-    yield f"Run on {today}. The problems are {run.origin}. {limit}".rstrip() + "\n"
+    limit = f" A solve may take {timeout:g} s." if math.isfinite(timeout) else ""
+    title = f"# Comparison of backends\n\n    {printable(command)}\n\n"
+    return f"{title}Run on {today}. The problems are {origin}.{limit}\n"
+
+
+def _results(table: pd.DataFrame, runs: pd.DataFrame, plots: list[str]) -> Iterator[str]:
     yield "## Results\n"
     yield from _table(table, readable(table))
     yield legend(table)
@@ -145,19 +128,13 @@ def _report(
         yield "- " + markdown.literal(f"{subject(row)}: {row.note}")
     if len(runs):
         yield "\n## Success against the error target\n"
-        yield "How many problems were certified, of those with each target.\n"
+        yield "Each cell gives the certified problems, out of all with that error target.\n"
         yield from _success(runs)
         yield "## Plots"
         yield from (f"\n![{_PLOTS[name]}]({name}.png)" for name in plots)
-    yield "\n## Machine, versions and options\n"
-    yield "- " + markdown.literal(
-        f"{_processor()}, {available_cores()} cores, {platform.platform()}"
-    )
-    yield f"- Python {platform.python_version()}, {', '.join(_versions())}"
-    yield from ("- " + markdown.literal(line) for line in _settings(run))
 
 
-def _success(runs: "pd.DataFrame") -> Iterator[str]:
+def _success(runs: pd.DataFrame) -> Iterator[str]:
     groups = runs.groupby(list(LABELS), sort=False)
     counts = [own.certified.groupby(own.error).agg(["sum", "size"]) for _, own in groups]
     columns = {
@@ -170,18 +147,23 @@ def _success(runs: "pd.DataFrame") -> Iterator[str]:
     return _table(groups.head(1), columns)
 
 
-def _table(labels: "pd.DataFrame", figures: dict[str, list[str]]) -> Iterator[str]:
+def _table(labels: pd.DataFrame, figures: dict[str, list[str]]) -> Iterator[str]:
     yield from markdown.table(laid_out({n: labels[n] for n in LABELS} | figures, left=LABELS))
     yield ""
 
 
-def _settings(run: Run) -> Iterator[str]:
-    from fbcopt._compare import entrants
-
-    methods = entrants.formulations(run.formulations, run.options)
-    solvers = entrants.backends(run.backends, run.scaling)
-    shown = (one for one in (*methods, *solvers) if getattr(one.plugin, "__dataclass_fields__", ()))
-    yield from dict.fromkeys(f"{one.label}: {one.plugin!r}" for one in shown)
+def setup(keywords: dict[str, Any], options: dict[str, Any]) -> str:
+    """The end of the report: the machine, the versions, and each solver configuration."""
+    lines = [
+        f"{_processor()}, {available_cores()} cores, {platform.platform()}",
+        f"Python {platform.python_version()}, {', '.join(_versions())}",
+    ]
+    formulations = entrants.formulations(keywords["formulations"], options)
+    for one in formulations + entrants.backends(keywords["backends"], keywords["scaling"]):
+        if getattr(one.plugin, "__dataclass_fields__", ()):
+            lines.append(f"{one.label}: {one.plugin!r}")
+    items = "".join(f"- {markdown.literal(line)}\n" for line in dict.fromkeys(lines))
+    return f"\n## Machine, versions and options\n\n{items}"
 
 
 def _versions() -> Iterator[str]:

@@ -1,7 +1,6 @@
 """The summary of ``fbcopt compare`` as text for a reader."""
 
 import math
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from fbcopt._cli.output import print_table, say, typesetting
@@ -11,35 +10,36 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = ("formulation", "backend", "scaling")
-LEGEND = """\
-Problems: {problems:,}. Certified means that the gap (in the objective) and the relative
-violation are at most 1e-6; the largest are shown. Rounds are a solve's calls of
-the solver, and inner fails all the calls that it did not report as solved.
-Iterations, rounds and times are medians; an uncertified solve takes for ever."""
-POWER = """\
-In power, the native search finds the powers and their bound for every backend,
-and its time is part of the set-up. A backend solves only the rates at them."""
+_LEGEND = """\
+Problems: {problems:,}. A solve is certified if its optimality gap and its relative
+constraint violation are at most 1e-6. The largest of each is shown. Rounds are
+the solver calls in one solve. Inner fails are all the calls that did not report
+success. Iterations, rounds and times are medians, in which a solve that is not
+certified counts as infinitely slow."""
+_POWER = """\
+For power, fbcopt's own search finds the powers and their bound. Its time is part
+of the set-up. The backend only optimises the rates at those powers."""
 
 
 def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
     """The summary's figures as short texts, under short headings."""
 
-    def texts(values: Iterable[float], spec: str) -> list[str]:
-        return ["-" if math.isnan(v) else format(v, spec) if v else "0" for v in values]
+    def text(value: float, spec: str) -> str:
+        return "-" if math.isnan(value) else format(value, spec) if value else "0"
 
     def counts(values: "pd.Series") -> list[str]:
-        return [
-            texts([v], ".0e" if v >= 1e5 else ".0f")[0] for v in values.where(table.problems > 0)
-        ]
+        return [text(v, ".0e" if v >= 1e5 else ".0f") for v in values.where(table.problems > 0)]
 
     def milliseconds(seconds: "pd.Series") -> list[str]:
-        return [texts([ms], f".{(ms < 100) + (ms < 10)}f")[0] for ms in 1e3 * seconds]
+        return [
+            text(ms, ".2f" if ms < 10 else ".1f" if ms < 100 else ".0f") for ms in 1e3 * seconds
+        ]
 
     return {
-        "claimed": texts(table.claimed.where(table.problems > 0), ".0f"),
-        "certified": texts(table.certified.where(table.problems > 0), ".0f"),
-        "gap": texts(table.max_gap, ".0e"),
-        "viol.": texts(table.max_violation, ".0e"),
+        "claimed": [text(count, ".0f") for count in table.claimed.where(table.problems > 0)],
+        "certified": [text(count, ".0f") for count in table.certified.where(table.problems > 0)],
+        "gap": [text(gap, ".0e") for gap in table.max_gap],
+        "viol.": [text(violation, ".0e") for violation in table.max_violation],
         "iter.": counts(table.median_iterations),
         "rounds": counts(table.median_rounds),
         "inner\nfails": counts(table.inner_failures),
@@ -51,13 +51,13 @@ def readable(table: "pd.DataFrame") -> dict[str, list[str]]:
 
 def legend(table: "pd.DataFrame") -> str:
     """What the columns mean, and which part of a solve is the backend's own."""
-    text = LEGEND.format(problems=table.problems.max())
-    return f"{text}\n{POWER}" if (table.formulation == "power").any() else text
+    text = _LEGEND.format(problems=table.problems.max())
+    return f"{text}\n{_POWER}" if (table.formulation == "power").any() else text
 
 
 def subject(row: Any) -> str:
     """What a row of the summary is about."""
-    return f"{row.formulation} on {row.backend}{', plain' * (row.scaling == 'plain')}"
+    return f"{row.formulation} on {row.backend}{', plain' if row.scaling == 'plain' else ''}"
 
 
 def show(table: "pd.DataFrame") -> None:

@@ -42,7 +42,7 @@ def _expand(option: str, item: str) -> list[Decimal]:
         raise ValueError(f"{item!r} has too many colons")
     start, step, stop = parts if len(parts) == 3 else (parts[0], Decimal(1), parts[1])
     fix = ""
-    if len(parts) == 3 and stop and (step - start) / stop >= 1:  # Sensible in Python's order.
+    if len(parts) == 3 and stop and (step - start) / stop >= 1:  # Perhaps start:stop:step.
         fix = f" (for {start} to {step} in steps of {stop}, write {start}:{stop}:{step})"
     if not step or (stop - start) / step < 0:
         raise ValueError(f"the range {item!r} never reaches its end{fix}")
@@ -81,13 +81,13 @@ def counts(option: str, text: str) -> list[int]:
     return [int(value) for value in _values(option, text, whole=True)]
 
 
-def names(text: str) -> list[str]:
-    """The names of a comma-separated list."""
-    return [name.strip() for name in text.split(",") if name.strip()]
+def names(text: str | None) -> list[str] | None:
+    """The names of a comma-separated list, or None if the option was not given."""
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def count(text: str | int) -> int:
-    """One whole number such as ``1e6``, for ``typer.Option(parser=count, metavar="N")``."""
+    """One whole number such as ``1e6``, as the parser of an option."""
     try:
         return _integer(_decimal(str(text)))
     except ValueError as error:

@@ -1,6 +1,6 @@
 """Options that commands share.
 
-A command takes a whole group as one parameter::
+A command takes a whole `Group` of options as one parameter::
 
     @with_groups
     def command(given: ProblemOptions, report: Report) -> None:
@@ -8,11 +8,10 @@ A command takes a whole group as one parameter::
 """
 
 import contextlib
-import dataclasses
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,121 +24,133 @@ from fbcopt._cli.output import say
 if TYPE_CHECKING:
     from fbcopt._files import Channels
 
+FILE_HELP = "Channel gains: text, xlsx, mat, npy, npz or JSON. Give - for standard input."
+_MOST_PATH_GAIN = 0.01  # A path loss of 20 dB. Any real radio link loses more.
+
 SeedOption = Annotated[
-    int, typer.Option(parser=lists.count, metavar="N", help="Seed of the random numbers.")
-]
-FormulationOption = Annotated[
-    str,
-    typer.Option(
-        metavar="NAME",
-        help="original, linearized, swapped, approximate, power, max-min, least-energy, "
-        "least-error, least-blocklength or a plug-in.",
-    ),
-]
-BackendOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME",
-        help="newton (the default), slsqp, trust-constr, ipopt, ecos, scs, clarabel, highs, "
-        "cvxpy:NAME or a plug-in.",
-    ),
+    int, typer.Option(parser=lists.count, metavar="N", help="The seed of the random numbers.")
 ]
 
 
-def in_panel(panel: str, metavar: str, help: str, **more: Any) -> Any:
-    """An option that `--help` lists under a heading."""
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
+def option(form: str, help: str, default: Any = None, panel: str | None = None, **more: Any) -> Any:
+    """An option of a command or of a `Group`. ``--help`` lists it under the heading ``panel``.
+
+    ``form`` is the word that stands for the value in ``--help``. An N is a whole number, which
+    may be written as 1e6. For an option that takes no value, ``form`` is the flag itself.
+    """
+    flags, metavar = ([form], "") if form.startswith("--") else ([], form)
+    more.setdefault("parser", lists.count if form == "N" else None)
+    return typer.Option(default, *flags, metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
-def no_log_term_switch(panel: str) -> Any:
-    return typer.Option(
-        "--no-log-term", metavar="", help="Drop log2(n)/(2n) from the rate.", rich_help_panel=panel
-    )
+class Group:
+    """Options that belong together. Each annotated attribute of a subclass is an `option`."""
+
+    def __init__(self, **values: Any) -> None:
+        defaults = {one.name: one.default.default for one in self.parameters()}
+        vars(self).update(defaults | values)
+
+    @classmethod
+    def parameters(cls) -> list[inspect.Parameter]:
+        """The options as the parameters of a command, with the inherited ones last."""
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        return [
+            inspect.Parameter(name, keyword, default=getattr(cls, name), annotation=kind)
+            for base in cls.__mro__
+            for name, kind in inspect.get_annotations(base).items()
+        ]
 
 
-DISPERSION_HELP = "awgn, iid, unit or half."
-_MOST_PATH_GAIN = 0.01
-_one = lists.single(float)
-_problem = functools.partial(in_panel, "Problem")
-_radio = functools.partial(in_panel, "Link budget")
-_file = functools.partial(in_panel, "Channel file")
-_columns = functools.partial(in_panel, "Channel file: columns, by name or by position from 1")
-_links = functools.partial(in_panel, "Channel file: links")
-FILE_HELP = "Channel gains: text, xlsx, mat, npy, npz or JSON; - is stdin."
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one option for each attribute of the groups among its parameters.
+
+    A parameter of the command itself, or an option of an earlier group, hides a later option of
+    the same name. That one keeps its default.
+    """
+    own = inspect.signature(command, eval_str=True).parameters
+    groups = [name for name in own if Group in getattr(own[name].annotation, "__mro__", ())]
+    flat: list[inspect.Parameter] = []
+    members: dict[str, list[str]] = {}
+    for name, parameter in own.items():
+        if name not in groups:
+            flat.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+            continue
+        for member in parameter.annotation.parameters():
+            if member.name not in (*own, *(earlier.name for earlier in flat)):
+                flat.append(member)
+                members.setdefault(name, []).append(member.name)
+    # Help shows its panels in the order of their first options. Those of the file go last.
+    flat.sort(key=FileOptions.parameters().__contains__)
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        for path in values.get("save") or ():
+            _refuse_overwriting(values.get("file"), path)
+        for name in groups:
+            values[name] = own[name].annotation(**{key: values.pop(key) for key in members[name]})
+        command(**values)
+
+    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return spread
 
 
-def _switch(flag: str, help: str, panel: str = "Channel file") -> Any:
-    return typer.Option(flag, metavar="", help=help, rich_help_panel=panel)
+def _refuse_overwriting(file: str | None, saved: Path) -> None:
+    with contextlib.suppress(OSError):
+        if file is not None and saved.expanduser().samefile(Path(file).expanduser()):
+            raise fbcopt.InputError(f"--save {saved} would replace the channel file")
 
 
-@dataclasses.dataclass(frozen=True)
-class FileOptions:
+problem_option = functools.partial(option, panel="Problem")
+_radio = functools.partial(option, panel="Link budget")
+_file = functools.partial(option, panel="Channel file")
+_column = functools.partial(option, panel="Channel file: columns, by name or by position from 1")
+_links = functools.partial(option, panel="Channel file: links")
+
+
+class FileOptions(Group):
     """How to read a channel file: the keywords of ``fbcopt.read_channels``."""
 
-    layout: Annotated[
-        str | None, _file("KIND", "What the rows are: relays, draws, links or matrix (of nodes).")
-    ] = None
-    relays: Annotated[int | None, _file("N", "How many relays the file holds.")] = None
-    draws_axis: Annotated[
-        int | None, _file("0|1", "Axis of an array that holds the draws: 0 rows, 1 columns.")
-    ] = None
-    unit: Annotated[
-        str | None,
-        _file("NAME", "gain, amplitude, db, loss, loss-db or dbm. By default, the header's."),
-    ] = None
-    tx_dbm: Annotated[float | None, _file("DBM", "Transmit power, for readings in dBm.")] = None
-    noise_dbm: Annotated[
-        float | None, _file("DBM", "Noise power. With --tx-dbm, it sets the SNR.")
-    ] = None
-    where: Annotated[
-        list[str] | None, _file("COLUMN=VALUE", "Keep only such rows. Repeatable.")
-    ] = None
-    combine: Annotated[
-        str | None, _file("HOW", "mean or sum of a link's readings, in linear power.")
-    ] = None
-    missing: Annotated[
-        list[str] | None, _file("VALUE", "A number or text that means no reading. Repeatable.")
-    ] = None
-    drop_incomplete: Annotated[
-        bool | None, _switch("--drop-incomplete", "Leave out draws, or relays, that lack a gain.")
-    ] = None
-    as_is: Annotated[
-        bool | None,
-        _switch("--as-is", "Take every row as gains, even one like a total or a logger's code."),
-    ] = None
-    sheet: Annotated[str | None, _file("NAME", "Worksheet of an xlsx file.")] = None
-    variable: Annotated[str | None, _file("NAME", "The one array that holds both hops.")] = None
-    decimal: Annotated[str | None, _file("MARK", "Decimal mark: point or comma.")] = None
-    encoding: Annotated[str | None, _file("NAME", "Text encoding, such as cp1251.")] = None
-    sr_column: Annotated[str | None, _columns("NAME", "The source-relay hop.")] = None
-    rd_column: Annotated[str | None, _columns("NAME", "The relay-destination hop.")] = None
-    name_column: Annotated[str | None, _columns("NAME", "The relays' names, or none.")] = None
-    draw_column: Annotated[str | None, _columns("NAME", "What tells draws apart.")] = None
-    tx_column: Annotated[
-        str | None, _columns("NAME", "Each reading's transmit power in dBm, or none.")
-    ] = None
-    from_column: Annotated[str | None, _columns("NAME", "A link's sending node.")] = None
-    to_column: Annotated[str | None, _columns("NAME", "A link's receiving node.")] = None
-    value_column: Annotated[str | None, _columns("NAME", "A link's reading.")] = None
-    source: Annotated[str | None, _links("ID", "The source node.")] = None
-    destination: Annotated[str | None, _links("ID", "The destination node.")] = None
-    reciprocal: Annotated[
-        bool | None,
-        _switch(
-            "--reciprocal/--no-reciprocal",
-            "A link with no reading takes its opposite's.",
-            "Channel file: links",
-        ),
-    ] = None
+    layout: str | None = _file("KIND", "What the rows are: relays, draws, links or matrix.")
+    relays: int | None = _file("N", "The number of relays in the file.")
+    draws_axis: int | None = _file("0|1", "0 if each row is a draw, 1 if each column is a draw.")
+    unit: str | None = _file(
+        "NAME", "gain, amplitude, db, loss, loss-db or dbm. By default, it is read from the header."
+    )
+    tx_dbm: float | None = _file("DBM", "The transmit power, for readings in dBm.")
+    noise_dbm: float | None = _file("DBM", "The noise power. With --tx-dbm, it sets the SNR.")
+    where: list[str] | None = _file("COLUMN=VALUE", "Keep only the rows that match. Repeatable.")
+    combine: str | None = _file(
+        "HOW", "Take the mean or sum of a link's readings, in linear power."
+    )
+    missing: list[str] | None = _file("VALUE", "A value that marks a missing reading. Repeatable.")
+    drop_incomplete: bool | None = _file("--drop-incomplete", "Omit draws or relays with a gap.")
+    as_is: bool | None = _file("--as-is", "Keep values that look like totals or error codes.")
+    sheet: str | None = _file("NAME", "The worksheet of an xlsx file.")
+    variable: str | None = _file("NAME", "The array that holds both hops.")
+    decimal: str | None = _file("MARK", "The decimal mark: point or comma.")
+    encoding: str | None = _file("NAME", "The text encoding, such as cp1251.")
+    sr_column: str | None = _column("NAME", "The source-relay hop.")
+    rd_column: str | None = _column("NAME", "The relay-destination hop.")
+    name_column: str | None = _column("NAME", "The names of the relays, or none.")
+    draw_column: str | None = _column("NAME", "The draw that a row belongs to.")
+    tx_column: str | None = _column("NAME", "The transmit power of each reading in dBm, or none.")
+    from_column: str | None = _column("NAME", "The sending node of a link.")
+    to_column: str | None = _column("NAME", "The receiving node of a link.")
+    value_column: str | None = _column("NAME", "The reading of a link.")
+    source: str | None = _links("ID", "The source node.")
+    destination: str | None = _links("ID", "The destination node.")
+    reciprocal: bool | None = _links(
+        "--reciprocal/--no-reciprocal", "If a link has no reading, use that of the reverse link."
+    )
 
     def _keywords(self) -> dict[str, Any]:
-        values = {f.name: getattr(self, f.name) for f in dataclasses.fields(FileOptions)}
+        values = {one.name: getattr(self, one.name) for one in FileOptions.parameters()}
         return {name: value for name, value in values.items() if value is not None}
 
     def _refuse_unused(self, *used: str) -> None:
-        for name in self._keywords():
-            if name not in used:
-                raise fbcopt.InputError(f"--{name.replace('_', '-')} needs a channel file")
+        if unused := [name for name in self._keywords() if name not in used]:
+            raise fbcopt.InputError(f"--{unused[0].replace('_', '-')} needs a channel file")
 
     def read(self, file: str) -> "Channels":
         """Read a file (``-`` is standard input), and print how it was understood."""
@@ -149,16 +160,11 @@ class FileOptions:
         return channels
 
 
-@dataclasses.dataclass(frozen=True)
 class RadioOptions(FileOptions):
-    """The link budget, which can stand in for the SNR."""
+    """The link budget, which can take the place of the SNR."""
 
-    bandwidth: Annotated[
-        float | None, _radio("HZ", "In solve and sweep, adds bit/s and the latency of all slots.")
-    ] = None
-    noise_figure: Annotated[
-        float | None, _radio("DB", "With --bandwidth and --tx-dbm, it sets the SNR.")
-    ] = None
+    bandwidth: float | None = _radio("HZ", "In solve and sweep, also report bit/s and the latency.")
+    noise_figure: float | None = _radio("DB", "With --bandwidth and --tx-dbm, it sets the SNR.")
 
     @property
     def link_budget(self) -> "fbcopt.LinkBudget | None":
@@ -171,21 +177,20 @@ class RadioOptions(FileOptions):
             return None
         return fbcopt.LinkBudget(self.bandwidth, self.tx_dbm, self.noise_figure or 0.0)
 
-    def query_gains(self, strongest: float) -> None:
-        """Warn where a link budget meets gains that cannot include a path loss."""
+    def check_path_loss(self, strongest: float) -> None:
+        """Warn if a link budget is used with a gain that is too large to include a path loss."""
         if self.noise_figure is not None and strongest > _MOST_PATH_GAIN:
-            warnings.warn(
+            message = (
                 f"a gain of {strongest:.3g} is a path loss of under 20 dB. A link budget needs "
-                "gains that include the loss; for gains about 1, give --snr-db instead",
-                fbcopt.InputWarning,
-                stacklevel=1,
+                "gains that include the path loss; for gains near 1, give --snr-db instead"
             )
+            warnings.warn(message, fbcopt.InputWarning, stacklevel=1)
 
-    def refuse_idle_bandwidth(self) -> None:
+    def refuse_unused_bandwidth(self) -> None:
         """For the commands that report no times."""
         if self.bandwidth is not None and self.noise_figure is None:
             raise fbcopt.InputError(
-                "here --bandwidth only sets the SNR, with --tx-dbm and --noise-figure"
+                "in this command --bandwidth only sets the SNR; add --tx-dbm and --noise-figure"
             )
 
     def _keywords(self) -> dict[str, Any]:
@@ -195,23 +200,47 @@ class RadioOptions(FileOptions):
         return super()._keywords() | {"noise_dbm": radio.noise_dbm}
 
 
-@dataclasses.dataclass(frozen=True)
-class ProblemOptions(RadioOptions):
+class ModelOptions(Group):
+    """The form of the normal approximation."""
+
+    channel: str = problem_option("KIND", "complex or real.", "complex")
+    dispersion: str = problem_option("KIND", "awgn, iid, unit or half.", "awgn")
+    no_log_term: bool = problem_option("--no-log-term", "Omit log2(n)/(2n) from the rate.", False)
+
+    def model(self) -> dict[str, Any]:
+        """These options as keywords of `fbcopt.Problem` or `fbcopt.sweep`."""
+        log_term = not self.no_log_term
+        return {"channel": self.channel, "dispersion": self.dispersion, "log_term": log_term}
+
+
+class GridOptions(Group):
+    """The settings that take a list in ``solve`` and ``sweep``."""
+
+    snr_db: str | None = problem_option("LIST", "Transmit SNRs in dB.")
+    blocklength: str = problem_option("LIST", "Channel uses per slot.", "300")
+    error: str = problem_option("LIST", "Target end-to-end error probabilities.", "1e-3")
+
+    def axes(self) -> dict[str, Any]:
+        """The values of each setting, in the order in which a sweep's rows vary them."""
+        return {
+            "blocklength": lists.counts("--blocklength", self.blocklength),
+            "error": lists.numbers("--error", self.error),
+            "snr_db": None if self.snr_db is None else lists.numbers("--snr-db", self.snr_db),
+        }
+
+
+_number, _count = lists.single(float), lists.single(lists.count)
+
+
+class ProblemOptions(ModelOptions, RadioOptions):
     """A problem, from flags or from a file."""
 
-    file: Annotated[str | None, typer.Argument(metavar="FILE", help=FILE_HELP)] = None
-    sr: Annotated[str | None, _problem("LIST", "Source-relay power gains, one a relay.")] = None
-    rd: Annotated[str | None, _problem("LIST", "Relay-destination power gains.")] = None
-    snr_db: Annotated[float | None, _problem("DB", "Transmit SNR in dB.", parser=_one)] = None
-    blocklength: Annotated[
-        int, _problem("N", "Channel uses a slot.", parser=lists.single(lists.count))
-    ] = 300
-    error: Annotated[float, _problem("P", "Target end-to-end error probability.", parser=_one)] = (
-        1e-3
-    )
-    channel: Annotated[str, _problem("KIND", "complex or real.")] = "complex"
-    dispersion: Annotated[str, _problem("KIND", DISPERSION_HELP)] = "awgn"
-    no_log_term: Annotated[bool, no_log_term_switch("Problem")] = False
+    file: str | None = typer.Argument(None, metavar="FILE", help=FILE_HELP)
+    sr: str | None = problem_option("LIST", "Source-relay power gains, one for each relay.")
+    rd: str | None = problem_option("LIST", "Relay-destination power gains.")
+    snr_db: float | None = problem_option("DB", "The transmit SNR in dB.", parser=_number)
+    blocklength: int = problem_option("N", "Channel uses per slot.", 300, parser=_count)
+    error: float = problem_option("P", "The target end-to-end error.", 1e-3, parser=_number)
 
     @property
     def present(self) -> bool:
@@ -238,57 +267,12 @@ class ProblemOptions(RadioOptions):
         hops = lists.numbers("--sr", self.sr), lists.numbers("--rd", self.rd)
         return typed_channels(*hops, **self._keywords())
 
-    def problem(self, **settings: Any) -> "fbcopt.Problem":
-        """The problem. ``settings`` replace ``snr_db``, ``blocklength``, ``error``, ``channel``."""
-        own = {name: getattr(self, name) for name in ("snr_db", "blocklength", "error", "channel")}
-        own |= {"dispersion": self.dispersion, "log_term": not self.no_log_term}
-        own |= settings
+    def problem(self, **point: Any) -> "fbcopt.Problem":
+        """The problem. A ``point`` of a grid replaces ``snr_db``, ``blocklength`` and ``error``."""
+        own = {"snr_db": self.snr_db, "blocklength": self.blocklength, "error": self.error} | point
         if own["snr_db"] is not None and self.noise_figure is not None:
             raise fbcopt.InputError("give --snr-db or --noise-figure, not both")
         if own["snr_db"] is self.noise_figure is self.noise_dbm is None and self.bandwidth:
             raise fbcopt.InputError("give --snr-db, or --tx-dbm and --noise-figure, which may be 0")
-        self.query_gains(float(self.channels.source_relay.max()))
-        return self.channels.problem(**own)
-
-
-def _refuse_overwriting(file: str | None, saved: Iterable[Path]) -> None:
-    for path in saved:
-        with contextlib.suppress(OSError):
-            if file is not None and path.expanduser().samefile(Path(file).expanduser()):
-                raise fbcopt.InputError(f"--save {path} would replace the channel file")
-
-
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread each parameter whose type is a dataclass into one option a field.
-
-    A parameter of the command itself, or a field of an earlier group, hides the field of that
-    name, which keeps its default.
-    """
-    own = inspect.signature(command, eval_str=True).parameters
-    types = {name: parameter.annotation for name, parameter in own.items()}
-    groups = {name: types[name] for name in own if dataclasses.is_dataclass(types[name])}
-    fields, taken = {}, set(own)
-    for name, group in groups.items():
-        fields[name] = [
-            p for p in inspect.signature(group).parameters.values() if p.name not in taken
-        ]
-        taken |= {parameter.name for parameter in fields[name]}
-    flat = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name in own
-        for parameter in fields.get(name, [own[name]])
-    ]
-    # Help shows its panels in the order of their first options, and the problem comes first.
-    of_files = list(inspect.signature(FileOptions).parameters.values())
-    flat.sort(key=lambda p: any(p.annotation is other.annotation for other in of_files))
-
-    @functools.wraps(command)
-    def spread(**values: Any) -> None:
-        _refuse_overwriting(values.get("file"), values.get("save") or ())
-        for name, group in groups.items():
-            values[name] = group(**{p.name: values.pop(p.name) for p in fields[name]})
-        command(**values)
-
-    spread.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return spread
+        self.check_path_loss(float(self.channels.source_relay.max()))
+        return self.channels.problem(**own, **self.model())

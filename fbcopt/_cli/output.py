@@ -18,17 +18,18 @@ _SHOWN_ROWS = 20
 
 
 class Document(io.StringIO):
-    """Stands in for standard output, to set a command's text and tables as LaTeX or Markdown."""
+    """Replaces standard output, to set a command's text and tables as LaTeX or Markdown."""
 
     def __init__(self, style: ModuleType) -> None:
         super().__init__()
-        self._style, self._tables = style, 0
+        self._style, self._has_table = style, False
         self._parts: list[str] = []
 
     def add_table(self, columns: Sequence[Column]) -> None:
         self._end_prose()
-        self._parts += [self._style.BETWEEN] * (self._tables > 0 and bool(self._style.BETWEEN))
-        self._tables += 1
+        if self._has_table and self._style.BETWEEN:
+            self._parts.append(self._style.BETWEEN)
+        self._has_table = True
         self._parts.append("\n".join(self._style.table(columns)))
 
     def text(self) -> str:

@@ -7,54 +7,35 @@ import typer
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._cli import lists
-from fbcopt._cli.options import ProblemOptions
+from fbcopt._cli.options import GridOptions, ModelOptions, ProblemOptions
 
-ProblemsOption = Annotated[
-    int,
-    typer.Option(
-        parser=lists.count,
-        metavar="N",
-        help="How many random problems. With a file: use only its first N draws, not all.",
-    ),
-]
+_HELP = "The number of random problems. With a file, use only its first N draws."
+ProblemsOption = Annotated[int, typer.Option(parser=lists.count, metavar="N", help=_HELP)]
 
 
 def chosen(context: typer.Context, given: ProblemOptions, count: int) -> "int | fbcopt.Problem":
     """The number of random problems, or the user's own. An option with no effect is refused."""
-    options = typed(context)
-    given.refuse_idle_bandwidth()
+    given.refuse_unused_bandwidth()
     if not given.present:
-        for name in (
-            "--snr-db",
-            "--blocklength",
-            "--error",
-            "--channel",
-            "--dispersion",
-            "--no-log-term",
-        ):
-            if name in options:
+        for setting in GridOptions.parameters() + ModelOptions.parameters():
+            if is_typed(context, setting.name):
                 raise fbcopt.InputError(
-                    f"{name} needs your own gains, from a file or from --sr and --rd; "
-                    "the random problems set it"
+                    f"--{setting.name.replace('_', '-')} needs your own gains, from a file or "
+                    "from --sr and --rd; each random problem has a value of its own"
                 )
         return count
-    if "--relays" in options and given.relays is None:  # It is then the command's own.
+    if is_typed(context, "relays") and given.relays is None:  # It is then the command's own.
         raise fbcopt.InputError(
             "--relays is for random problems; your gains set the relays, and --draws-axis says "
             "which axis of a file holds the draws"
         )
     problem = given.problem()
-    if "--problems" in options and checks.whole("problems", count, 1, 10**9) < problem.draws:
+    if is_typed(context, "problems") and checks.whole("problems", count, 1, 10**9) < problem.draws:
         return problem[:count]
     return problem
 
 
-def typed(context: typer.Context) -> dict[str, object]:
-    """The options that were on the command line, with their values."""
-    sources = {name: context.get_parameter_source(name) for name in context.params}
-    options: dict[str, object] = {}
-    for name, source in sources.items():
-        if source is not None and source.name == "COMMANDLINE":
-            flag, value = name.replace("_", "-"), context.params[name]
-            options |= {f"--no-{flag}": True} if value is False else {f"--{flag}": value}
-    return options
+def is_typed(context: typer.Context, name: str) -> bool:
+    """Whether an option was given on the command line."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"

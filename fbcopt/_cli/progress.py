@@ -1,7 +1,7 @@
 """Progress on standard error: a bar on a terminal, and otherwise a line every ten seconds.
 
 The line comes from a thread of its own, so one long step cannot keep it back. It holds the latest
-word of each logger under "fbcopt.progress".
+message of each logger under "fbcopt.progress".
 """
 
 import contextlib
@@ -71,7 +71,7 @@ def reported() -> Iterator[None]:
 
 
 def pause() -> None:
-    """Say no more. Once results are printed, the wait may be for their reader."""
+    """Stop reporting. Once results are being printed, a delay may be due to their reader."""
     _paused.set()
 
 

@@ -1,66 +1,51 @@
 """``--format``, ``--save`` and ``--plot``: where a command's result goes."""
 
 import contextlib
-import dataclasses
-import enum
 import functools
 import io
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from fbcopt._base import checks
 from fbcopt._base.atomic import write_text
 from fbcopt._base.errors import InputError
 from fbcopt._cli import progress
-from fbcopt._cli.output import Document
+from fbcopt._cli.options import Group, option
+from fbcopt._cli.output import Document, say
 from fbcopt._results import latex, markdown
 from fbcopt._results.save import TYPESET, checked_path, save_records
 
-
-class Format(enum.StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
-    LATEX = "latex"
-    MARKDOWN = "markdown"
+_STYLES = {"latex": latex, "markdown": markdown}
 
 
-@dataclasses.dataclass(frozen=True)
-class Report:
+class Report(Group):
     """How to give the result."""
 
-    format: Annotated[
-        Format, typer.Option(metavar="FORM", help="table, json, csv, latex or markdown.")
-    ] = Format.TABLE
-    save: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE",
-            help="Also write .mat, .npz, .xlsx, .csv, .json, .tex or .md. Repeatable.",
-        ),
-    ] = None
+    format: str = option("FORM", "table, json, csv, latex or markdown.", "table")
+    save: list[Path] | None = option(
+        "FILE", "Also write the result as .mat, .npz, .xlsx, .csv, .json, .tex or .md. Repeatable."
+    )
 
-    def __post_init__(self) -> None:
-        for path in self.save or ():
-            checked_path(path)
+    def __init__(self, **values: Any) -> None:
+        """Check the values now, and not after a long run."""
+        super().__init__(**values)
+        checks.choice("--format", self.format, ("table", "json", "csv", *_STYLES))
+        self.save = [checked_path(path) for path in self.save or ()]
 
     def give(
         self, records: Callable[[bool], Any], show: Callable[[], None], *files: Callable[[], None]
     ) -> None:
-        """Write the files, since a reader may close the pipe, and print whatever became of them.
+        """Write the files, and then print the result, even if a file could not be written.
 
-        ``records(full)`` gives the columns of JSON, or else of CSV. ``show`` prints for a reader.
+        ``records(full)`` gives the columns of JSON, or else of CSV. ``show`` prints for a reader,
+        and ``files`` write further files. Files come first, because a reader may close the pipe.
         """
         failures = []
-        saves: Iterable[Callable[[], None]] = (
-            functools.partial(_save, path, records, show) for path in self.save or ()
-        )
-        for write in (*saves, *files):
+        saves = [functools.partial(_save, path, records, show) for path in self.save or ()]
+        for write in [*saves, *files]:
             try:
                 write()
             except InputError as error:
@@ -71,40 +56,48 @@ class Report:
             if failures:
                 raise failures[0]
 
+    def note(self, *texts: str) -> None:
+        """Put on standard error what a table has below it, if the format has no room for text."""
+        for text in texts if self.format in ("json", "csv") else ():
+            say("note", text)
+
     def _print(self, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
         progress.pause()
-        if self.format == Format.TABLE:
+        if self.format == "table":
             show()
             return
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace")
-        if self.format in (Format.LATEX, Format.MARKDOWN):
-            sys.stdout.write(_typeset(show, latex if self.format == Format.LATEX else markdown))
+        if self.format in _STYLES:
+            sys.stdout.write(_typeset(show, _STYLES[self.format]))
             return
         from fbcopt._results.records import write_csv, write_json
 
-        full = self.format == Format.JSON
+        full = self.format == "json"
         (write_json if full else write_csv)(records(full), sys.stdout)
 
 
-def plot_files(paths: list[Path] | None, draw: Callable[[], Any]) -> Callable[[], None]:
-    """What writes the figure of the axes that ``draw`` gives. The suffixes are checked at once."""
-    for path in paths or ():
-        checks.choice("kind of --plot file", path.suffix, (".png", ".pdf", ".svg"))
+class PlotReport(Report):
+    """How to give a result that can be drawn."""
 
-    def write() -> None:
-        if paths:
+    plot: list[Path] | None = option("FILE", "Draw the result as .png, .pdf or .svg. Repeatable.")
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        for path in self.plot or ():
+            checks.choice("kind of --plot file", path.suffix, (".png", ".pdf", ".svg"))
+
+    def write_plots(self, draw: Callable[..., Any], *arguments: Any) -> None:
+        """Save the figure that ``draw(*arguments)`` makes, if one was asked for."""
+        if self.plot:
             from fbcopt.plot import _style as style
 
-            drawn = draw()
-            for path in paths:
+            drawn = draw(*arguments)
+            for path in self.plot:
                 style.save(drawn, path.with_suffix(""), [path.suffix[1:]])
 
-    return write
 
-
-def _save(file: Path, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
-    path = checked_path(file)
+def _save(path: Path, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
     if style := TYPESET.get(path.suffix.lower()):
         write_text(path, _typeset(show, style))
     else:

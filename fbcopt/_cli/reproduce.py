@@ -3,18 +3,16 @@
 import shutil
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
 from fbcopt._base import checks
 from fbcopt._base.atomic import check_folder, write_text
-from fbcopt._cli import lists
-from fbcopt._cli.options import SeedOption, with_groups
+from fbcopt._cli.options import SeedOption, option, with_groups
 from fbcopt._cli.output import print_table, say
 from fbcopt._cli.progress import progress_bar
-from fbcopt._cli.report import Format, Report
-from fbcopt._cli.sweep import WorkersOption
+from fbcopt._cli.report import Report
 
 if TYPE_CHECKING:
     from fbcopt._sweep.reproduce import Reproduction
@@ -28,29 +26,22 @@ _KEY = (
 
 @with_groups
 def command(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Folder for the figures and their CSV files.")
-    ] = Path("results/paper"),
-    draws: Annotated[
-        int, typer.Option(parser=lists.count, metavar="N", help="Draws at each point.")
-    ] = 50_000,
-    seed: SeedOption = 0,
-    workers: WorkersOption = None,
-    *,
     report: Report,
+    out: str = option("DIR", "The folder for the figures and their CSV files.", "results/paper"),
+    draws: int = option("N", "Draws at each point.", 50_000),
+    seed: SeedOption = 0,
+    workers: int | None = option("N", "Local threads. The default is one for each core."),
 ) -> None:
     """Draw the paper's four result figures, and check its numbers."""
     from fbcopt._sweep.reproduce import reproduce
 
     checks.whole("--draws", draws, 1000, 10**15)
-    check_folder(out)
+    check_folder(folder := Path(out))
     with progress_bar("Reproducing") as progress:
         result = reproduce(draws=draws, seed=seed, workers=workers, progress=progress)
 
-    report.give(lambda full: result.numbers, lambda: _show(result), lambda: _save(result, out))
-    if report.format in (Format.JSON, Format.CSV):
-        for text in (_KEY, *result.findings):
-            say("note", text)
+    report.give(lambda full: result.numbers, lambda: _show(result), lambda: _save(result, folder))
+    report.note(_KEY, *result.findings)
     say("note", f"wrote {len(result.figures)} figures (PNG, PDF, CSV) and numbers.csv to {out}")
     if any(table.unsolved.any() for table in result.figures.values()):
         raise typer.Exit(1)
@@ -66,11 +57,11 @@ def _show(result: "Reproduction") -> None:
 
 
 def _save(result: "Reproduction", out: Path) -> None:
+    from fbcopt import plot
     from fbcopt.plot import _style as style
-    from fbcopt.plot import _sweeps as sweeps
 
     for name, table in result.figures.items():
-        draw = sweeps.budget_scan if "budget" in table else sweeps.throughput
+        draw = plot.budget_scan if "budget" in table else plot.throughput
         axes = draw(table, style.file_axes())
         settings = axes.get_title().splitlines()[-1]
         style.title(axes, _CASES.get(name, "i.i.d. Rayleigh, ") + settings)

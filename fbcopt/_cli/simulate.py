@@ -1,13 +1,11 @@
 """``fbcopt simulate``."""
 
-from typing import Annotated, Any
-
-import typer
+import functools
+from typing import Any
 
 import fbcopt
-from fbcopt._cli import lists
-from fbcopt._cli.design import DesignOptions, exit_if_infeasible, exit_unless_settled
-from fbcopt._cli.options import ProblemOptions, SeedOption, with_groups
+from fbcopt._cli.design import DesignOptions, exit_unless_optimal
+from fbcopt._cli.options import ProblemOptions, SeedOption, option, with_groups
 from fbcopt._cli.output import print_facts, print_table, say
 from fbcopt._cli.progress import progress_bar
 from fbcopt._cli.report import Report
@@ -15,47 +13,31 @@ from fbcopt._results.text import cell
 
 _RATE = ".2e"
 _FEW_FAILURES = 10
-
-
-def _run(*flags: str, **settings: Any) -> Any:
-    return typer.Option(*flags, rich_help_panel="Simulation", **settings)
+_option = functools.partial(option, panel="Simulation")
 
 
 @with_groups
 def command(
     given: ProblemOptions,
     design: DesignOptions,
-    trials: Annotated[
-        int, _run(parser=lists.count, metavar="N", help="Relaying periods to run.")
-    ] = 20_000,
-    seed: SeedOption = 0,
-    codes: Annotated[
-        str, _run(metavar="KIND", help="ensemble, or explicit codebooks (up to 16 bits).")
-    ] = "ensemble",
-    cancel: Annotated[bool, _run(metavar="", help="Subtract the interfering message.")] = True,
-    sd: Annotated[
-        float | None,
-        _run(metavar="GAIN", help="Source-destination power gain. By default, the hops' mean."),
-    ] = None,
-    rr: Annotated[
-        float | None,
-        _run(metavar="GAIN", help="Power gain between relays. By default, the hops' mean."),
-    ] = None,
-    links: Annotated[
-        bool,
-        _run("--links", metavar="", help="In JSON and CSV, a row a link in place of a row a run."),
-    ] = False,
-    *,
     report: Report,
+    trials: int = _option("N", "The number of relaying periods to simulate.", 20_000),
+    seed: SeedOption = 0,
+    codes: str = _option("KIND", "ensemble, or explicit (codebooks of up to 16 bits).", "ensemble"),
+    cancel: bool = _option("--cancel/--no-cancel", "Subtract the interfering message.", True),
+    sd: float | None = _option(
+        "GAIN", "Source-destination power gain. Default: the mean hop gain."
+    ),
+    rr: float | None = _option("GAIN", "Power gain between relays. Default: the mean hop gain."),
+    links: bool = _option("--links", "In JSON and CSV, give one row for each link.", False),
 ) -> None:
-    """Run the protocol with random codes, and count its failures beside the prediction.
+    """Simulate the protocol with random codes, and compare its error with the prediction.
 
     Example: fbcopt simulate --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20 --error 0.05
     """
     import pandas as pd
 
     solution = design.solve(given)
-    exit_if_infeasible(solution)
     with progress_bar("Running trials") as progress:
         runs = fbcopt.simulate(
             solution,
@@ -91,7 +73,7 @@ def command(
             f"{trials:,} trials should see only {expected:.2g} failures, too few to test the "
             "prediction; raise --trials or --error, or use 'fbcopt bounds'",
         )
-    exit_unless_settled(solution)
+    exit_unless_optimal(solution)
 
 
 def _show(run: Any, names: tuple[str, ...]) -> None:
@@ -114,7 +96,7 @@ def _show(run: Any, names: tuple[str, ...]) -> None:
             **{heading: column(key) for heading, key in rates.items()},
         }
         print_table(table, formats=dict.fromkeys(rates, _RATE), left=["link"])
-        print("\nA link's own failures are those that no earlier wrong decision led to.\n")
+        print("\nA link's own failures are those not caused by an earlier decoding error.\n")
     elif run["trials"]:
         print("Every message is silent, so nothing was sent.\n")
     error, low, high, predicted, ensemble = (

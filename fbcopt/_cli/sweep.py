@@ -1,9 +1,7 @@
 """``fbcopt sweep``."""
 
-import dataclasses
 import functools
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -11,78 +9,55 @@ import fbcopt
 from fbcopt._base import checks
 from fbcopt._cli import backend_options, design, lists
 from fbcopt._cli.options import (
-    DISPERSION_HELP,
-    BackendOption,
-    FormulationOption,
+    GridOptions,
+    ModelOptions,
     RadioOptions,
     SeedOption,
-    in_panel,
-    no_log_term_switch,
+    option,
+    problem_option,
     with_groups,
 )
 from fbcopt._cli.output import say, solvers_to_stderr
 from fbcopt._cli.progress import progress_bar
-from fbcopt._cli.report import Report, plot_files
+from fbcopt._cli.report import PlotReport
 
-_grid = functools.partial(in_panel, "Grid")
-_fading = functools.partial(in_panel, "Fading")
-_scheme = functools.partial(in_panel, "Schemes")
-_running = functools.partial(in_panel, "Running")
-
-WorkersOption = Annotated[
-    int | None, _running("N", "Local threads. By default, one a core.", parser=lists.count)
-]
+_fading = functools.partial(option, panel="Fading")
+_running = functools.partial(option, panel="Running")
 
 
-@dataclasses.dataclass(frozen=True)
-class Grid:
-    relays: Annotated[str | None, _grid("LIST", "Numbers of relays. By default, 3.")] = None
-    snr_db: Annotated[str | None, _grid("LIST", "Transmit SNRs in dB. By default, 0:5:30.")] = None
-    blocklength: Annotated[str, _grid("LIST", "Channel uses a slot.")] = "300"
-    error: Annotated[str, _grid("LIST", "Target end-to-end error probabilities.")] = "1e-3"
-    channel: Annotated[str, _grid("KIND", "complex or real.")] = "complex"
-    dispersion: Annotated[str, _grid("KIND", DISPERSION_HELP)] = "awgn"
-    no_log_term: Annotated[bool, no_log_term_switch("Grid")] = False
+class SweepGrid(GridOptions, ModelOptions):
+    """The settings of the rows."""
+
+    relays: str | None = problem_option("LIST", "Numbers of relays. The default is 3.")
+    snr_db: str | None = problem_option("LIST", "Transmit SNRs in dB. The default is 0:5:30.")
 
     def keywords(self) -> dict[str, Any]:
-        return {
-            "relays": None if self.relays is None else lists.counts("--relays", self.relays),
-            "snr_db": None if self.snr_db is None else lists.numbers("--snr-db", self.snr_db),
-            "blocklength": lists.counts("--blocklength", self.blocklength),
-            "error": lists.numbers("--error", self.error),
-            "channel": self.channel,
-            "dispersion": self.dispersion,
-            "log_term": not self.no_log_term,
-        }
+        relays = None if self.relays is None else lists.counts("--relays", self.relays)
+        return {"relays": relays} | self.axes() | self.model()
 
 
-@dataclasses.dataclass(frozen=True)
-class Channel(RadioOptions):
-    file: Annotated[
-        str | None,
-        typer.Argument(metavar="FILE", help="Your own draws, in place of a fading law."),
-    ] = None
-    fading: Annotated[
-        str | None, _fading("LAW", "rayleigh (the default), rician:4, rician:6dB or nakagami:2.")
-    ] = None
-    topology: Annotated[
-        str | None, _fading("NAME", "iid (the default: every mean gain is 1) or paper.")
-    ] = None
-    mean_sr: Annotated[str | None, _fading("LIST", "Mean source-relay gains, linear.")] = None
-    mean_rd: Annotated[str | None, _fading("LIST", "Mean relay-destination gains.")] = None
-    mean_sd: Annotated[float | None, _fading("X", "Mean direct gain. By default, 1.")] = None
-    positions: Annotated[
-        str | None, _fading("NODES", "Source, relays, destination: '0,0; 0.3,0.5; 0,1'.")
-    ] = None
-    exponent: Annotated[float | None, _fading("X", "Path-loss exponent. By default, 2.")] = None
+class FadingOptions(RadioOptions):
+    """Where the draws come from."""
+
+    file: str | None = typer.Argument(None, metavar="FILE", help="Your own draws of the gains.")
+    fading: str | None = _fading(
+        "LAW", "rayleigh (the default), rician:4, rician:6dB or nakagami:2."
+    )
+    topology: str | None = _fading("NAME", "iid (the default: every mean gain is 1) or paper.")
+    mean_sr: str | None = _fading("LIST", "Mean source-relay power gains, not in dB.")
+    mean_rd: str | None = _fading("LIST", "Mean relay-destination power gains.")
+    mean_sd: float | None = _fading("X", "The mean gain of the direct link. The default is 1.")
+    positions: str | None = _fading("NODES", "Of source, relays, destination: '0,0; 0.3,0.5; 0,1'.")
+    exponent: float | None = _fading("X", "The path-loss exponent. The default is 2.")
 
     def keywords(self, relays: list[int] | None) -> dict[str, Any]:
         """``relays`` is the grid's. With a file, it can only be the file's number of relays."""
         topology, gains = self._topology(), None
-        if self.file is None:
-            self._refuse_unused(*["tx_dbm", "noise_dbm"] * (self.noise_figure is not None))
+        if self.file is not None:
+            self.relays = relays[0] if relays else None
+            gains = self.read(self.file)
         else:
-            gains = dataclasses.replace(self, relays=relays[0] if relays else None).read(self.file)
+            self._refuse_unused(*(() if self.noise_figure is None else ("tx_dbm", "noise_dbm")))
         return {"fading": self.fading, "topology": topology, "gains": gains}
 
     def _topology(self) -> "str | fbcopt.fading.Topology | None":
@@ -104,74 +79,46 @@ class Channel(RadioOptions):
         if not means:
             return self.topology
         if self.mean_sr is None or self.mean_rd is None:
-            raise fbcopt.InputError("give both --mean-sr and --mean-rd, with one gain a relay")
+            raise fbcopt.InputError("give both --mean-sr and --mean-rd, with one gain per relay")
         hops = lists.numbers("--mean-sr", self.mean_sr), lists.numbers("--mean-rd", self.mean_rd)
         return fbcopt.fading.Topology(*hops, 1.0 if self.mean_sd is None else self.mean_sd)
 
 
-@dataclasses.dataclass(frozen=True)
-class Schemes:
-    schemes: Annotated[
-        str | None,
-        _scheme(
-            "LIST",
-            "By default cao-sir-fbc, cao-sir, two-slot, fixed-rate, fixed-rate-direct and direct. "
-            "Also selection, power and selection-power.",
-        ),
-    ] = None
-    fixed_rate: Annotated[float, _scheme("R", "Rate of the fixed-rate schemes.")] = 1.0
-    budget: Annotated[float | None, _scheme("P", "linearized, swapped: the error sum.")] = None
-    bits: Annotated[str | None, _scheme("LIST", design.BITS_HELP)] = None
-    min_rate: Annotated[str | None, _scheme("LIST", design.MIN_RATE_HELP)] = None
-    peak_power: Annotated[float | None, _scheme("X", "The most power at a time, in P.")] = None
-    source_budget: Annotated[float | None, _scheme("X", "The source's total power.")] = None
-    relay_budget: Annotated[float | None, _scheme("X", "The relays' total power.")] = None
-    energy_price: Annotated[float | None, _scheme("X", design.PRICE_HELP)] = None
-    max_nodes: Annotated[int | None, _scheme("N", design.NODES_HELP, parser=lists.count)] = None
-    option: Annotated[list[str] | None, _scheme("NAME=VALUE", design.OPTION_HELP)] = None
+class SchemeOptions(design.SolverOptions):
+    """The schemes, and how those that optimise are solved."""
 
-    def keywords(self, formulation: str) -> dict[str, Any]:
+    schemes: str | None = option(
+        "LIST",
+        "The default is cao-sir-fbc, cao-sir, two-slot, fixed-rate, fixed-rate-direct and direct. "
+        "There are also selection, power and selection-power.",
+    )
+    fixed_rate: float = option("R", "The rate of the fixed-rate schemes, in bits per use.", 1.0)
+
+    def keywords(self) -> dict[str, Any]:
         from fbcopt._sweep.schemes import POWER_OPTIONS
 
-        names = None if self.schemes is None else lists.names(self.schemes)
-        options = design.given_options(self)
-        powered = not {"power", "selection-power"}.isdisjoint(names or ())
-        limits = [name for name in options if powered and name in POWER_OPTIONS]
-        keywords = {name: options.pop(name) for name in limits}
-        chosen = design.formulation_with(formulation, options)
-        return keywords | {"schemes": names, "formulation": chosen, "fixed_rate": self.fixed_rate}
+        names, options = lists.names(self.schemes), self.options()
+        keywords = {"schemes": names, "fixed_rate": self.fixed_rate, "backend": self.backend}
+        if {"power", "selection-power"} & set(names or ()):
+            keywords |= {name: options.pop(name) for name in POWER_OPTIONS if name in options}
+        return keywords | {"formulation": design.formulation_with(self.formulation, options)}
 
 
 @with_groups
 def command(
-    grid: Grid,
-    channels: Channel,
-    chosen: Schemes,
-    report: Report,
-    draws: Annotated[
-        int | None,
-        typer.Option(parser=lists.count, metavar="N", help="By default 1e5, or all of FILE."),
-    ] = None,
+    grid: SweepGrid,
+    channels: FadingOptions,
+    chosen: SchemeOptions,
+    report: PlotReport,
+    draws: int | None = option("N", "Draws at each point. The default is 1e5, or all in FILE."),
     seed: SeedOption = 0,
-    formulation: FormulationOption = "original",
-    backend: BackendOption = None,
-    backend_option: backend_options.BackendSettings = None,
-    plain: Annotated[
-        bool, typer.Option("--plain", metavar="", help="Use no control variate.")
-    ] = False,
-    target: Annotated[
-        float | None, typer.Option(metavar="R", help="Also find the SNR for this throughput.")
-    ] = None,
-    plot: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .pdf or .svg.")
-    ] = None,
-    workers: WorkersOption = None,
-    scheduler: Annotated[str | None, _running("ADDRESS", "Run on this Dask scheduler.")] = None,
-    out: Annotated[
-        str | None, _running("DIR", "Store the sweep here. Run again to resume or extend it.")
-    ] = None,
+    plain: bool = option("--plain", "Take plain means, without a control variate.", False),
+    target: float | None = option("R", "Also find the SNR that reaches this throughput."),
+    workers: int | None = _running("N", "Local threads. The default is one for each core."),
+    scheduler: str | None = _running("ADDRESS", "Run on this Dask scheduler."),
+    out: str | None = _running("DIR", "Store the sweep here. Run again to resume or extend it."),
 ) -> None:
-    """Average the throughput over fading, beside the baseline schemes.
+    """Average the throughput over fading, and compare it with the baseline schemes.
 
     Example: fbcopt sweep --relays 3 --snr-db 0:5:30 --topology paper
     """
@@ -179,12 +126,10 @@ def command(
     from fbcopt._sweep.timing import in_seconds
     from fbcopt.fading._topology import get_topology
 
-    # These two are needed only at the end, which is too late to find them wrong.
-    draw = plot_files(plot, lambda: sweep_view.draw(table))
-    if target is not None:
+    if target is not None:  # It is used only at the end, which is too late to find it wrong.
         checks.number("--target", target, 0, 1000)
-    with design.blaming(chosen.option):
-        keywords = grid.keywords() | chosen.keywords(formulation)
+    with chosen.explaining_type_errors():
+        keywords = grid.keywords() | chosen.keywords()
         keywords |= channels.keywords(keywords["relays"])
     if (radio := channels.link_budget) is not None and channels.noise_figure is not None:
         if keywords["snr_db"] is not None:
@@ -192,27 +137,15 @@ def command(
         keywords["snr_db"] = radio.snr_db
         if channels.file is None:  # The direct link's mean is 1 too, unless it is given.
             means = get_topology(keywords["topology"] or "iid")
-            channels.query_gains(max(*means.source_relay, means.source_destination))
-    solver: Any = backend
-    if backend_option:
-        solver = backend_options.one(backend, backend_option, keywords["formulation"])
+            channels.check_path_loss(max(*means.source_relay, means.source_destination))
+    if settings := chosen.backend_option:
+        keywords["backend"] = backend_options.one(chosen.backend, settings, keywords["formulation"])
+    keywords |= {"draws": draws, "seed": seed, "control_variate": not plain}
+    keywords |= {"workers": workers, "scheduler": scheduler, "out": out}
+    bar = progress_bar("Draws over all rows")
     try:
-        with (
-            design.blaming(chosen.option),
-            progress_bar("Draws over all rows") as progress,
-            solvers_to_stderr(),
-        ):
-            table = fbcopt.sweep(
-                **keywords,
-                draws=draws,
-                seed=seed,
-                backend=solver,
-                control_variate=not plain,
-                workers=workers,
-                scheduler=scheduler,
-                out=out,
-                progress=progress,
-            )
+        with chosen.explaining_type_errors(), bar as progress, solvers_to_stderr():
+            table = fbcopt.sweep(**keywords, progress=progress)
     except KeyboardInterrupt:
         if out is not None:
             say("note", f"run the same command again to resume from {out}")
@@ -222,15 +155,14 @@ def command(
         sweep_view.note_left_out(table)
     if radio is not None:
         table = in_seconds(table, radio)
-    needed = (
-        None
-        if target is None
-        else fbcopt.fading.required_snr(table, target).rename(columns={"snr_db": "required_snr_db"})
-    )
+    needed = None
+    if target is not None:
+        needed = fbcopt.fading.required_snr(table, target)
+        needed = needed.rename(columns={"snr_db": "required_snr_db"})
     report.give(
         lambda full: table if needed is None else table.merge(needed),
         lambda: sweep_view.show(table, target, needed, keywords["topology"]),
-        draw,
+        lambda: report.write_plots(sweep_view.draw, table),
     )
     if table.unsolved.any():
         raise typer.Exit(1)

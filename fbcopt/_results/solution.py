@@ -1,4 +1,4 @@
-"""A solution's columns, with a row a draw."""
+"""A solution's columns, with one row for each draw."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,17 +23,16 @@ def scalar_details(solution: Solution) -> dict[str, Any]:
 
 def columns(
     solution: Solution,
-    *,
     full: bool,
+    extras: dict[str, Any] | None = None,
     draw_names: Sequence[str] | None = None,
-    more: dict[str, Any] | None = None,
     point: bool = False,
 ) -> dict[str, Any]:
     """The keys of CSV, or if ``full`` those of JSON: the settings, and one network's links too.
 
-    ``more`` holds further results of each draw, and ``point`` adds the point of a grid.
+    ``extras`` holds further results of each draw, and ``point`` adds the point of a grid.
     """
-    problem, more = solution.problem, more or {}
+    problem, extras = solution.problem, extras or {}
 
     def each(value: Any) -> Any:
         if isinstance(value, dict):
@@ -51,9 +50,9 @@ def columns(
         result[name] = each(error_of(solution) if name == "error" else getattr(solution, name))
     result["names"] = same(solution.names)
     result["certificate"] = {n: each(getattr(solution.certificate, n)) for n in CERTIFICATE}
-    result |= each(more)
+    result |= each(extras)
     priced = getattr(solution._formulation, "energy_price", None)
-    if full or point or priced or solution.objective_name != "throughput" or "proof" in more:
+    if full or point or priced or solution.objective_name != "throughput" or "proof" in extras:
         result |= {name: each(getattr(solution, name)) for name in ("objective", "blocklength")}
     details = scalar_details(solution)
     if full:
