@@ -8,26 +8,26 @@ from itertools import zip_longest
 
 from rich.cells import cell_len
 
-from fbcopt._results.text import Column
+from fbcopt._results.text import TextColumn
 
 _USUAL_WIDTH = 80
 # A column of prose is wrapped no narrower than this, and a longer word in it is cut at `_LONGEST`.
 _NARROWEST, _LONGEST = 16, 40
 
 
-def _width(column: Column) -> int:
+def _width(column: TextColumn) -> int:
     return max(map(cell_len, [*column.heading.split("\n"), *column.cells]))
 
 
-def _least(column: Column) -> int:
+def _least(column: TextColumn) -> int:
     """The smallest width to which a column may be wrapped."""
     longest = max(map(cell_len, " ".join([column.heading, *column.cells]).split()), default=0)
-    if column.words:
+    if column.is_text:
         return min(_width(column), max(_NARROWEST, min(longest, _LONGEST)))
     return longest if any(" " in cell for cell in column.cells) else _width(column)
 
 
-def lines(columns: Sequence[Column]) -> Iterator[str]:
+def lines(columns: Sequence[TextColumn]) -> Iterator[str]:
     """The table. Columns that do not fit follow in further blocks, each with the first again."""
     # A pipe or a file has no edge.
     room = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
@@ -48,7 +48,7 @@ def lines(columns: Sequence[Column]) -> Iterator[str]:
         yield from _block(block, room, "  ")
 
 
-def _block(columns: Sequence[Column], room: int, gap: str) -> Iterator[str]:
+def _block(columns: Sequence[TextColumn], room: int, gap: str) -> Iterator[str]:
     widths, least = [_width(column) for column in columns], [_least(column) for column in columns]
     for _ in range(sum(widths) + len(gap) * (len(columns) - 1) - room):
         if wider := [index for index, width in enumerate(widths) if width > least[index]]:
@@ -77,6 +77,6 @@ def _wrap(text: str, width: int) -> list[str]:
     return parts
 
 
-def _pad(text: str, width: int, column: Column) -> str:
+def _pad(text: str, width: int, column: TextColumn) -> str:
     space = " " * (width - cell_len(text))
-    return text + space if column.words else space + text
+    return text + space if column.is_text else space + text

@@ -12,7 +12,7 @@ from typing import Any
 
 from fbcopt._base.wording import NUMBERED_DRAW
 from fbcopt._cli.columns import lines
-from fbcopt._results.text import Column, laid_out, printable
+from fbcopt._results.text import TextColumn, laid_out, printable
 
 _SHOWN_ROWS = 20
 
@@ -25,7 +25,7 @@ class Document(io.StringIO):
         self._style, self._has_table = style, False
         self._parts: list[str] = []
 
-    def add_table(self, columns: Sequence[Column]) -> None:
+    def add_table(self, columns: Sequence[TextColumn]) -> None:
         self._end_prose()
         if self._has_table and self._style.BETWEEN:
             self._parts.append(self._style.BETWEEN)

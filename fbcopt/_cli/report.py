@@ -16,7 +16,6 @@ from fbcopt._cli import progress
 from fbcopt._cli.options import Group, option
 from fbcopt._cli.output import Document, say
 from fbcopt._results import latex, markdown
-from fbcopt._results.save import TYPESET, checked_path, save_records
 
 _STYLES = {"latex": latex, "markdown": markdown}
 
@@ -31,6 +30,8 @@ class Report(Group):
 
     def __init__(self, **values: Any) -> None:
         """Check the values now, and not after a long run."""
+        from fbcopt._results.save import checked_path
+
         super().__init__(**values)
         checks.choice("--format", self.format, ("table", "json", "csv", *_STYLES))
         self.save = [checked_path(path) for path in self.save or ()]
@@ -98,6 +99,8 @@ class PlotReport(Report):
 
 
 def _save(path: Path, records: Callable[[bool], Any], show: Callable[[], None]) -> None:
+    from fbcopt._results.save import TYPESET, save_records
+
     if style := TYPESET.get(path.suffix.lower()):
         write_text(path, _typeset(show, style))
     else:

@@ -27,7 +27,7 @@ def csv_lines(columns: list[Any], as_text: Callable[[str], str], infinite: bool)
 
 
 def json_lines(columns: Mapping[str, Any], rows: slice, count: int, infinite: bool) -> str:
-    """An object a row, with a comma and a new line between them."""
+    """One object for each row, with a comma and a new line between them."""
     pieces: list[Any] = [""]
     for piece in (*_pieces(columns, rows, infinite), ",\n"):
         if isinstance(piece, str) and isinstance(pieces[-1], str):
@@ -46,13 +46,13 @@ def _pieces(values: Any, rows: slice, infinite: bool) -> Iterator[Any]:
     if isinstance(values, Mapping):
         yield "{"
         for index, (name, inner) in enumerate(values.items()):
-            yield ", " * bool(index) + json.dumps(name) + ": "
+            yield f"{', ' if index else ''}{json.dumps(name)}: "
             yield from _pieces(inner, rows, infinite)
         yield "}"
     elif values.ndim > 1:
         yield "["
         for index in range(values.shape[1]):
-            yield ", " * bool(index)
+            yield ", " if index else ""
             yield from _pieces(values[:, index], rows, infinite)
         yield "]"
     else:

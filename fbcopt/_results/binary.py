@@ -25,20 +25,20 @@ _NOT_IN_AN_ARRAY = re.compile(r"[\0\ud800-\udfff]")  # NumPy and SciPy pad text 
 
 
 def write_mat(columns: Mapping[str, Any], file: BinaryIO) -> None:
-    """A variable a key, with a row a record. Objects are structs, and texts are cell arrays."""
+    """One variable for each key. Objects are structs, and texts are cell arrays."""
     from scipy.io import savemat
 
     savemat(file, _for_matlab(columns), oned_as="column", long_field_names=True)
 
 
 def write_npz(columns: Mapping[str, Any], file: BinaryIO) -> None:
-    """An array a key, and none that needs pickle: what is ragged is JSON text."""
+    """One array for each key. Ragged values become JSON text, so that no array needs pickle."""
     # numpy.savez would take the keys "file" and "allow_pickle" for its own arguments.
     with zipfile.ZipFile(file, "w") as archive:
         for name, values in named(flat(columns, split=False), _member).items():
             array = _regular(_once(name, values))
             if array.dtype == object:
-                texts = [_held(_text(item), _NOT_IN_AN_ARRAY) for item in array.flat]
+                texts = [_checked_text(_text(item), _NOT_IN_AN_ARRAY) for item in array.flat]
                 array = np.array(texts).reshape(array.shape)
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
@@ -59,13 +59,15 @@ def write_xlsx(columns: Mapping[str, Any], file: BinaryIO) -> None:
     sheet = book.create_sheet("results")
 
     def entry(value: Any) -> Any:
-        if (value := plain(value)) is None or isinstance(value, bool) or _is_nan(value):
-            return None if _is_nan(value) else value
+        if _is_missing(value := plain(value)):
+            return None
+        if isinstance(value, bool):
+            return value
         exact = _EXACT if isinstance(value, int) else math.inf
         is_number = isinstance(value, int | float) and abs(value) < exact
         if is_number and float(f"{value:.16g}") == value:
             return value  # openpyxl keeps 16 digits, so a number that needs 17 is spelled out.
-        text = _held(_text(value), _NOT_IN_A_CELL)
+        text = _checked_text(_text(value), _NOT_IN_A_CELL)
         if len(text) > _LONGEST_CELL:
             raise InputError(f"a cell holds {_LONGEST_CELL:,} characters; save it as .json")
         cell = WriteOnlyCell(sheet, text)
@@ -86,7 +88,7 @@ def _for_matlab(value: Any, name: str = "") -> Any:
     if isinstance(value, list):
         value = np.fromiter(value, object, len(value))
     if isinstance(value, str):
-        return _held(value, _NOT_IN_AN_ARRAY)
+        return _checked_text(value, _NOT_IN_AN_ARRAY)
     if not isinstance(value, np.ndarray):
         is_huge = isinstance(value, int) and abs(value) >= 2**63
         return np.nan if value is None else str(value) if is_huge else value
@@ -145,7 +147,7 @@ def _regular(values: Any) -> Any:
     if values.dtype != object:
         return values
     if all(isinstance(item, str) for item in values.flat):
-        _held("".join(values.flat), _NOT_IN_AN_ARRAY)
+        _checked_text("".join(values.flat), _NOT_IN_AN_ARRAY)
         return np.array(values.tolist(), dtype=str)
     items = [np.nan if item is None else item for item in plain(values)]
     try:
@@ -158,19 +160,19 @@ def _regular(values: Any) -> Any:
     return array if array.dtype.kind in "biu" else values
 
 
-def _is_nan(value: Any) -> bool:
+def _is_missing(value: Any) -> bool:
     """A complex number is never missing, since its other part may hold a value."""
-    return not isinstance(value, complex) and bool(value != value)
+    return value is None or (not isinstance(value, complex) and bool(value != value))
 
 
 def _text(value: Any) -> str:
-    if (value := plain(value)) is None or _is_nan(value):
+    if _is_missing(value := plain(value)):
         return ""
     return to_json(value) if isinstance(value, list | dict | bool) else str(value)
 
 
-def _held(text: str, forbidden: re.Pattern[str]) -> str:
-    """The text, unless the format would change it."""
+def _checked_text(text: str, forbidden: re.Pattern[str]) -> str:
+    """The text itself. It is refused if the format would change it."""
     if found := forbidden.search(text):
         raise InputError(f"this format cannot hold {found[0]!r} in a text; save it as .json")
     return text

@@ -1,4 +1,4 @@
-"""A result as columns by name: each an array with a row a record, or a mapping of such."""
+"""A result as columns by name: each is an array with one row for each record, or a mapping."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any

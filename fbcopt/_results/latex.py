@@ -4,9 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from fbcopt._results.text import Column, printable
+from fbcopt._results.text import TextColumn, printable
 
-BETWEEN = r"\medskip"  # two tables
+BETWEEN = r"\medskip"  # What stands between two tables.
 _NUMBER = re.compile(r"(-?(?:\d[\d,]*\.?\d*|inf))(?:e([-+]?\d+))?")
 # In points: the text of the class `article`, its paragraph indent, and a letter in each size.
 _TEXT_WIDTH, _INDENT = 345, 15
@@ -29,35 +29,33 @@ _SYMBOLS = {
     **{"²": "{}^2", "°": r"{}^\circ", "λ": r"\lambda", "Λ": r"\Lambda", "ε": r"\varepsilon"},
 }
 _GREEK = "αβγδζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))
 
 
-def table(columns: Sequence[Column]) -> Iterator[str]:
+def table(columns: Sequence[TextColumn]) -> Iterator[str]:
     """A tabular, in a smaller size if it is wide, and in parts if it is longer than a page."""
     size, stacked = _fit(columns)
-    cells = (map(literal if column.words else _number, column.cells) for column in columns)
+    cells = (map(literal if column.is_text else _number, column.cells) for column in columns)
     rows = list(map(_row, zip(*cells, strict=True)))
     for first in range(0, max(len(rows), 1), _PAGE_ROWS):
-        yield from [""] * bool(first) + [r"\noindent{" + size] * bool(size)
+        if first:
+            yield ""
+        if size:
+            yield r"\noindent{" + size
         yield r"\begin{tabular}{" + "".join(map(_alignment, columns)) + "}"
         yield from (r"\hline", _row(_heading(column, stacked) for column in columns), r"\hline")
         yield from rows[first : first + _PAGE_ROWS]
         yield r"\hline"
-        yield r"\end{tabular}" + "}" * bool(size)
+        yield r"\end{tabular}}" if size else r"\end{tabular}"
 
 
-def _fit(columns: Sequence[Column]) -> tuple[str, bool]:
+def _fit(columns: Sequence[TextColumn]) -> tuple[str, bool]:
     """The commands, if any, that fit the table to a page's width; and whether to stack headings."""
 
-    def letters(column: Column, stacked: bool) -> int:
+    def letters(column: TextColumn, stacked: bool) -> int:
         # An exponent is set as ×10 and a superscript.
-        cells = (len(text) + 2 * ("e" in text and not column.words) for text in column.cells)
+        cells = (len(text) + 2 * ("e" in text and not column.is_text) for text in column.cells)
         heading = column.heading.split() if stacked else [column.heading]
         return min(max([0, *map(len, heading), *cells]), _LONGEST_CELL)
 
@@ -74,10 +72,10 @@ def _fit(columns: Sequence[Column]) -> tuple[str, bool]:
     return rf"\{size}\setlength{{\tabcolsep}}{{{points:.1f}pt}}%", stacked
 
 
-def _heading(column: Column, stacked: bool) -> str:
+def _heading(column: TextColumn, stacked: bool) -> str:
     words = [literal(word) for word in column.heading.split()]
     if stacked and len(words) > 1 and len(column.heading) > max(map(len, column.cells), default=0):
-        return rf"\shortstack[{'l' if column.words else 'r'}]{{\strut " + r"\\".join(words) + "}"
+        return rf"\shortstack[{'l' if column.is_text else 'r'}]{{\strut " + r"\\".join(words) + "}"
     return " ".join(words)
 
 
@@ -114,7 +112,8 @@ def _character(char: str) -> str:
 
 
 def _number(text: str) -> str:
-    r"""
+    r"""A number in mathematical type.
+
     >>> print(_number("1e-09"), _number("-3.33e-04"), _number("1,526"))
     $10^{-9}$ $-3.33\times10^{-4}$ $1{,}526$
     """
@@ -123,12 +122,13 @@ def _number(text: str) -> str:
     digits = found[1].replace(",", "{,}").replace("inf", r"\infty")
     if found[2] is None or not int(found[2]):
         return f"${digits}$"
-    return "$" + (digits + r"\times") * (digits != "1") + f"10^{{{int(found[2])}}}$"
+    power = f"10^{{{int(found[2])}}}"
+    return f"${power}$" if digits == "1" else rf"${digits}\times{power}$"
 
 
-def _alignment(column: Column) -> str:
+def _alignment(column: TextColumn) -> str:
     wide = max(map(len, column.cells), default=0) > _LONGEST_CELL
-    return rf"p{{{_LONGEST_CELL * 0.46:g}em}}" if wide else "l" if column.words else "r"
+    return rf"p{{{_LONGEST_CELL * 0.46:g}em}}" if wide else "l" if column.is_text else "r"
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -1,24 +1,24 @@
-"""Tables and text as Markdown, in which nothing of a user's is markup."""
+"""Tables and text as Markdown, in which a user's text is never taken as markup."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from fbcopt._results.text import Column, printable
+from fbcopt._results.text import TextColumn, printable
 
-BETWEEN = ""  # two tables
+BETWEEN = ""  # What stands between two tables.
 
 
-def table(columns: Sequence[Column]) -> Iterator[str]:
+def table(columns: Sequence[TextColumn]) -> Iterator[str]:
     yield _row(column.heading.replace("\n", " ") for column in columns)
-    yield "|" + "".join("---|" if column.words else "---:|" for column in columns)
+    yield "|" + "".join("---|" if column.is_text else "---:|" for column in columns)
     yield from map(_row, zip(*(column.cells for column in columns), strict=True))
 
 
 def prose(lines: Sequence[str]) -> Iterator[str]:
     """Lines that keep their breaks, and start no list or heading."""
     for line in lines:
-        text = literal(line.strip())
-        yield re.sub(r"^(\d*)([-+=]|(?<=\d)[.)](?!\d))", r"\1\\\2", text) + "  " * bool(text)
+        text = re.sub(r"^(\d*)([-+=]|(?<=\d)[.)](?!\d))", r"\1\\\2", literal(line.strip()))
+        yield f"{text}  " if text else ""
 
 
 def literal(text: str) -> str:

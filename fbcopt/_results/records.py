@@ -1,7 +1,7 @@
-"""JSON and CSV for programs to read: every digit kept, and a missing number null or empty.
+"""JSON and CSV for programs to read. Every digit is kept, and a missing number is null or empty.
 
-So is an infinite one on a stream, which must suit any parser. With ``infinite``, as in a file, it
-is kept: as inf in CSV, and in JSON as 1e999, which is valid and is read as infinity.
+On a stream, which must suit any parser, an infinite number is written as missing. With
+``infinite``, as in a file, it is kept: as inf in CSV, and in JSON as 1e999, which is valid JSON.
 """
 
 import json
@@ -42,7 +42,7 @@ def _rows(values: Any, block: slice) -> list[Any]:
 
 
 def write_json(columns: Any, stream: TextIO, infinite: bool = False) -> None:
-    """An array with one object a row, and one row a line."""
+    """An array with one object for each row, each on its own line."""
     arrays = as_arrays(columns)
     leaves = [values for _, values in flat(arrays)]
     separator, large = "\n", _is_large(leaves)
@@ -86,7 +86,7 @@ def _field(value: Any, infinite: bool) -> str:
 
 
 def write_csv(columns: Any, stream: TextIO, infinite: bool = False) -> None:
-    """A header and one line a row. Text is quoted."""
+    """A header, and one line for each row. Text is quoted."""
     by_name = named(flat(as_arrays(columns)))
     arrays = list(by_name.values())
     print(",".join(name if name.isidentifier() else _quoted(name) for name in by_name), file=stream)

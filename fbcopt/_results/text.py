@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 
-class Column(NamedTuple):
-    """A heading, which may have several lines, and its cells. Words go left and numbers right."""
+class TextColumn(NamedTuple):
+    """A heading of one or more lines, and its cells. Text is aligned left, numbers right."""
 
     heading: str
     cells: Sequence[str]
-    words: bool
+    is_text: bool
 
 
 def printable(text: str) -> str:
@@ -36,15 +36,15 @@ def cell(value: Any, spec: str = ".6g") -> str:
 
 def laid_out(
     table: Any, formats: Mapping[str, str] | None = None, left: Iterable[str] = ()
-) -> list[Column]:
+) -> list[TextColumn]:
     """A DataFrame, or a mapping from heading to values, as text.
 
-    ``formats`` gives columns of floats a format such as ``".2e"``. The ``left`` columns are words,
-    and so is the first if it holds only text.
+    ``formats`` gives columns of floats a format such as ``".2e"``. The ``left`` columns are
+    aligned as text, and so is the first column if it holds only text.
     """
     columns = []
     for index, (name, values) in enumerate(table.items()):
         texts = [cell(value, (formats or {}).get(name, ".6g")) for value in values]
-        words = name in left or (index == 0 and all(isinstance(v, str) for v in values))
-        columns.append(Column("\n".join(map(printable, str(name).split("\n"))), texts, words))
+        is_text = name in left or (index == 0 and all(isinstance(v, str) for v in values))
+        columns.append(TextColumn("\n".join(map(printable, str(name).split("\n"))), texts, is_text))
     return columns

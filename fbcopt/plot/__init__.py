@@ -1,6 +1,7 @@
-"""Figures of fbcopt's results. Each takes Matplotlib axes or makes them; `solution`, a figure.
+"""Figures of fbcopt's results.
 
-Save one with ``ax.figure.savefig("name.pdf")``.
+Each function draws on the Matplotlib axes that it is given, or makes new ones. `solution` draws on
+a whole figure. Save the result with ``ax.figure.savefig("name.pdf")``.
 """
 
 from fbcopt.plot._comparison import (

@@ -3,17 +3,16 @@
 import contextlib
 import re
 import warnings
-from typing import TYPE_CHECKING
+
+from matplotlib import font_manager as fonts
+from matplotlib.artist import Artist
+from matplotlib.text import Text
 
 from fbcopt._base.errors import InputWarning
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
 
 
 def find(text: str) -> tuple[list[str], set[str]]:
     """The further font families that the text needs, and the characters that no font has."""
-    from matplotlib import font_manager as fonts
 
     def lacking(file: str, wanted: set[str]) -> set[str]:
         with contextlib.suppress(OSError, RuntimeError):  # The file is gone, or is damaged.
@@ -43,13 +42,11 @@ def find(text: str) -> tuple[list[str], set[str]]:
     return families, missing
 
 
-def fit(artist: "Artist", replaced: bool = False) -> None:
+def fit(artist: Artist, replaced: bool = False) -> None:
     """Give each text the fonts that it needs, and spell out the characters that no font has.
 
     ``replaced`` says that the caller has already put something in place of such characters.
     """
-    from matplotlib.text import Text
-
     texts = [text for text in artist.findobj(Text) if not text.get_text().isascii()]
     families, missing = find("".join(text.get_text() for text in texts))
     for text in texts if families or missing else ():

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError
@@ -18,7 +19,6 @@ from fbcopt.plot import _style as style
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 _THROUGHPUT = "Mean throughput (bits per channel use)"
 # Each axis of the grid: its label, and how one of its values is written.
@@ -44,26 +44,62 @@ _MOST_PANELS = 48
 _TITLE_WIDTH = 55
 
 
-def throughput(table: "pd.DataFrame", ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
-    """Draw a table from `fbcopt.sweep`: a curve for each scheme, in that scheme's own colour.
+def throughput(table: "pd.DataFrame", ax: Axes | None = None, *, x: str | None = None) -> Axes:
+    """Draw the mean throughput of each scheme in a sweep.
 
-    ``x`` is "snr_db", "blocklength", "error" or "relays"; the default is the first of these that
-    varies. Other settings that vary become panels, of which the first is returned; but a lone
-    scheme has a curve for each value of one. On your own ``ax``, they all become curves.
+    A scheme has the same colour in every figure, and a band shows two standard errors on each side
+    of its curve. If the sweep is of a design, such as least energy, its objective is drawn in place
+    of the throughput, and any outage is drawn in a panel below. A point that has no value is marked
+    on the lower edge, and the legend gives the reason.
 
-    A design's objective takes the place of the throughput, with any outage in a panel below.
-    A band shows two standard errors each way. The title and the labels use the table's ``attrs``.
+    If a further setting varies, each of its values gets a panel. If the table has only one scheme,
+    the first such setting gives curves instead.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table from `fbcopt.sweep`. Its ``attrs`` give the title and the labels.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. All further settings then give curves, and there are no panels. By
+        default, a new pyplot figure is made.
+    x : {"snr_db", "blocklength", "error", "relays"}, optional
+        The setting on the horizontal axis. The default is the first of these that varies.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, or those of the first panel.
+
+    Raises
+    ------
+    InputError
+        If the table lacks a column of a sweep, mixes different objectives, has no finite objective
+        or needs more than 48 panels, or if `x` is unknown.
+
+    Warns
+    -----
+    InputWarning
+        If no installed font has all the characters of a name.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> from matplotlib.figure import Figure
+    >>> table = fbcopt.sweep(snr_db=[0, 10, 20], schemes=["cao-sir-fbc", "two-slot"], draws=100)
+    >>> ax = fbcopt.plot.throughput(table, Figure().add_subplot())
+    >>> [line.get_label() for line in ax.lines]
+    ['CAO-SIR-FBC', 'Two-slot, best relay']
     """
     return draw_throughput(table, lambda size: style.axes(ax, size), x, panels=ax is None)
 
 
 def draw_throughput(
     table: "pd.DataFrame",
-    make_axes: Callable[[tuple[float, float]], "Axes"],
+    make_axes: Callable[[tuple[float, float]], Axes],
     x: str | None = None,
     *,
     panels: bool = True,
-) -> "Axes":
+) -> Axes:
     """`throughput`, on axes that are made once the size of the figure is known."""
     check_columns(table, "scheme", "throughput", "stderr", *_AXES)
     optimised = set(table.get("objective_name", ()))  # The grid's value of that plays no part.
@@ -74,7 +110,8 @@ def draw_throughput(
     varied = [name for name in _AXES if table[name].nunique() > 1]
     x = (varied or ["snr_db"])[0] if x is None else checks.choice("x", x, _AXES)
     others = [name for name in varied if name != x]
-    within = others[: table.scheme.nunique() == 1] if panels else others
+    # The settings `within` a panel give curves, and those `across` give panels.
+    within = others if not panels else others[:1] if table.scheme.nunique() == 1 else []
     across = others[len(within) :]
     title = _title(table, [name for name in _AXES if name not in (x, *others, *optimised)])
     outages = bool("outage" in table and table.outage.any())
@@ -87,7 +124,7 @@ def draw_throughput(
     curves = table.groupby(["scheme", *within]).ngroups
     # Curves that rise with the SNR leave a corner free for short labels. Others fill the axes.
     inside = 6 if x == "snr_db" and not within and "formulation" not in table.attrs else 2
-    columns = 0 if curves <= inside else min(-(-curves // 18), 4)
+    columns = 0 if curves <= inside else min(math.ceil(curves / 18), 4)
     extra = (2.2 + 0.7 * len(within)) * columns
     ax = make_axes((style.SIZE[0] + extra, style.SIZE[1] + 1.2 * outages))
     drawing.draw(ax, table)
@@ -108,7 +145,7 @@ class _Drawing:
     outages: bool
     table: "pd.DataFrame"
 
-    def draw(self, ax: "Axes", rows: "pd.DataFrame") -> "Axes":
+    def draw(self, ax: Axes, rows: "pd.DataFrame") -> Axes:
         """Draw some of the rows. Returns the lowest axes."""
         x, names = self.x, schemes.names(self.table)
         looks, outage = schemes.looks(names), _outage_axes(ax) if self.outages else None
@@ -123,7 +160,8 @@ class _Drawing:
                 look |= {"marker": "", "color": "black", "linestyle": ":"}
             words = [names[scheme], *map(_setting, self.within, values)]
             why = self._gaps(curve)
-            gaps += [(curve[x], why, look["color"])] * bool(why.any())
+            if why.any():
+                gaps.append((curve[x], why, look["color"]))
             curve = curve.assign(throughput=curve.throughput.where(why == ""))
             ax.plot(curve[x], curve.throughput, label=", ".join(words), **look)
             band = curve.throughput - 2 * curve.stderr, curve.throughput + 2 * curve.stderr
@@ -156,7 +194,7 @@ class _Drawing:
         return np.where(why == "not solved", curve.get("gap", why), why).astype(object)
 
 
-def _mark(ax: "Axes", gaps: list[tuple[Any, Any, str]]) -> None:
+def _mark(ax: Axes, gaps: list[tuple[Any, Any, str]]) -> None:
     """Mark on the lower edge, in each curve's colour, the points that the curve lacks."""
     markers = dict.fromkeys(reason for _, why, _ in gaps for reason in why if reason)
     for reason, marker in zip(markers, itertools.cycle(_GAP_MARKERS)):
@@ -174,8 +212,8 @@ def _of_one_draw(label: str) -> str:
 
 
 def _in_panels(
-    drawing: _Drawing, across: list[str], title: str, make_axes: Callable[..., "Axes"]
-) -> "Axes":
+    drawing: _Drawing, across: list[str], title: str, make_axes: Callable[..., Axes]
+) -> Axes:
     parts = list(drawing.table.groupby(across, sort=False))
     if len(parts) > _MOST_PANELS:
         raise InputError(
@@ -185,7 +223,7 @@ def _in_panels(
     # The last setting runs along a row, if it fits there.
     last = drawing.table[across[-1]].nunique()
     columns = last if last <= 4 else math.ceil(math.sqrt(len(parts)))
-    rows = -(-len(parts) // columns)
+    rows = math.ceil(len(parts) / columns)
     first = make_axes((2.6 + 2.3 * columns, 1.0 + (2.4 + 1.0 * drawing.outages) * rows))
     axes = style.panels(first, len(parts), columns)
     for place, (ax, (values, own)) in enumerate(zip(axes, parts, strict=True)):
@@ -200,14 +238,51 @@ def _in_panels(
 
 
 def _short(blocklength: int) -> str:
+    """A blocklength as the label of a tick."""
+    if blocklength < 100_000:
+        return f"{blocklength:,}"
     digits, _, exponent = f"{blocklength:.2e}".partition("e")
-    factor = f"{float(digits):g}" + r"{\times}"
-    power = f"${factor * (float(digits) != 1)}10^{{{int(exponent)}}}$"
-    return f"{blocklength:,}" if blocklength < 100_000 else power
+    power = f"10^{{{int(exponent)}}}"
+    return f"${power}$" if float(digits) == 1 else rf"${float(digits):g}{{\times}}{power}$"
 
 
-def budget_scan(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
-    """Draw ``rate_vs_budget.csv`` of ``fbcopt reproduce``: the rate against ε′, and its bounds."""
+def budget_scan(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+    r"""Draw the throughput of the linearized problem against its error budget.
+
+    The horizontal axis is the budget :math:`\varepsilon'` in units of the error target
+    :math:`\varepsilon_d`, and the range that Lemma 1 gives for it is shaded. Horizontal lines show
+    the throughputs at both ends of that range and at its midpoint, and the optimum of the original
+    problem.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table ``rate_vs_budget.csv``, which the command ``fbcopt reproduce`` writes.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, a new pyplot figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes. Save the figure with ``ax.figure.savefig("name.pdf")``.
+
+    Raises
+    ------
+    InputError
+        If the table lacks one of the columns in the example.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> from matplotlib.figure import Figure
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"budget": [1e-3, 1.001e-3], "throughput": [3.1, 3.4]}).assign(
+    ...     budget_min=1e-3, budget_max=1.001e-3, achievability=3.1, optimum=3.2, midpoint=3.25,
+    ...     converse=3.4, snr_db=20, blocklength=300, error=1e-3, relays=3,
+    ... )
+    >>> len(fbcopt.plot.budget_scan(table, Figure().add_subplot()).lines)
+    5
+    """
     levels = {
         "converse": r"Converse, at $\varepsilon_{\max}$",
         "midpoint": "Algorithm 2's midpoint",
@@ -249,7 +324,7 @@ def _objective(table: "pd.DataFrame") -> tuple["pd.DataFrame", str, bool]:
     return table.assign(throughput=table.objective), label, logarithmic
 
 
-def _outage_axes(ax: "Axes") -> "Axes":
+def _outage_axes(ax: Axes) -> Axes:
     """A panel under the axes, which takes over their horizontal scale's labels."""
     if (place := ax.get_subplotspec()) is None:
         raise InputError("the outage needs a panel, so give axes that are a subplot")
