@@ -17,8 +17,8 @@ the solver calls in one solve. Inner fails are all the calls that did not report
 success. Iterations, rounds and times are medians, in which a solve that is not
 certified counts as infinitely slow."""
 _POWER = """\
-For power, fbcopt's own search finds the powers and their bound. Its time is part
-of the set-up. The backend only optimises the rates at those powers."""
+For power, fbcopt's own search finds the powers and their bound. Its time is
+part of the set-up. The backend only optimises the rates at those powers."""
 
 
 def readable(table: "pd.DataFrame") -> dict[str, list[str]]:

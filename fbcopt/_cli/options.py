@@ -269,7 +269,7 @@ class ProblemOptions(ModelOptions, RadioOptions):
 
     def problem(self, **point: Any) -> "fbcopt.Problem":
         """The problem. A ``point`` of a grid replaces ``snr_db``, ``blocklength`` and ``error``."""
-        own = {"snr_db": self.snr_db, "blocklength": self.blocklength, "error": self.error} | point
+        own = {one.name: getattr(self, one.name) for one in GridOptions.parameters()} | point
         if own["snr_db"] is not None and self.noise_figure is not None:
             raise fbcopt.InputError("give --snr-db or --noise-figure, not both")
         if own["snr_db"] is self.noise_figure is self.noise_dbm is None and self.bandwidth:

@@ -46,7 +46,7 @@ class Report(Group):
         """
         failures = []
         saves = [functools.partial(_save, path, records, show) for path in self.save or ()]
-        for write in [*saves, *files]:
+        for write in (*saves, *files):
             try:
                 write()
             except InputError as error:

@@ -2,8 +2,8 @@
 
     bytes ──formats──▶ Table of named columns ──layouts──▶ readings ──units──▶ Channels
 
-A format knows nothing of relays, and a layout nothing of formats. Each step follows one
-``Reading``, and writes into it whatever it had to infer.
+A format knows nothing of relays, and a layout nothing of formats. Every step reads the same
+``ReadOptions``, and records in it whatever it had to infer.
 """
 
 from fbcopt._files.read import Channels, read_channels, typed_channels

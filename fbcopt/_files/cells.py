@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.labels import label, marks, squashed
-from fbcopt._files.reading import Reading, quoted
+from fbcopt._files.labels import folded, label, marks
+from fbcopt._files.options import ReadOptions, quoted
 from fbcopt._files.table import Column, Table
 
 _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -116,17 +116,21 @@ def _numbers(column: Column, comma: bool, missing: set[str]) -> NDArray[Any]:
         except (ValueError, OverflowError, TypeError):
             if str(cell).lower() not in missing:
                 mark = " with a decimal comma" if comma else ""
-                raise column.fault(len(values), f"{quoted(cell)} is not a number{mark}") from None
+                raise column.error_at(
+                    len(values), f"{quoted(cell)} is not a number{mark}"
+                ) from None
             values.append(math.nan)
     return np.array(values).reshape(column.cells.shape)
 
 
-def read_numbers(columns: list[Column], reading: Reading, semicolons: bool) -> list[NDArray[Any]]:
+def read_numbers(
+    columns: list[Column], options: ReadOptions, semicolons: bool
+) -> list[NDArray[Any]]:
     """Each column as a real or complex array, with NaN for the values that mean no reading."""
-    if reading.decimal is None and _uses_comma(columns, semicolons):
-        reading.settle(decimal="comma")
-    missing = {text.lower() for text in reading.missing or () if text}
-    arrays = [_numbers(column, reading.decimal == "comma", missing) for column in columns]
+    if options.decimal is None and _uses_comma(columns, semicolons):
+        options.infer(decimal="comma")
+    missing = {text.lower() for text in options.missing or () if text}
+    arrays = [_numbers(column, options.decimal == "comma", missing) for column in columns]
     codes = [number(text) for text in missing]
     return [np.where(np.isin(a, codes), np.nan, a) for a in arrays] if codes else arrays
 
@@ -136,16 +140,16 @@ def _holds_gains(stem: str, real: Column, table: Table, chosen: set[str]) -> boo
     if chosen:
         stems = [] if table.named(stem) else [stem, re.sub(r"\d", "", stem)]
         names = [*stems, real.title, str(table.columns.index(real) + 1)]
-        return not chosen.isdisjoint(map(squashed, names))
+        return not chosen.isdisjoint(map(folded, names))
     role = label(stem).role
     is_gain = role in ("sr", "rd") or (role == "value" and bool(table.having("from")))
     return is_gain and all(marks(column.name) for column in table.having(role))
 
 
-def join_parts(table: Table, reading: Reading) -> Table:
+def join_parts(table: Table, options: ReadOptions) -> Table:
     """Make one complex column of each pair such as ``sr_re`` and ``sr_im``."""
-    options = reading.sr_column, reading.rd_column, reading.value_column
-    chosen = {squashed(name) for name in options if name}
+    named = options.sr_column, options.rd_column, options.value_column
+    chosen = {folded(name) for name in named if name}
     parts: dict[tuple[str, str], list[Column]] = {}
     for column in table.columns:
         for mark, stem in (marks(column.name) or {"": column.name}).items():
@@ -158,8 +162,8 @@ def join_parts(table: Table, reading: Reading) -> Table:
         (real,) = parts[stem, kind]
         is_wanted = mark == "im" or _holds_gains(stem, real, table, chosen)
         if is_wanted and real.cells.shape == imaginary.cells.shape:
-            first, second = read_numbers([real, imaginary], reading, table.semicolons)
-            name = real.name if squashed(real.name) in chosen else stem
+            first, second = read_numbers([real, imaginary], options, table.semicolons)
+            name = real.name if folded(real.name) in chosen else stem
             changed[real] = [Column(name, first.real + 1j * second, real.locate, "h", real.group)]
             # Only a pair of re and im counts as one column in the positions that options give.
             changed[imaginary] = [] if kind == "re" else [Column("", imaginary.cells[:0])]

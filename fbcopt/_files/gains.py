@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fbcopt._base.arrays import Bools, Floats
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number, number, read_numbers
-from fbcopt._files.labels import squashed
-from fbcopt._files.reading import Reading, counted, flag, listed
+from fbcopt._files.labels import folded
+from fbcopt._files.options import ReadOptions, counted, flag, listed
 from fbcopt._files.table import Column, Rows, Table, same_length
 from fbcopt._files.units import choose_units
 
@@ -28,9 +28,9 @@ _MAYBE_SENT = re.compile(
 )
 # In dB. Gains may be normalised to 0 dB, so they must lie lower before a 0 is suspect.
 _TYPICAL_BELOW = {"dbm": -30, "loss-db": -30, "db": -45}
-_CODE_GAP = 15
-_OUTLIER_RATIO = 10**3.5
-_LARGE = (255, 999, 9999, 32767, 32768, 65535)
+_CODE_GAP = 15  # In dB. A code lies at least this far outside all real readings.
+_OUTLIER_RATIO = 10**3.5  # Fading does not lift a reading 35 dB above all others.
+_LARGE = (255, 999, 9999, 32767, 32768, 65535)  # Codes that loggers write for no reading.
 _ALONE = (0, -1, -127, -128, -255)  # Codes for an RSSI that no other check would question.
 
 
@@ -46,7 +46,7 @@ def _find_codes(values: Floats, unit: str, *, zero_db: bool = True) -> Bools:
         rest = np.abs(values[values < top]) if top in _LARGE else values[:0]
         return np.equal(values, top if rest.size and rest.max() * _OUTLIER_RATIO < top else np.nan)
     level = -values if unit == "loss-db" else values
-    is_weak = np.isin(-level, _LARGE + (127, 128) * (unit == "dbm"))
+    is_weak = np.isin(-level, (*_LARGE, 127, 128) if unit == "dbm" else _LARGE)
     suspect: Bools = is_weak | ((level >= -1) & (level == np.rint(level)) & (level < np.inf))
     others = level[~suspect & np.isfinite(level)] if suspect.any() else level[:0]
     if not others.size:
@@ -73,53 +73,53 @@ def _find_outlier(gains: Floats, link: Rows) -> Bools:
 class Readings:
     """The numbers of columns that have one size, as ``values`` with a row for each."""
 
-    def __init__(self, columns: list[Column], table: Table, reading: Reading) -> None:
-        self.columns, self.table, self.reading = columns, table, reading
-        arrays = read_numbers(columns, reading, table.semicolons)
-        self.units = choose_units(columns, arrays, table, reading)
+    def __init__(self, columns: list[Column], table: Table, options: ReadOptions) -> None:
+        self.columns, self.table, self.options = columns, table, options
+        arrays = read_numbers(columns, options, table.semicolons)
+        self.units = choose_units(columns, arrays, table, options)
         self.unit = ", ".join(dict.fromkeys(self.units))
         self.values: NDArray[Any] = np.stack([array.ravel() for array in arrays])
         # RSSI keeps its codes and its transmit power under --unit db too.
-        if self.unit == "db" and ("dbm" in columns[0].label.meanings or reading.tx_column):
+        if self.unit == "db" and ("dbm" in columns[0].label.meanings or options.tx_column):
             self.units = ["dbm"] * len(columns)
 
     def gains(self, link: Rows | None = None) -> Floats:
         """The gains. ``link`` says which readings of a list repeat each other."""
-        reading, values, units = self.reading, self.values, np.array(self.units)[:, None]
+        options, values, units = self.options, self.values, np.array(self.units)[:, None]
         sent, blank = self._transmit_power(), np.isnan(values)
         if blank.any() and link is not None:
             blanks = counted(blank.sum(), "blank reading")
-            reading.notes.append(f"{blanks} skipped, at {self._place(blank)}")
-        elif blank.any() and not reading.drop_incomplete:
+            options.notes.append(f"{blanks} skipped, at {self._place(blank)}")
+        elif blank.any() and not options.drop_incomplete:
             fix = "fill it in, or give --drop-incomplete to leave out that draw or relay"
             raise InputError(f"{self._place(blank)}: the value is missing; {fix}")
         if np.iscomplexobj(values):
             is_complex = (abs(values.imag) > 0) & (units != "amplitude")
             self._refuse(is_complex, "is complex", "--unit amplitude")
         negative = (values.real < 0) & np.isin(units, ("gain", "loss"))
-        ways = "--unit db for dB", "--unit dbm for RSSI", "--unit amplitude for coefficients"
-        self._refuse(negative, "is negative, which a power gain cannot be", *ways)
+        fixes = "--unit db for dB", "--unit dbm for RSSI", "--unit amplitude for coefficients"
+        self._refuse(negative, "is negative, which a power gain cannot be", *fixes)
         each = (_GAIN[unit](row, sent) for unit, row in zip(self.units, values, strict=True))
         is_mixed = len(set(self.units)) > 1
         gains: Floats = np.stack([*each]) if is_mixed else _GAIN[self.units[0]](values, sent)
-        if not reading.as_is and not is_mixed:
+        if not options.as_is and not is_mixed:
             self._check_codes(gains, link)
         self._refuse(np.isinf(gains), f"gives no finite gain in the unit {self.unit}")
         if "dbm" in self.unit and (excess := (gains > 1) & (units == "dbm")).any():
             problem = f"{self._place(excess)}: {values[excess][0]:g} dBm is more than was sent"
-            if not reading.as_is:
-                raise reading.impossible(problem, self._as_missing(excess))
-            reading.doubt(problem)
+            if not options.as_is:
+                raise options.refusal(problem, self._as_missing(excess))
+            options.warn(problem)
         return gains
 
     def _place(self, bad: Bools) -> str:
         column, position = divmod(int(bad.argmax()), len(bad[0]))
         return self.columns[column].place(position)
 
-    def _refuse(self, bad: Bools, reason: str, *ways: str) -> None:
+    def _refuse(self, bad: Bools, reason: str, *fixes: str) -> None:
         if bad.any():
             problem = f"{self._place(bad)}: {self.values[bad][0]:g} {reason}"
-            raise self.reading.impossible(problem, *ways)
+            raise self.options.refusal(problem, *fixes)
 
     def _as_missing(self, bad: Bools) -> str:
         (code,) = Column("", self.values.real[bad]).texts(1)
@@ -127,50 +127,50 @@ class Readings:
 
     def _check_codes(self, gains: Floats, link: Rows | None) -> None:
         """Skip a logger's codes where their link has other readings, and refuse the rest."""
-        reading, values, unit = self.reading, self.values.real, self.units[0]
+        options, values, unit = self.options, self.values.real, self.units[0]
         odd = _find_codes(values, unit, zero_db=False)
         if link is not None:
             coded = _find_codes(values, unit)
             skipped = coded & (np.bincount(link, ~(coded | np.isnan(values))[0]) > 0)[link]
             if codes := [f"{code:g}" for code in np.unique(values[skipped])]:
                 what = counted(skipped.sum(), "logger's code")
-                reading.notes.append(f"{what} skipped, at {self._place(skipped)} ({listed(codes)})")
-                reading.settle(missing=codes if (coded == skipped).all() else None)
+                options.notes.append(f"{what} skipped, at {self._place(skipped)} ({listed(codes)})")
+                options.infer(missing=codes if (coded == skipped).all() else None)
             gains[skipped] = np.nan
             odd = odd & ~skipped | _find_outlier(gains[0], link)
         keep = "--as-is if it is a reading"
         if odd.any():
-            reason = "is far from the other readings, like a logger's code for none"
+            reason = "is far from the other readings, like a logger's code for no reading"
             self._refuse(odd, reason, keep, self._as_missing(odd))
         if unit == "dbm" and values.size and values.min() == values.max() in _ALONE:
-            reading.doubt("every reading is one value, like a code", keep, self._as_missing(~odd))
+            options.warn("every reading is one value, like a code", keep, self._as_missing(~odd))
 
     def _transmit_power(self) -> Any:
         """The power in dBm at which the readings were sent: one for all, or one for each."""
-        table, reading, first = self.table, self.reading, self.columns[0]
-        if reading.tx_dbm is not None and "dbm" not in self.unit and reading.noise_dbm is None:
+        table, options, first = self.table, self.options, self.columns[0]
+        if options.tx_dbm is not None and "dbm" not in self.unit and options.noise_dbm is None:
             raise InputError("--tx-dbm has no effect without --noise-dbm or --unit dbm")
         if "dbm" not in self.units:
-            return reading.forbid("tx_column", because="the readings are not in dBm")
-        if column := table.pick("tx", reading):
+            return options.forbid("tx_column", because="the readings are not in dBm")
+        if column := table.pick("tx", options):
             same_length([first, column] if column.cells.size > 1 else [column])
-            (powers,) = read_numbers([column], reading, table.semicolons)
+            (powers,) = read_numbers([column], options, table.semicolons)
             if (blank := np.isnan(powers)).any() or "watts" in column.label.meanings:
-                raise column.fault(int(blank.argmax()), "a transmit power in dBm is needed")
+                raise column.error_at(int(blank.argmax()), "a transmit power in dBm is needed")
             return powers.real.ravel()
-        sent = 0 if self.unit == "db" else reading.tx_dbm
-        ways = ["--tx-dbm and --noise-dbm, which set the SNR too", "--unit db if 0 dBm was sent"]
-        used = [*self.columns, *table.having("sd"), *table.named(reading.from_column or "")]
-        others = [c for c in table.columns if c not in used and not reading.tx_column]
-        for column in (c for c in others if _MAYBE_SENT.match(squashed(c.name))):
+        sent = 0 if self.unit == "db" else options.tx_dbm
+        fixes = ["--tx-dbm and --noise-dbm, which set the SNR too", "--unit db if 0 dBm was sent"]
+        used = [*self.columns, *table.having("sd"), *table.named(options.from_column or "")]
+        others = [c for c in table.columns if c not in used and not options.tx_column]
+        for column in (c for c in others if _MAYBE_SENT.match(folded(c.name))):
             levels = {number(text) for text in set(column.texts()) if is_number(text)}
-            ways.insert(0, way := f"{flag('tx-column', table.handle(column))} to use it")
-            if len(levels) > 1 and _SENT.match(squashed(column.name)):
-                raise reading.impossible(f"{column} varies between readings", way)
+            fixes.insert(0, fix := f"{flag('tx-column', table.reference(column))} to use it")
+            if len(levels) > 1 and _SENT.match(folded(column.name)):
+                raise options.refusal(f"{column} varies between readings", fix)
             if levels - {sent}:
                 problem = f"{column} is not used, and differs from the stated transmit power"
-                reading.doubt(problem, way, "--tx-column none if not")
-                reading.settle(tx_column="none")
+                options.warn(problem, fix, "--tx-column none if not")
+                options.infer(tx_column="none")
         if sent is None:
-            raise reading.impossible(f"{first} holds received power in dBm", *ways)
+            raise options.refusal(f"{first} holds received power in dBm", *fixes)
         return sent

@@ -60,7 +60,7 @@ class Label:
     meanings: frozenset[str]
 
 
-def squashed(name: str) -> str:
+def folded(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -89,22 +89,22 @@ def label(name: str) -> Label:
     >>> found.role, found.relay, set(found.meanings)
     ('sr', '2', {'db'})
     """
-    said = meanings(name[:200])
+    hints = meanings(name[:200])
     core = " ".join(word for word in _words(name[:200]) if word not in _MEANING)
     for role, pattern in _HOPS.items():
         if match := pattern.fullmatch(core):
             relay = match[match.lastindex] if match.lastindex else None
-            return Label(role, relay and (relay.upper().lstrip("0") or "0"), said)
+            return Label(role, relay and (relay.upper().lstrip("0") or "0"), hints)
     for role, pattern in _ROLES.items():
-        if pattern.fullmatch(squashed(name)):
+        if pattern.fullmatch(folded(name)):
             return Label(role, None, frozenset())
-    return Label("value" if said and not core else "", None, said)
+    return Label("value" if hints and not core else "", None, hints)
 
 
 def numbered(name: str, stem: str) -> str | None:
     """The number in a name such as ``up3`` or ``up_3_db``, where the stem is ``up``."""
     match = re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name)
-    if match and squashed(stem) in (squashed(match[1]), squashed(match[1] + match[3])):
+    if match and folded(stem) in (folded(match[1]), folded(match[1] + match[3])):
         return str(int(match[2]))
     return None
 

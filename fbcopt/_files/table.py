@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.labels import Label, label, squashed
-from fbcopt._files.reading import Reading, flag, listed, quoted
+from fbcopt._files.labels import Label, folded, label
+from fbcopt._files.options import ReadOptions, flag, listed, quoted
 
 Rows = NDArray[np.intp]
 
@@ -69,7 +69,7 @@ class Column:
         parts = [self.locate(row), f"column {self}" if self.name else ""]
         return ", ".join(filter(None, parts + [f"value {i + 1}" for i in rest]))
 
-    def fault(self, position: int, reason: str) -> InputError:
+    def error_at(self, position: int, reason: str) -> InputError:
         """The refusal of a cell."""
         if isinstance(cell := self.cells.flat[position], Uncalculated):
             fix = "open the workbook in a spreadsheet program, recalculate and save it first"
@@ -86,7 +86,7 @@ class Column:
         texts = self.texts()
         groups = {text: code for code, text in enumerate(dict.fromkeys(texts))}
         if "" in groups:
-            raise self.fault(texts.index(""), "the cell is empty; fill it in")
+            raise self.error_at(texts.index(""), "the cell is empty; fill it in")
         return np.fromiter(map(groups.__getitem__, texts), np.intp, len(texts)), tuple(groups)
 
     def take(self, rows: Rows, count: int) -> "Column":
@@ -126,7 +126,7 @@ class Table:
         names = [column for column in self.columns if column.name]
         return f"the file has {listed(names, 12) or 'no named columns'}"
 
-    def beside(self, *texts: str) -> "Table":
+    def with_context(self, *texts: str) -> "Table":
         """The table with more text around it."""
         return replace(self, context="\n".join([*texts, self.context]))
 
@@ -138,7 +138,7 @@ class Table:
 
     def named(self, name: str) -> list[Column]:
         """The columns of that name or, failing that, the one at that position from 1."""
-        for spelling in (str, squashed):
+        for spelling in (str, folded):
             wanted = spelling(name)
             found = [c for c in self.columns if wanted in (spelling(c.name), spelling(c.title))]
             if found and wanted:
@@ -146,23 +146,25 @@ class Table:
         position = int(name) if name.isdecimal() and len(name) < 9 else 0
         return self.columns[position - 1 : position] if position else []
 
-    def handle(self, column: Column) -> str:
+    def reference(self, column: Column) -> str:
         """What an option calls a column: its title if that is unique, else its position."""
         is_unique = self.named(column.title) == [column]
         return column.title if is_unique else str(self.columns.index(column) + 1)
 
-    def pick(self, role: str, reading: Reading, fitting: Sequence[Column] = ()) -> Column | None:
+    def pick(
+        self, role: str, options: ReadOptions, fitting: Sequence[Column] = ()
+    ) -> Column | None:
         """The column that the role's option names, else the one that fits, if there is one."""
-        name = getattr(reading, f"{role}_column")
+        name = getattr(options, f"{role}_column")
         found = fitting if name is None else self.named(name)
         if not found and name not in (None, "none"):
             raise InputError(f"--{role}-column {quoted(name)} matches nothing; {self.inventory}")
         if len(found) > 1:
-            ways = (flag(f"{role}-column", self.handle(column)) for column in found)
+            fixes = (flag(f"{role}-column", self.reference(column)) for column in found)
             problem = f"several columns fit ({listed(found)})"
-            raise reading.impossible(problem, *ways, verb="choose with")
+            raise options.refusal(problem, *fixes, verb="choose with")
         if found and not self.bare:
-            reading.settle(**{f"{role}_column": self.handle(found[0])})
+            options.infer(**{f"{role}_column": self.reference(found[0])})
         return found[0] if found else None
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number, unit_suffix
-from fbcopt._files.labels import meanings, squashed
-from fbcopt._files.reading import UNITS, Reading, quoted
+from fbcopt._files.labels import folded, meanings
+from fbcopt._files.options import UNITS, ReadOptions, quoted
 from fbcopt._files.table import Column, Table
 
 _ANY_UNIT = "give --unit gain, amplitude, db, loss, loss-db or dbm"
@@ -25,11 +25,11 @@ _SETTING = re.compile(
     r"(?i)(?:snr|tx|noise)[\w .]{0,12}?[ :=(\[]*dbm?|\d ?dbm?|dbm?[^\w\n]{1,4}\d"
     r"|loss[ _-]?exp|packet[ _-]?loss"
 )
-# The words that cast doubt on each unit.
+# The words that contradict each unit.
 _LOSS = "(?:path)?loss(?:es)?|attenuations?"
 _NOT_LINEAR = f"{_LOSS}|dbm?|decibels?|rssi|logarithmic|log10|log[ -]scale"
 _MODULUS = r"\|h\w*\|"
-_DOUBTS = {
+_CONTRADICTS = {
     "gain": f"{_NOT_LINEAR}|amplitudes?|magnitudes?|coefficients|{_MODULUS}(?! ?[²2^*])",
     "amplitude": f"{_NOT_LINEAR}|squared|power gains?|{_MODULUS} ?(?:²|(?:\\^|\\*\\*)? ?2)",
     "db": f"{_LOSS}|rssi",
@@ -40,7 +40,7 @@ _FLAG = re.compile("(?:is|in|use|as)?(?:db|decibels?)")
 
 def unit_entries(table: Table) -> list[Column]:
     """The columns or variables, such as ``units`` or ``scale``, that hold the gains' unit."""
-    scales = [c for c in table.columns if squashed(c.name) == "scale" and c.cells.size]
+    scales = [c for c in table.columns if folded(c.name) == "scale" and c.cells.size]
     entries = table.having("unit") + [c for c in scales if meanings(str(c.cells.flat[0]))]
     return [entry for entry in entries if not re.search(_OTHERS, entry.group, re.IGNORECASE)]
 
@@ -56,7 +56,7 @@ def _declared(table: Table) -> list[str]:
     return texts
 
 
-def _said(column: Column, table: Table) -> frozenset[str]:
+def _hints(column: Column, table: Table) -> frozenset[str]:
     """Every word that states the column's unit: in its name, its cells, or a "unit" entry."""
     texts = [column.qualifier, column.group, unit_suffix(column.cells.flat[:100])]
     words = column.label.meanings | meanings(" ".join(texts + _declared(table))[:400])
@@ -69,48 +69,48 @@ def _remark(column: Column) -> str:
     if column.label.role in ("sr", "rd", "from", "to", "name"):
         return ""
     cells = {str(cell) for cell in column.cells.flat[:100]} - {""}
-    if _FLAG.fullmatch(squashed(column.name)) and cells and cells <= {"True", "1", "1.0"}:
+    if _FLAG.fullmatch(folded(column.name)) and cells and cells <= {"True", "1", "1.0"}:
         return "dB"
     if not cells:  # Text that was typed beside the header.
         return column.name if " " in column.name else ""
     is_prose = column.locate is None and column.cells.size < 100
     if column.cells.dtype != object or (len(cells) > 1 and not is_prose):
         return ""
-    if cells == {"log"} and squashed(column.name).endswith(("scale", "unit", "units")):
+    if cells == {"log"} and folded(column.name).endswith(("scale", "unit", "units")):
         return "log scale"
     # The name shows whether the text is about a setting, and is no remark itself.
     setting = "snr " if re.search(_OTHERS, column.title, re.IGNORECASE) else ""
     return "\n".join(setting + cell[:2000] for cell in sorted(cells) if not is_number(cell))
 
 
-def _doubting_word(table: Table, unit: str) -> str | None:
-    """A word in the titles, comments or text variables that speaks against a unit."""
-    if unit not in _DOUBTS:
+def _contradicting_word(table: Table, unit: str) -> str | None:
+    """A word in the titles, comments or text variables that contradicts a unit."""
+    if unit not in _CONTRADICTS:
         return None
     text = _SETTING.sub(" ", "\n".join([table.context[:50_000], *map(_remark, table.columns)]))
-    word = re.search(rf"(?i)(?<![a-z])(?:{_DOUBTS[unit]})(?![a-z])", text)
+    word = re.search(rf"(?i)(?<![a-z])(?:{_CONTRADICTS[unit]})(?![a-z])", text)
     return word[0] if word else None
 
 
-def _stated(said: frozenset[str]) -> str | None:
-    """The unit that the words settle; "?" if they raise a question and leave it open."""
-    if said & {"snr", "watts", "percent"} or ("linear" in said and said & {"db", "dbm"}):
+def _stated(hints: frozenset[str]) -> str | None:
+    """The unit that the words state; "?" if they are ambiguous, and None if they say nothing."""
+    if hints & {"snr", "watts", "percent"} or ("linear" in hints and hints & {"db", "dbm"}):
         return "?"
-    if "dbm" in said:
-        return "?" if said & {"loss", "gain"} else "dbm"
-    if "loss" in said:
-        return "?" if "gain" in said else "loss" if "linear" in said else "loss-db"
-    if "received" in said:
+    if "dbm" in hints:
+        return "?" if hints & {"loss", "gain"} else "dbm"
+    if "loss" in hints:
+        return "?" if "gain" in hints else "loss" if "linear" in hints else "loss-db"
+    if "received" in hints:
         return "?"
-    if "db" in said:
+    if "db" in hints:
         return "db"
-    if "squared" in said:
+    if "squared" in hints:
         return "gain"
-    if "amplitude" in said:
-        return "?" if said & {"gain", "power"} else "amplitude"
-    if "power" in said and "gain" not in said:
+    if "amplitude" in hints:
+        return "?" if hints & {"gain", "power"} else "amplitude"
+    if "power" in hints and "gain" not in hints:
         return "?"
-    return "gain" if said & {"gain", "linear"} else None
+    return "gain" if hints & {"gain", "linear"} else None
 
 
 def like_path_loss(values: Floats) -> bool:
@@ -119,8 +119,8 @@ def like_path_loss(values: Floats) -> bool:
     return bool(middle <= 300 and (middle >= 30 or (middle >= 20 and values.min() >= 15)))
 
 
-def objection(unit: str, said: frozenset[str], values: Floats) -> tuple[str, ...] | None:
-    """Why real values are hard to believe in a unit, and the ways to settle it."""
+def implausibility(unit: str, hints: frozenset[str], values: Floats) -> tuple[str, ...] | None:
+    """Why real values are implausible in a unit, followed by the fixes; None if they are fine."""
     keep = f"--unit {unit} to take them as {UNITS[unit]}"
     losses = "look like losses in dB", "--unit loss-db if they are", keep
     gains = "look like linear gains", "--unit gain if they are", keep
@@ -131,24 +131,24 @@ def objection(unit: str, said: frozenset[str], values: Floats) -> tuple[str, ...
     if unit in ("gain", "amplitude"):
         if (values < 0).all() and like_path_loss(-values):
             return "look like dB", "--unit db for gains", "--unit dbm for RSSI", keep
-        return losses if like_path_loss(values) and not said & {"linear", "squared"} else None
+        return losses if like_path_loss(values) and not hints & {"linear", "squared"} else None
     if np.median(np.abs(values)) > 300:
-        return "are too large for dB", f"--unit {'loss' if 'loss' in said else 'gain'} if linear"
+        return "are too large for dB", f"--unit {'loss' if 'loss' in hints else 'gain'} if linear"
     if unit != "loss-db":
-        return losses if like_path_loss(values) and "gain" not in said else None
+        return losses if like_path_loss(values) and "gain" not in hints else None
     if like_path_loss(-values):
         return "are negative, like gains in dB", "--unit db if they are", keep
-    return gains if "db" not in said and ((values >= 0) & (values < 1)).all() else None
+    return gains if "db" not in hints and ((values >= 0) & (values < 1)).all() else None
 
 
-def _named(column: Column, said: frozenset[str], values: NDArray[Any], pair: bool) -> str:
+def _named(column: Column, hints: frozenset[str], values: NDArray[Any], pair: bool) -> str:
     """The unit that a column states, if any. ``pair`` says that each hop has just one column."""
-    unit = _stated(said)
-    if values.dtype.kind == "c" and not said & {"db", "dbm", "loss"}:
+    unit = _stated(hints)
+    if values.dtype.kind == "c" and not hints & {"db", "dbm", "loss"}:
         if unit == "amplitude" or values.imag.any():
             return "amplitude"
         raise InputError(f"{column} has no imaginary part; give --unit amplitude or --unit gain")
-    if "snr" in said:
+    if "snr" in hints:
         fix = "to use them as they are, give --unit db or --unit gain, at --snr-db 0"
         raise InputError(f"{column} holds received SNRs, which include the transmit SNR; {fix}")
     if unit == "?":
@@ -160,64 +160,68 @@ def _named(column: Column, said: frozenset[str], values: NDArray[Any], pair: boo
     return unit or ""
 
 
-def _question(unit: str, own: list[Column], values: Floats, table: Table, reading: Reading) -> None:
-    """Refuse or doubt the unit that some real columns state, if anything speaks against it."""
-    column, said = own[0], _said(own[0], table)
-    is_firm = said & {"linear", "squared"} or said >= {"db", "gain"}
-    if not is_firm and (word := _doubting_word(table, unit)):
+def _check_plausible(
+    unit: str, own: list[Column], values: Floats, table: Table, options: ReadOptions
+) -> None:
+    """Refuse the unit that some real columns state, or warn, if anything contradicts it."""
+    column, hints = own[0], _hints(own[0], table)
+    is_firm = hints & {"linear", "squared"} or hints >= {"db", "gain"}
+    if not is_firm and (word := _contradicting_word(table, unit)):
         where = "the file's name or the text around the data"
         raise InputError(f"{where} mentions {word}, but the name {column} does not; {_ANY_UNIT}")
     if not values.size or (unit == "gain" and values.min() < 0):
         return  # The conversion names the cell.
     these = f"values such as {np.median(values):.4g} in {column}"
-    if odd := objection(unit, said, values):
-        raise reading.impossible(f"{these} {odd[0]}", *odd[1:])
+    if odd := implausibility(unit, hints, values):
+        raise options.refusal(f"{these} {odd[0]}", *odd[1:])
     is_usual = like_path_loss(values) and np.unique(values[values > 300]).size < 2
-    if unit == "loss-db" and "db" not in said and not is_usual:
+    if unit == "loss-db" and "db" not in hints and not is_usual:
         linear = "--unit gain for linear gains", "--unit loss for linear losses"
-        reading.doubt(f"{these} are taken as dB, which nothing states", "--unit loss-db", *linear)
+        options.warn(f"{these} are taken as dB, which nothing states", "--unit loss-db", *linear)
     if unit == "amplitude" and not column.label.role and values.min() >= 0:
         problem = f"the name {column} is not understood, and may mean |h| or |h|^2"
-        ways = "--unit gain for |h|^2", "--unit amplitude for |h|"
+        fixes = "--unit gain for |h|^2", "--unit amplitude for |h|"
         if all(_SQUARE.search(each.name) for each in own):
-            raise reading.impossible(problem, *ways)
-        reading.doubt(f"{problem}; it is taken as |h|", *ways)
+            raise options.refusal(problem, *fixes)
+        options.warn(f"{problem}; it is taken as |h|", *fixes)
 
 
-def _check_given(column: Column, said: frozenset[str], sample: Floats, reading: Reading) -> None:
+def _check_given(
+    column: Column, hints: frozenset[str], sample: Floats, options: ReadOptions
+) -> None:
     """``--unit`` wins, except where it is short for the kind of dB that the file states."""
-    unit, stated = str(reading.unit), _stated(said) or ""
+    unit, stated = str(options.unit), _stated(hints) or ""
     is_loss = stated == "loss-db" and like_path_loss(sample)
-    is_power = stated == "dbm" and reading.tx_dbm is not None
-    if (unit == "db" and (is_loss or is_power)) or (unit == "loss" and is_loss and "db" in said):
+    is_power = stated == "dbm" and options.tx_dbm is not None
+    if (unit == "db" and (is_loss or is_power)) or (unit == "loss" and is_loss and "db" in hints):
         problem = f"{column} holds {UNITS[stated]}, and not {UNITS[unit]}"
-        raise reading.impossible(problem, f"--unit {stated}", verb="use")
-    if stated in UNITS and stated != unit and not any("overr" in n for n in reading.notes):
-        reading.notes.append(f"--unit overrides the name {column}, which says {UNITS[stated]}")
+        raise options.refusal(problem, f"--unit {stated}", verb="use")
+    if stated in UNITS and stated != unit and not any("overr" in n for n in options.notes):
+        options.notes.append(f"--unit overrides the name {column}, which says {UNITS[stated]}")
 
 
 def choose_units(
-    columns: list[Column], values: list[NDArray[Any]], table: Table, reading: Reading
+    columns: list[Column], values: list[NDArray[Any]], table: Table, options: ReadOptions
 ) -> list[str]:
     """The unit of each column."""
-    said = [_said(column, table) for column in columns]
-    if reading.tx_column not in (None, "none") and _stated(said[0]) not in UNITS:
-        reading.settle(unit="dbm")
+    hints = [_hints(column, table) for column in columns]
+    if options.tx_column not in (None, "none") and _stated(hints[0]) not in UNITS:
+        options.infer(unit="dbm")
     step = max(1, sum(array.size for array in values) // 100_000)
     samples = [array.real.ravel()[::step] for array in values]
     samples = [sample[np.isfinite(sample)] for sample in samples]
-    if reading.unit:
-        for each in zip(columns, said, samples, strict=True):
-            _check_given(*each, reading)
-        reading.notes.append(f"unit: {UNITS[reading.unit]}, from --unit")
-        return [reading.unit] * len(columns)
-    stated = [_named(*each, len(columns) == 2) for each in zip(columns, said, values, strict=True)]
+    if options.unit:
+        for each in zip(columns, hints, samples, strict=True):
+            _check_given(*each, options)
+        options.notes.append(f"unit: {UNITS[options.unit]}, from --unit")
+        return [options.unit] * len(columns)
+    stated = [_named(*each, len(columns) == 2) for each in zip(columns, hints, values, strict=True)]
     for text in _declared(table) if "" in stated else ():
-        if not meanings(text) and not _NO_UNIT.fullmatch(squashed(text)):
+        if not meanings(text) and not _NO_UNIT.fullmatch(folded(text)):
             raise InputError(f"the file states the unit {quoted(text)}; {_ANY_UNIT}")
     units = [unit or "gain" for unit in stated]
     if len(set(units)) == 1:
-        reading.settle(unit=units[0])
+        options.infer(unit=units[0])
     elif "" in stated or set(units) == {"gain", "amplitude"}:
         one, other = (columns[stated.index(unit)] for unit in sorted(set(stated))[::-1][:2])
         raise InputError(f"{one} and {other} do not state the same unit; {_ANY_UNIT}")
@@ -226,7 +230,9 @@ def choose_units(
         why = "as the values are complex"
         if all(values[index].dtype.kind != "c" for index in members):
             own = [columns[index] for index in members]
-            _question(unit, own, np.concatenate([samples[i] for i in members]), table, reading)
+            _check_plausible(
+                unit, own, np.concatenate([samples[i] for i in members]), table, options
+            )
             why = f"from the name {own[0]}" if own[0].label.meanings else "as stated"
-        reading.notes.append(f"unit: {UNITS[unit]}, {why if any(stated) else 'as none is stated'}")
+        options.notes.append(f"unit: {UNITS[unit]}, {why if any(stated) else 'as none is stated'}")
     return units

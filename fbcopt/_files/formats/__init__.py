@@ -4,7 +4,7 @@ import warnings
 
 from fbcopt._base.errors import InputError
 from fbcopt._files.formats import arrays, child, delimited, documents, stream, workbook
-from fbcopt._files.reading import Reading
+from fbcopt._files.options import ReadOptions
 from fbcopt._files.table import Table
 
 _UNSUPPORTED = {
@@ -17,7 +17,7 @@ _UNSUPPORTED = {
 }
 
 
-def read_table(data: bytes, reading: Reading) -> Table:
+def read_table(data: bytes, options: ReadOptions) -> Table:
     """Read the table, or the variables, that a file holds."""
     data = stream.unpack(data)
     for magic, reason in _UNSUPPORTED.items():
@@ -26,12 +26,12 @@ def read_table(data: bytes, reading: Reading) -> Table:
     with warnings.catch_warnings(action="ignore"):  # Libraries remark on styles and old headers.
         is_zip = data.startswith(b"PK\x03\x04")
         if is_zip and "xl/workbook.xml" in stream.zip_members(data):
-            return workbook.read(data, reading)
-        reading.forbid("sheet", because="the file is not a workbook")
+            return workbook.read(data, options)
+        options.forbid("sheet", because="the file is not a workbook")
         if is_zip or data.startswith(b"\x93NUMPY"):
             return arrays.read_npz(data) if is_zip else arrays.read_npy(data)
     if child.recognises(data):
         return child.read(data)
-    text = stream.decode(data, reading)
+    text = stream.decode(data, options)
     del data
-    return documents.read(text, reading) or delimited.read(text, reading)
+    return documents.read(text, options) or delimited.read(text, options)

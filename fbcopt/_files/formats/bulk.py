@@ -12,7 +12,7 @@ _IRREGULAR = rf'(?i)^\s*($|#|%|//|"|---|===|(sub)?({margins.STATISTICS})\s*$)'
 def read(text: str, start: int, header: list[str], delimiter: str, line: int) -> Table | None:
     """The table below a header, whose text begins at ``start``, on line ``line``.
 
-    None if the text is small, or is anything but one full row a line: the careful reader then
+    None if the text is small, or is anything but one full row on each line. The general reader then
     decides what is a comment, a total or a mistake.
     """
     if len(text) - start < SMALLEST or len(delimiter) > 1 or not all(header[1:]):

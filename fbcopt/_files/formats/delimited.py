@@ -10,7 +10,7 @@ from fbcopt._files.cells import is_number
 from fbcopt._files.formats import bulk, grid
 from fbcopt._files.formats.stream import check_size
 from fbcopt._files.labels import label
-from fbcopt._files.reading import Reading, counted
+from fbcopt._files.options import ReadOptions, counted
 from fbcopt._files.table import Table
 
 Lines = list[tuple[int, str]]  # Each with its number in the file.
@@ -88,7 +88,7 @@ def _is_filler(line: str) -> bool:
     return len(line) < 5000 and bool(_FILLER.fullmatch(line))
 
 
-def _header_splits(line: str, reading: Reading) -> list[tuple[list[str], str]]:
+def _header_splits(line: str, options: ReadOptions) -> list[tuple[list[str], str]]:
     """Each way of splitting a line that makes it a header."""
     if len(line) > _LONGEST_HEADER or line.lstrip().startswith("{"):
         return []
@@ -99,10 +99,10 @@ def _header_splits(line: str, reading: Reading) -> list[tuple[list[str], str]]:
         texts.append(line)  # The sign may be the name of an index column.
     splits = [(_split(text, d), d) for d in _DELIMITERS for text in texts]
     splits.append((texts[0].split(), " "))  # Where db is a column, and not its neighbour's unit.
-    return [(cells, d) for cells, d in splits if grid.is_header(cells, reading)]
+    return [(cells, d) for cells, d in splits if grid.is_header(cells, options)]
 
 
-def _find_header(head: list[str], reading: Reading) -> tuple[int, list[str], str] | None:
+def _find_header(head: list[str], options: ReadOptions) -> tuple[int, list[str], str] | None:
     """The header's line and cells, and the data's delimiter.
 
     A title can name both hops too, so the header is the line that the data below it fit.
@@ -119,7 +119,7 @@ def _find_header(head: list[str], reading: Reading) -> tuple[int, list[str], str
                 row = _split(line, delimiter)
                 if len(row) == len(cells) and any(map(is_number, row)):
                     return found[0], cells, delimiter
-        if own := _header_splits(line, reading):
+        if own := _header_splits(line, options):
             if found and any(_is_data(above, *found[1:]) for above in head[found[0] + 1 : index]):
                 break
             splits, found = own, (index, *own[0])
@@ -132,30 +132,30 @@ def _is_data(line: str, header: list[str], delimiter: str) -> bool:
 
 
 def _body(
-    lines: list[str], first: int, header: list[str], delimiter: str, reading: Reading
+    lines: list[str], first: int, header: list[str], delimiter: str, options: ReadOptions
 ) -> tuple[Lines, list[str]]:
     """The numbered lines of data, and the comments. A name such as #1 starts no comment."""
     data: Lines = []
     hidden: Lines = []
-    doubtful: Lines = []
+    ambiguous: Lines = []
     comments = []
     for number, line in enumerate(lines, first):
         if mark := _COMMENT.match(line):
             cells = _split(line[mark.end() :], delimiter)
             if len(cells) >= len(header) and any(map(is_number, cells)):
-                is_comment = line[mark.end()] == " " and (data or not doubtful)
-                (hidden if is_comment else doubtful).append((number, line))
+                is_comment = line[mark.end()] == " " and (data or not ambiguous)
+                (hidden if is_comment else ambiguous).append((number, line))
             else:
                 comments.append(line)
         elif not _is_filler(line):
             data.append((number, line))
-    if data and doubtful:
+    if data and ambiguous:
         fix = "put a space after its first sign to leave it out, or quote its first cell to keep it"
-        raise InputError(f"line {doubtful[0][0]} may be a comment or data; {fix}")
+        raise InputError(f"line {ambiguous[0][0]} may be a comment or data; {fix}")
     if hidden:
         rows = counted(len(hidden), "commented row")
-        reading.notes.append(f"left out {rows}, from line {hidden[0][0]}")
-    return data or doubtful, comments
+        options.notes.append(f"left out {rows}, from line {hidden[0][0]}")
+    return data or ambiguous, comments
 
 
 def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
@@ -175,11 +175,11 @@ def _check_widths(width: int, rows: list[list[str]], places: list[str], delimite
         count = width if len(row) == width else len(grid.trimmed(row))
         short = count < width and delimiter.startswith(" ")
         if count > width or (short and not (index == 0 and grid.is_units(row))):
-            hint = "; with decimal commas, separate cells by semicolons" * (delimiter == ",")
+            hint = "; with decimal commas, separate cells by semicolons" if delimiter == "," else ""
             raise InputError(f"{places[index]} has {count} cells and the header {width}{hint}")
 
 
-def _without_header(text: str, reading: Reading) -> Table:
+def _without_header(text: str, options: ReadOptions) -> Table:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _is_filler(line)]
     comments = [(n, line) for n, line in lines if _COMMENT.match(line)]
     data = [(n, line) for n, line in lines if not _COMMENT.match(line)]
@@ -191,28 +191,28 @@ def _without_header(text: str, reading: Reading) -> Table:
         splits = (_split(above[-1][1], d) for d in _DELIMITERS)
         if header := next((c for c in splits if len(c) == len(grid.trimmed(rows[0]))), None):
             rows, places = [header, *rows], [f"line {above[-1][0]}", *places]
-    table = grid.without_header([grid.trimmed(row) for row in rows], places, reading)
+    table = grid.without_header([grid.trimmed(row) for row in rows], places, options)
     are_commas = all(re.fullmatch(r"\s*-?\d+,\d+\s*", line) for _, line in data[-2:])
-    if table.bare and are_commas and not reading.layout:
+    if table.bare and are_commas and not options.layout:
         raise InputError("this may be one column with decimal commas; add the header sr,rd if not")
-    return replace(table.beside(*(line for _, line in comments)), semicolons=delimiter == ";")
+    return replace(table.with_context(*(line for _, line in comments)), semicolons=delimiter == ";")
 
 
-def read(text: str, reading: Reading) -> Table:
+def read(text: str, options: ReadOptions) -> Table:
     """Read text that holds one table."""
     check_size(values=2 * (breaks := text.count("\n")))
     head = text[: 10 * _LONGEST_HEADER].split("\n", grid.HEAD)[: grid.HEAD]
-    if (found := _find_header(head, reading)) is None:
-        return _without_header(text, reading)
+    if (found := _find_header(head, options)) is None:
+        return _without_header(text, options)
     index, header, delimiter = found
     start = sum(len(line) + 1 for line in head[: index + 1])
     check_size(values=(breaks - index - 1) * len(header))
     table = bulk.read(text, start, header, delimiter, index + 2)
     if table is None:
-        lines, comments = _body(text[start:].split("\n"), index + 2, header, delimiter, reading)
+        lines, comments = _body(text[start:].split("\n"), index + 2, header, delimiter, options)
         rows, places = _numbered_rows(lines, delimiter)
         if rows and (delimiter != "," or lines[0][1][0] == '"') and _has_row_names(header, rows):
             header = ["", *header]
         _check_widths(len(header), rows, places, delimiter)
-        table = grid.with_header(header, rows, places, reading).beside(*comments)
-    return replace(table.beside(*head[:index]), semicolons=delimiter == ";")
+        table = grid.with_header(header, rows, places, options).with_context(*comments)
+    return replace(table.with_context(*head[:index]), semicolons=delimiter == ";")

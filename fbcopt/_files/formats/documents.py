@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fbcopt._base.errors import InputError
 from fbcopt._files.formats import grid
 from fbcopt._files.formats.stream import check_size, damaged
-from fbcopt._files.reading import Reading, quoted
+from fbcopt._files.options import ReadOptions, quoted
 from fbcopt._files.table import Column, Table
 
 _REMARK = r"[ \t]*(?://|#|```).*"
@@ -70,7 +70,7 @@ def _are(kind: type, values: Any) -> bool:
     return len(values) > 0 and all(isinstance(value, kind) for value in values)
 
 
-def _columns(value: Any, name: str, group: str, reading: Reading) -> list[Column]:
+def _columns(value: Any, name: str, group: str, options: ReadOptions) -> list[Column]:
     inside = f"{group}.{name}" if group else name
     if isinstance(value, list) and _are(dict, value):
         return _records(value, inside)
@@ -79,20 +79,20 @@ def _columns(value: Any, name: str, group: str, reading: Reading) -> list[Column
     if {"columns", "data"} <= value.keys():
         lines = [value["columns"], *_cells(value["data"]).tolist()]
         rest = {k: item for k, item in value.items() if k not in ("columns", "data", "index")}
-        return grid.from_rows(lines, reading).columns + _columns(rest, name, group, reading)
+        return grid.from_rows(lines, options).columns + _columns(rest, name, group, options)
     mappings = {key: item for key, item in value.items() if isinstance(item, dict)}
     flat = [m for m in mappings.values() if not any(isinstance(v, list | dict) for v in m.values())]
-    if 0 < len(flat) == len(value) and all(grid.is_header(list(m), reading) for m in flat):
+    if 0 < len(flat) == len(value) and all(grid.is_header(list(m), options) for m in flat):
         return _records([{"id": key} | record for key, record in value.items()], inside)
-    if grid.is_header(list(mappings), reading):  # One mapping a column, from relay to value.
+    if grid.is_header(list(mappings), options):  # Each column maps relays to values.
         rows = dict.fromkeys(row for item in mappings.values() for row in item)
         records = [{"id": row} | {k: item.get(row) for k, item in mappings.items()} for row in rows]
         rest = {key: item for key, item in value.items() if key not in mappings}
-        return _records(records, inside) + _columns(rest, name, group, reading)
-    return [c for key, item in value.items() for c in _columns(item, key, inside, reading)]
+        return _records(records, inside) + _columns(rest, name, group, options)
+    return [c for key, item in value.items() for c in _columns(item, key, inside, options)]
 
 
-def read(text: str, reading: Reading) -> Table | None:
+def read(text: str, options: ReadOptions) -> Table | None:
     """Read JSON; None if the text is something else."""
     if not _START.match(text):
         return None
@@ -106,6 +106,6 @@ def read(text: str, reading: Reading) -> Table | None:
         value = values[0] if len(values) == 1 else values
         if isinstance(value, list) and _are(list, value) and _cells(value).ndim < 3:
             rows = [[_scalar(cell) for cell in row] for row in value]
-            return grid.from_rows(rows, reading).beside(context)
+            return grid.from_rows(rows, options).with_context(context)
         is_array = isinstance(value, list) and not _are(dict, value)
-        return Table(_columns(value, "", "", reading), context, bare=is_array)
+        return Table(_columns(value, "", "", options), context, bare=is_array)

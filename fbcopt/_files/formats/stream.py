@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from fbcopt._base.errors import InputError
-from fbcopt._files.reading import Reading, listed
+from fbcopt._files.options import ReadOptions, listed
 
 MOST_BYTES = 512 * 2**20
 MOST_VALUES = 50_000_000
@@ -103,19 +103,19 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8"
 
 
-def decode(data: bytes, reading: Reading) -> str:
+def decode(data: bytes, options: ReadOptions) -> str:
     """The text, with its line ends as newlines."""
-    encoding = reading.encoding or _encoding(data)
+    encoding = options.encoding or _encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
         raise InputError(f"unknown --encoding {encoding!r}; try utf-8, cp1252 or gbk") from None
     except ValueError as error:
-        if reading.encoding or encoding != "utf-8":
+        if options.encoding or encoding != "utf-8":
             raise InputError(f"the text is not valid {encoding} ({error})") from None
         text = data.decode(errors="surrogateescape").translate(_CP1252)
-        reading.settle(encoding="cp1252" if text == data.decode("cp1252", "replace") else None)
-        reading.notes.append("not UTF-8, so read as cp1252; if names look wrong, give --encoding")
+        options.infer(encoding="cp1252" if text == data.decode("cp1252", "replace") else None)
+        options.notes.append("not UTF-8, so read as cp1252; if names look wrong, give --encoding")
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\x1b" in text:
         text = re.sub(r"\x1b\[[\d;]*m", "", text)  # Colours, in a log copied from a terminal.

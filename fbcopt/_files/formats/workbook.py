@@ -12,7 +12,7 @@ from fbcopt._files.cells import is_number
 from fbcopt._files.formats import grid
 from fbcopt._files.formats.margins import Row
 from fbcopt._files.formats.stream import check_size, damaged
-from fbcopt._files.reading import Reading, flag, quoted
+from fbcopt._files.options import ReadOptions, flag, quoted
 from fbcopt._files.table import Table, Uncalculated
 
 # Programs that write formulas and cannot calculate them set this, and save no value or 0.
@@ -45,7 +45,7 @@ def _cells(sheet: Any) -> list[Row]:
     return rows
 
 
-def _rows(data: bytes, typed: list[Row], title: str, reading: Reading) -> list[Row]:
+def _rows(data: bytes, typed: list[Row], title: str, options: ReadOptions) -> list[Row]:
     """A sheet's values, which for formulas are those last saved."""
     import openpyxl
 
@@ -56,10 +56,10 @@ def _rows(data: bytes, typed: list[Row], title: str, reading: Reading) -> list[R
     rows = [[_value(cell) for cell in row] for row in saved]
     results = [saved[cell.row - 1][cell.column - 1] for cell in formulas]
     is_marked = _MARKED.search(zipfile.ZipFile(io.BytesIO(data)).read("xl/workbook.xml"))
-    zeros = {r.coordinate for r in results if r.value == 0 and is_marked and not reading.as_is}
+    zeros = {r.coordinate for r in results if r.value == 0 and is_marked and not options.as_is}
     if zeros and any(result.value for result in results):  # Then the writer did calculate some.
         problem = f"the formula in {title}!{min(zeros)} is saved as 0, and may be uncalculated"
-        reading.doubt(f"{problem}; open and save the workbook, or give --as-is if 0 is right")
+        options.warn(f"{problem}; open and save the workbook, or give --as-is if 0 is right")
         zeros.clear()
     for formula, result in zip(formulas, results, strict=True):
         is_blank = result.value is None and result.data_type != "str"
@@ -68,25 +68,25 @@ def _rows(data: bytes, typed: list[Row], title: str, reading: Reading) -> list[R
     return rows
 
 
-def read(data: bytes, reading: Reading) -> Table:
+def read(data: bytes, options: ReadOptions) -> Table:
     """Read the one worksheet that holds gains."""
     import openpyxl
 
     with damaged("workbook"):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
         titles = [sheet.title for sheet in book.worksheets]
-        wanted = [checks.choice("--sheet", reading.sheet, titles)] if reading.sheet else titles
-        sheets = {title: _rows(data, _cells(book[title]), title, reading) for title in wanted}
+        wanted = [checks.choice("--sheet", options.sheet, titles)] if options.sheet else titles
+        sheets = {title: _rows(data, _cells(book[title]), title, options) for title in wanted}
     heads = {title: rows[: grid.HEAD] for title, rows in sheets.items()}
-    fitting = [t for t, rows in heads.items() if any(grid.is_header(r, reading) for r in rows)]
+    fitting = [t for t, rows in heads.items() if any(grid.is_header(r, options) for r in rows)]
     numeric = [t for t, rows in heads.items() if any(any(map(is_number, r)) for r in rows)]
     if not (fitting := fitting or numeric):
         raise InputError("the workbook holds no numbers")
     if len(fitting) > 1:
-        ways = (flag("sheet", title) for title in fitting)
-        raise reading.impossible("several worksheets may hold the gains", *ways, verb="choose with")
+        fixes = (flag("sheet", title) for title in fitting)
+        raise options.refusal("several worksheets may hold the gains", *fixes, verb="choose with")
     if len(titles) > 1:
-        reading.notes.append(f"using the worksheet {quoted(fitting[0])}")
-        reading.settle(sheet=fitting[0])
+        options.notes.append(f"using the worksheet {quoted(fitting[0])}")
+        options.infer(sheet=fitting[0])
     prose = [cell for t in heads if t not in numeric + fitting for row in heads[t] for cell in row]
-    return grid.from_rows(sheets[fitting[0]], reading).beside(fitting[0], *map(str, prose))
+    return grid.from_rows(sheets[fitting[0]], options).with_context(fitting[0], *map(str, prose))

@@ -9,7 +9,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import number
 from fbcopt._files.formats.stream import MOST_VALUES
-from fbcopt._files.reading import Reading, listed, quoted
+from fbcopt._files.options import ReadOptions, listed, quoted
 from fbcopt._files.table import Rows, Table
 
 Names = tuple[str, ...]
@@ -22,9 +22,9 @@ def numbered_names(count: int) -> Names:
     return tuple(str(index + 1) for index in range(count))
 
 
-def select_variable(table: Table, reading: Reading) -> Table:
+def select_variable(table: Table, options: ReadOptions) -> Table:
     """The array or structure that ``--variable`` names, with the settings and names beside it."""
-    if (name := reading.variable) is None:
+    if (name := options.variable) is None:
         return table
     found = [c for c in table.columns if c.title.startswith(f"{name}.")]
     if not found and (len(found := table.named(name)) != 1 or found[0].locate):
@@ -32,13 +32,13 @@ def select_variable(table: Table, reading: Reading) -> Table:
     small = [c for c in table.columns if c.cells.size == 1 or c.label.role in ("name", "unit")]
     kept = found + [c for c in small if c not in found and c.label.role not in _OF_GAINS]
     if others := [column for column in table.columns if column not in kept]:
-        reading.notes.append(f"not used: {listed(others, 12)}")
+        options.notes.append(f"not used: {listed(others, 12)}")
     return replace(table, columns=kept)
 
 
-def select_rows(table: Table, reading: Reading) -> Table:
+def select_rows(table: Table, options: ReadOptions) -> Table:
     """The rows that meet every ``--where``."""
-    for condition in reading.where or ():
+    for condition in options.where or ():
         name, _, wanted = (part.strip() for part in condition.partition("="))
         if "=" not in condition or len(found := table.named(name)) != 1:
             raise InputError(f"{quoted(condition)} is not COLUMN=VALUE; {table.inventory}")
@@ -50,12 +50,12 @@ def select_rows(table: Table, reading: Reading) -> Table:
     return table
 
 
-def combine(cell: Rows, gains: Floats, shape: tuple[int, ...], reading: Reading) -> Floats:
+def combine(cell: Rows, gains: Floats, shape: tuple[int, ...], options: ReadOptions) -> Floats:
     """An array of gains, from readings and their flat places in it; NaN where there is none."""
     if (size := math.prod(shape)) > MOST_VALUES:
         raise InputError("the draws have few links in common; is that the right column of draws?")
     cell, gains = cell[~np.isnan(gains)], gains[~np.isnan(gains)]
     count = np.bincount(cell, minlength=size)
-    reading.settle(combine="mean" if count.max() > 1 else None)
-    shares = gains if reading.combine == "sum" else gains / count[cell]
+    options.infer(combine="mean" if count.max() > 1 else None)
+    shares = gains if options.combine == "sum" else gains / count[cell]
     return np.where(count > 0, np.bincount(cell, shares, size), np.nan).reshape(shape)

@@ -1,7 +1,8 @@
-"""The description of how a file is read. Options set it, and inference fills its blanks.
+"""The options with which a file is read. The user gives some, and the reader infers the rest.
 
-An inference is sure (``settle``), doubtful (``doubt`` too) or ``impossible``. The last two name
-the ways to settle it, each a text of options that goes on with "if", "for" or "to", or ends.
+The reader records each inference with ``infer``. If it is uncertain, it also calls ``warn``, and
+if it cannot decide, it raises a ``refusal``. Both list fixes. A fix is a text that starts with
+command-line options, and either ends there or continues with "if", "for" or "to".
 """
 
 import re
@@ -30,8 +31,8 @@ _CHOICES = {
 
 
 @dataclass(kw_only=True)
-class Reading:
-    """The keywords of ``read_channels``. None is a blank."""
+class ReadOptions:
+    """The keywords of ``read_channels``. An option is None until it is given or inferred."""
 
     sheet: str | None = None
     variable: str | None = None
@@ -61,40 +62,40 @@ class Reading:
     as_is: bool = False
 
     def __post_init__(self) -> None:
-        self.given = {name: _checked(name, value) for name, value in self.options().items()}
+        self.given = {name: _checked(name, value) for name, value in self.keywords().items()}
         vars(self).update(self.given)
         self.notes: list[str] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         if self.noise_dbm is not None and self.tx_dbm is None:
             raise InputError("--noise-dbm needs --tx-dbm: the SNR is their difference")
 
-    def options(self) -> dict[str, Any]:
-        """All that is no longer blank."""
+    def keywords(self) -> dict[str, Any]:
+        """The options that have been given or inferred so far."""
         return {f.name: v for f in fields(self) if (v := getattr(self, f.name)) is not f.default}
 
-    def settle(self, **found: Any) -> None:
-        """Fill blanks. What the user said stays."""
-        vars(self).update({name: found[name] for name in found.keys() - self.options().keys()})
+    def infer(self, **found: Any) -> None:
+        """Record inferred options. One that is already set keeps its value."""
+        vars(self).update({name: found[name] for name in found.keys() - self.keywords().keys()})
 
-    def doubt(self, problem: str, *ways: str) -> None:
-        """Warn of a reading that could be right."""
-        self.doubts.append(str(self.impossible(problem, *ways)))
+    def warn(self, problem: str, *fixes: str) -> None:
+        """Add a warning about an inference that may be wrong."""
+        self.warnings.append(str(self.refusal(problem, *fixes)))
 
-    def impossible(self, problem: str, *ways: str, verb: str = "give") -> InputError:
-        """The refusal of a file, with those ways on that the user has not yet taken."""
+    def refusal(self, problem: str, *fixes: str, verb: str = "give") -> InputError:
+        """The error for a file, with those fixes that the user has not already applied."""
         for name, value in self.given.items():
             taken = f"--{name.replace('_', '-')}( '?{re.escape(str(value))}'?)?"
-            ways = tuple(re.sub(f"{taken}(?= --| if | for | to |$) ?", "", way) for way in ways)
-        advice = ", or ".join([way for way in dict.fromkeys(ways) if way.startswith("--")][:5])
+            fixes = tuple(re.sub(f"{taken}(?= --| if | for | to |$) ?", "", fix) for fix in fixes)
+        advice = ", or ".join([fix for fix in dict.fromkeys(fixes) if fix.startswith("--")][:5])
         return InputError(f"{problem}; {verb} {advice}" if advice else problem)
 
-    def suspect(self, problem: str) -> None:
-        """Refuse a row or a column that does not seem to hold gains, unless the user insists."""
+    def refuse_non_gain(self, problem: str) -> None:
+        """Refuse a row or a column that does not seem to hold gains, unless --as-is is given."""
         if not self.as_is:
             raise InputError(f"{problem}; remove what is not a gain, or give --as-is if all are")
 
     def forbid(self, *names: str, because: str) -> None:
-        """An option that would have no effect shows that the user expects another reading."""
+        """Refuse options that have no effect, since the user then expects another layout."""
         if unused := [name for name in names if name in self.given]:
             raise InputError(f"--{unused[0].replace('_', '-')} does not apply: {because}")
 
@@ -137,4 +138,5 @@ def listed(items: Sequence[object], most: int = 8) -> str:
 
 
 def counted(count: Any, noun: str) -> str:
+    """A count with its noun, in the singular or the plural."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from fbcopt._base.errors import InputError
 from fbcopt._files.formats.margins import is_statistic
 from fbcopt._files.gains import Readings
-from fbcopt._files.labels import DRAW_WORDS, marks, squashed
-from fbcopt._files.reading import Reading, flag, listed, quoted
+from fbcopt._files.labels import DRAW_WORDS, folded, marks
+from fbcopt._files.options import ReadOptions, flag, listed, quoted
 from fbcopt._files.table import Column, Rows, Table
 from fbcopt._files.units import unit_entries
 
@@ -22,36 +22,38 @@ _LOGGED = re.compile(  # What a logger notes beside each reading. A ray's time i
     "|(.*[^a-z])?(p[drs]r|[pbf]er|etx|deliver|success|quality|retr[iy]|noise)"
 )
 _CLOSING_ROWS = 4
+# How near a row must be to a sum or a mean, in standard deviations. A printed statistic is rounded.
+_LOOSE_MATCH, _CLOSE_MATCH = 0.1, 0.005
 
 
-def note_unused(table: Table, gains: list[Column], keys: list[Any], reading: Reading) -> None:
+def note_unused(table: Table, gains: list[Column], keys: list[Any], options: ReadOptions) -> None:
     """Name every column or variable that has no part in the result."""
-    if reading.where and not gains[0].locate:
-        raise InputError(f"{gains[0]} has no row for each one that {reading.where[0]} tests")
-    named = [reading.tx_column or "", *(each.partition("=")[0] for each in reading.where or ())]
+    if options.where and not gains[0].locate:
+        raise InputError(f"{gains[0]} has no row for each one that {options.where[0]} tests")
+    named = [options.tx_column or "", *(each.partition("=")[0] for each in options.where or ())]
     taken = {*gains, *keys, *unit_entries(table), *(c for n in named for c in table.named(n))}
-    is_part = reading.unit == "amplitude" or "re" in marks(gains[0].name)
-    is_real = is_part and "unit" not in reading.given and gains[0].cells.dtype.kind != "c"
+    is_part = options.unit == "amplitude" or "re" in marks(gains[0].name)
+    is_real = is_part and "unit" not in options.given and gains[0].cells.dtype.kind != "c"
     # Beside sr, sr_q may be its other part. A unit settles that, unless it makes sr an amplitude.
-    option = next((n for n in ("sr_column", "value_column") if getattr(reading, n)), "unit")
-    is_chosen = "amplitude" in gains[0].label.meanings or option in reading.given
-    is_open = "unit" not in reading.given or (reading.unit == "amplitude" and not is_chosen)
-    stems = {squashed(c.name) for c in gains if is_open and c.cells.dtype.kind != "c"}
+    option = next((n for n in ("sr_column", "value_column") if getattr(options, n)), "unit")
+    is_chosen = "amplitude" in gains[0].label.meanings or option in options.given
+    is_open = "unit" not in options.given or (options.unit == "amplitude" and not is_chosen)
+    stems = {folded(c.name) for c in gains if is_open and c.cells.dtype.kind != "c"}
     others = []
     for column in (c for c in table.columns if c.name and c not in taken):
         if column.label.role == "sd":
-            reading.notes.append(f"{column} is not used: the direct link is not read")
-        elif squashed(column.name) in ("snr", "snrdb"):
-            reading.notes.append(f"{column} in the file does not set the SNR")
-        elif any(is_real or squashed(stem) in stems for stem in _imaginary_of(column)):
+            options.notes.append(f"{column} is not used: the direct link is not read")
+        elif folded(column.name) in ("snr", "snrdb"):
+            options.notes.append(f"{column} in the file does not set the SNR")
+        elif any(is_real or folded(stem) in stems for stem in _imaginary_of(column)):
             problem = f"{column} is not used; name the parts of a number as sr_re and sr_im"
-            chosen = flag(option.replace("_", "-"), str(getattr(reading, option)))
-            way = chosen if "unit" in reading.given else f"--unit {reading.unit}"
-            reading.doubt(problem, f"{way} if it is no imaginary part")
+            chosen = flag(option.replace("_", "-"), str(getattr(options, option)))
+            fix = chosen if "unit" in options.given else f"--unit {options.unit}"
+            options.warn(problem, f"{fix} if it is no imaginary part")
         else:
             others.append(column)
     if others:
-        reading.notes.append(f"not used: {listed(others, 12)}")
+        options.notes.append(f"not used: {listed(others, 12)}")
 
 
 def _imaginary_of(column: Column) -> list[str]:
@@ -72,10 +74,10 @@ def _groups_rows(texts: list[str]) -> bool:
     return (in_runs and sizes[texts[0]] > 1) or in_cycles or len(set(sizes.values())) == 1
 
 
-def _others(table: Table, used: list[Column], reading: Reading) -> list[tuple[Column, str]]:
+def _others(table: Table, used: list[Column], options: ReadOptions) -> list[tuple[Column, str]]:
     """The unused columns as long as the used ones, each with what an option would call it."""
     others = (c for c in table.columns if c not in used and c.cells.size == used[0].cells.size)
-    return [] if reading.as_is else [(column, table.handle(column)) for column in others]
+    return [] if options.as_is else [(column, table.reference(column)) for column in others]
 
 
 def _is_fixed(texts: list[str], group: Rows) -> bool:
@@ -83,37 +85,39 @@ def _is_fixed(texts: list[str], group: Rows) -> bool:
     return len(set(zip(group.tolist(), texts, strict=True))) == np.unique(group).size
 
 
-def refuse_hidden_draws(table: Table, used: list[Column], named: bool, reading: Reading) -> None:
+def refuse_hidden_draws(
+    table: Table, used: list[Column], named: bool, options: ReadOptions
+) -> None:
     """Rows are relays only if no other column may tell draws apart.
 
     Where the rows are ``named``, a column needs a name such as round or time to be suspect.
     """
-    for column, name in _others(table, used, reading):
+    for column, name in _others(table, used, options):
         texts = column.texts()
-        is_draws = _DRAW.fullmatch(squashed(name)) and len(set(texts) - {""}) > 1
+        is_draws = _DRAW.fullmatch(folded(name)) and len(set(texts) - {""}) > 1
         if is_draws or (not named and _groups_rows(texts)):
             problem = f"column {quoted(name)} {'varies' if is_draws else 'repeats'}"
-            ways = f"{flag('draw-column', name)} if so", "--as-is if each row is a relay"
-            raise reading.impossible(f"{problem}, so it may tell draws apart", *ways)
+            fixes = f"{flag('draw-column', name)} if so", "--as-is if each row is a relay"
+            raise options.refusal(f"{problem}, so it may tell draws apart", *fixes)
 
 
 def refuse_hidden_keys(found: Readings, draws: Column, draw: Rows, relay: Rows) -> None:
     """Nameless rows of a draw are its relays in order only if no other column says otherwise."""
-    rows, reading = np.flatnonzero(draw < 50), found.reading
-    for column, name in _others(found.table, [*found.columns, draws], reading):
+    rows, options = np.flatnonzero(draw < 50), found.options
+    for column, name in _others(found.table, [*found.columns, draws], options):
         texts = column.take(rows, draw.size).texts()
         by_relay = _is_fixed(texts, relay[rows]) and len(set(texts)) == relay.max() + 1
         if not by_relay and not _is_fixed(texts, draw[rows]) and _groups_rows(texts):
-            ways = flag("name-column", name), flag("where", f"{name}={texts[0]}"), "--as-is"
-            raise reading.impossible(f"column {quoted(name)} groups the rows too", *ways)
+            fixes = flag("name-column", name), flag("where", f"{name}={texts[0]}"), "--as-is"
+            raise options.refusal(f"column {quoted(name)} groups the rows too", *fixes)
 
 
-def doubt_repeats(table: Table, used: list[Column], cell: Rows, reading: Reading) -> None:
+def warn_of_averaging(table: Table, used: list[Column], cell: Rows, options: ReadOptions) -> None:
     """The mean suits readings that differ only in time, and not rays, bands or antennas."""
-    is_guess = reading.combine and "combine" not in reading.given
-    others = _others(table, used, reading) if is_guess else []
+    is_guess = options.combine and "combine" not in options.given
+    others = _others(table, used, options) if is_guess else []
     logged = [
-        c for c, name in others if _DRAW.fullmatch(squashed(name)) or _LOGGED.match(name.lower())
+        c for c, name in others if _DRAW.fullmatch(folded(name)) or _LOGGED.match(name.lower())
     ]
     times = (set(zip(cell.tolist(), c.texts(), strict=True)) for c in logged)
     differ_in_time = any(len(pairs) == cell.size for pairs in times)
@@ -127,13 +131,13 @@ def doubt_repeats(table: Table, used: list[Column], cell: Rows, reading: Reading
         band, links = Counter(text for _, text in pairs).most_common(1)[0]
         is_band = 2 * links > np.unique(cell).size
         if is_band or not differ_in_time:
-            one = f"{flag('where', f'{name}={band}')} for one band" * is_band
+            one = f"{flag('where', f'{name}={band}')} for one band" if is_band else ""
             problem = f"readings that differ in {quoted(name)} are averaged"
-            reading.doubt(problem, "--combine mean if so", "--combine sum for rays", one)
+            options.warn(problem, "--combine mean if so", "--combine sum for rays", one)
             return
 
 
-def _closing(values: NDArray[Any], row: int, titles: Column | None) -> str | None:
+def _why_a_statistic(values: NDArray[Any], row: int, titles: Column | None) -> str | None:
     """Why a row seems to be a statistic of those above it."""
     above, value, count = values[:row], values[row], len(values)
     own, previous = titles.take(np.array([row, row - 1]), count).texts() if titles else ("", "")
@@ -145,7 +149,8 @@ def _closing(values: NDArray[Any], row: int, titles: Column | None) -> str | Non
         return None
     # A row that breaks the run of names needs less proof than one among nameless rows.
     breaks = bool(previous) and (not own or previous.isdecimal())
-    total, margin = above.sum(axis=0), (0.1 if breaks else 0.005 * (row > 2)) * above[-1000:].std(0)
+    tolerance = _LOOSE_MATCH if breaks else _CLOSE_MATCH if row > 2 else 0.0
+    total, margin = above.sum(axis=0), tolerance * above[-1000:].std(0)
     if (abs(value - total) < margin).all():
         return "is the sum of the rows above it"
     if (abs(value - total / row) < margin).all() and (values != np.rint(values)).any():
@@ -161,5 +166,5 @@ def refuse_totals(found: Readings, keys: list[Column | None]) -> None:
     titles = [c for c in (*keys, leading) if c and c.cells.shape == (count,)]
     title = next((column for column in titles if column not in found.columns), None)
     for row in range(max(2, count - _CLOSING_ROWS), count):
-        if first.locate and (reason := _closing(values, row, title)):
-            found.reading.suspect(f"{first.locate(row)} {reason}")
+        if first.locate and (reason := _why_a_statistic(values, row, title)):
+            found.options.refuse_non_gain(f"{first.locate(row)} {reason}")
