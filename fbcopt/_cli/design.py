@@ -26,15 +26,15 @@ _FLAGS = {
 # The hint about --select must be quick, so it looks at this many relays over all draws.
 _PREVIEWED_RELAYS = 1000
 
-extension = functools.partial(option, panel="Extensions")
+extension = functools.partial(option, panel="Extensions (P is the nominal transmit power)")
 
 
 class FormulationOptions(Group):
     """The options of formulations that every command has, including ``compare``."""
 
-    bits: str | None = extension("LIST", "For least-*: bits per message, for all or each relay.")
+    bits: str | None = extension("LIST", "For least-*: the payload in bits; one, or one per relay.")
     min_rate: str | None = extension(
-        "LIST", "For original and linearized: the least rate of a message, for all or each relay."
+        "LIST", "For original and linearized: the least rate of a message; one, or one per relay."
     )
     peak_power: float | None = extension("X", "The largest power of a transmission, in units of P.")
     option: list[str] | None = extension("NAME=VALUE", "Any option of the formulation. Repeatable.")
@@ -82,7 +82,7 @@ class SolverOptions(FormulationOptions):
     backend_option: list[str] | None = option(
         "NAME=VALUE", "An option of the solver, or scaling, max_rounds or threads. Repeatable."
     )
-    budget: float | None = extension("P", "For linearized and swapped: the limit on the error sum.")
+    budget: float | None = extension("PROB", "For linearized and swapped: the error-sum limit.")
     source_budget: float | None = extension("X", "The total power of the source, in units of P.")
     relay_budget: float | None = extension("X", "The total power of the relays, in units of P.")
     energy_price: float | None = extension("X", "For power: maximise throughput - X * energy.")

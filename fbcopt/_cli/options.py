@@ -240,7 +240,7 @@ class ProblemOptions(ModelOptions, RadioOptions):
     rd: str | None = problem_option("LIST", "Relay-destination power gains.")
     snr_db: float | None = problem_option("DB", "The transmit SNR in dB.", parser=_number)
     blocklength: int = problem_option("N", "Channel uses per slot.", 300, parser=_count)
-    error: float = problem_option("P", "The target end-to-end error.", 1e-3, parser=_number)
+    error: float = problem_option("PROB", "The target end-to-end error.", 1e-3, parser=_number)
 
     @property
     def present(self) -> bool:

@@ -45,7 +45,7 @@ class Report(Group):
         and ``files`` write further files. Files come first, because a reader may close the pipe.
         """
         failures = []
-        saves = [functools.partial(_save, path, records, show) for path in self.save or ()]
+        saves: Any = [functools.partial(_save, path, records, show) for path in self.save or ()]
         for write in (*saves, *files):
             try:
                 write()
