@@ -6,7 +6,7 @@ import numpy as np
 
 from fbcopt.extend import Bools, Floats, Program, Solver, row_sums
 
-from ._tally import Tally
+from ._batch_results import Incumbents
 
 
 def level(program: Program, point: Floats) -> Floats:
@@ -19,7 +19,7 @@ class Levels:
 
     def __init__(self, program: Program, solve: Solver) -> None:
         draws = len(program.weights)
-        self.tally = Tally(solve, draws, program.variables)
+        self.incumbents = Incumbents(solve, draws, program.variables)
         self.unfinished = np.ones(draws, np.bool_)
         self._program = program
         self._edge = level(program, program.backed_off(0.0))  # of the region where every z >= 0
@@ -39,12 +39,12 @@ class Levels:
             swapped = dataclasses.replace(
                 self._program[asked], budget=None, level=-v[asked], start=start
             )
-            answer = self.tally.solve(asked, swapped)
+            answer = self.incumbents.solve(asked, swapped)
             f[asked] = swapped.loss(answer.point)
             feasible = f[asked] <= self._program.target
             self._minimisers[feasible.astype(int), asked] = answer.point
-            unanswered = last[asked] & np.isnan(self.tally.point[asked, 0])
-            self.tally.keep(asked, answer, feasible | unanswered | np.isnan(f[asked]))
+            unanswered = last[asked] & np.isnan(self.incumbents.point[asked, 0])
+            self.incumbents.keep(asked, answer, feasible | unanswered | np.isnan(f[asked]))
         return f
 
     def record(self, lower: Floats, upper: Floats, v: Floats, f: Floats, done: Bools) -> None:

@@ -1,4 +1,4 @@
-"""A minimum rate for each message, as `original` and `linearized` take it."""
+"""A minimum rate for each message: the option ``min_rate`` of `original` and `linearized`."""
 
 from typing import Any
 
@@ -7,15 +7,15 @@ import numpy as np
 import fbcopt
 from fbcopt.extend import Design, Floats, Network, Program, Solver
 
-from ._floors import certify_above, solve_above
-from ._unmet import SLACK, Outcome, rounded_down
+from ._batch_results import FEASIBILITY_TOLERANCE, DesignBuilder, rounded_down
+from ._lower_bounds import certify_above, solve_above
 
-# A message with a floor must be heard, so its rate clears the silent threshold by this.
-_HEARD = 1e-12
+# A message with a minimum rate must be sent, so its rate is this far above that of silence.
+_ABOVE_SILENCE = 1e-12
 
 
-def limits(links: "fbcopt.dcp.Links", rates: Any, min_rate: Any) -> list[Any]:
-    """The constraint of a declared model, if there is one."""
+def constraints(links: "fbcopt.dcp.Links", rates: Any, min_rate: Any) -> list[Any]:
+    """The constraint for a declared model, in a list that is empty without a minimum rate."""
     least = links.per_relay("min_rate", 0.0 if min_rate is None else min_rate)
     return [rates[least > 0] >= least[least > 0]] if least.any() else []
 
@@ -25,39 +25,39 @@ def design(network: Network, program: Program, min_rate: Any, solve: Solver) -> 
     if min_rate is None:
         return Design(program, solve(program))
     least = network.per_relay("min_rate", min_rate)
-    floor = np.where(least > 0, np.maximum(least - network.offset, _HEARD), -np.inf)
-    possible = program.loss(floor) <= program.target * (1 + SLACK)
-    outcome = Outcome(network, solve)
-    if (rows := np.flatnonzero(possible)).size:
-        answer = solve_above(program[rows], floor[rows], solve)
-        outcome.settle(rows, answer, certify_above(program[rows], floor[rows], answer.point))
+    lower = np.where(least > 0, np.maximum(least - network.offset, _ABOVE_SILENCE), -np.inf)
+    feasible = program.loss(lower) <= program.target * (1 + FEASIBILITY_TOLERANCE)
+    results = DesignBuilder(solve, *lower.shape)
+    if (rows := np.flatnonzero(feasible)).size:
+        answer = solve_above(program[rows], lower[rows], solve)
+        results.set_solved(rows, answer, certify_above(program[rows], lower[rows], answer.point))
     shortfall = np.zeros(network.draws)
-    if (rows := np.flatnonzero(~possible)).size:
-        shortfall[rows] = _shortfall(program[rows], floor[rows])
-        outcome.refuse(rows, [_reason(min_rate, less) for less in shortfall[rows]])
-    return outcome.design(program, details={"shortfall": shortfall})
+    if (rows := np.flatnonzero(~feasible)).size:
+        shortfall[rows] = _shortfall(program[rows], lower[rows])
+        results.set_infeasible(rows, [_reason(min_rate, drop) for drop in shortfall[rows]])
+    return results.design(program, shortfall=shortfall)
 
 
-def _shortfall(program: Program, floor: Floats) -> Floats:
-    """By how much all floors must drop to be met, though none into silence; or inf."""
+def _shortfall(program: Program, lower: Floats) -> Floats:
+    """How far all the lower bounds must drop to be feasible, with no message silent; or inf."""
 
     def met(drop: Floats) -> Any:
-        lowered = np.where(floor > 0, np.maximum(floor - drop[:, None], _HEARD), floor)
+        lowered = np.where(lower > 0, np.maximum(lower - drop[:, None], _ABOVE_SILENCE), lower)
         return program.loss(lowered) <= program.target
 
-    low, high = np.zeros(len(floor)), floor.max(axis=1)
+    low, high = np.zeros(len(lower)), lower.max(axis=1)
     possible = met(high)
-    for _ in range(60):
+    for _ in range(60):  # Bisection, to the last bit of a float.
         good = met(middle := (low + high) / 2)
         low, high = np.where(good, low, middle), np.where(good, middle, high)
     return np.where(possible, high, np.inf)
 
 
-def _reason(min_rate: Any, less: float) -> str:
-    if less == np.inf:
-        nearest = "so does any rate at which all of those messages are heard"
+def _reason(min_rate: Any, drop: float) -> str:
+    if drop == np.inf:
+        nearest = "so does any rate at which none of those messages is silent"
     elif np.ndim(min_rate):
-        nearest = f"they are met if each is {rounded_down(-less)[1:]} lower, or else just heard"
+        nearest = f"they are met if each is {rounded_down(-drop)[1:]} lower, or just above silence"
     else:
-        nearest = f"the most that every message can have is {rounded_down(min_rate - less)}"
+        nearest = f"the most that every message can have is {rounded_down(min_rate - drop)}"
     return f"the minimum rates exceed the error target; {nearest}"

@@ -30,7 +30,7 @@ def power_model(
     from scipy.special import ndtri
 
     relays, form, n = links.relays, links.convention, links.blocklength
-    peak = min(limits.peak, _worth_paying_for(links, energy_price or 0.0))
+    peak = min(limits.peak, _highest_useful_power(links, energy_price or 0.0))
     # Below an error of ½, a rate is at most C + log2(n)/(2n) on each of its links.
     highest = np.full(relays, np.inf)
     np.minimum.at(highest, links.message, form.capacity(peak * links.snr) + form.offset(n))
@@ -40,20 +40,21 @@ def power_model(
     rates = cp.Variable(relays, name="rates", nonneg=True)
     powers = cp.Variable(2 * relays, name="powers", nonneg=True)
     sent = cp.Variable(relays, name="sent", boolean=True)
-    relief = _CERTAIN * form.scale(1e300, n) * (1 - sent)
+    # The big-M term, which takes the links of a message that is not sent to a certain margin.
+    big_m = _CERTAIN * form.scale(1e300, n) * (1 - sent)
     constraints = [
-        cp.sum(fbcopt.dcp.loss(links.margins(rates - relief, powers))) <= log_budget(links.error),
+        cp.sum(fbcopt.dcp.loss(links.margins(rates - big_m, powers))) <= log_budget(links.error),
         rates >= (form.offset(n) + _ABOVE_SILENCE) * sent,
         rates <= cp.multiply(highest, sent),
         powers <= peak * cp.hstack([sent, sent]),
         cp.multiply(links.snr, powers[links.sender]) >= weakest * sent[links.message],
-        *(cp.sum(powers[pool]) <= most for pool, most in limits.pools(relays) if most < math.inf),
+        *(cp.sum(powers[part]) <= most for part, most in limits.budgets(relays)),
     ]
     cost = energy_price * cp.sum(powers) if energy_price else 0.0
     return cp.Problem(cp.Maximize(cp.sum(rates) / (relays + 1) - cost), constraints)
 
 
-def _worth_paying_for(links: "fbcopt.dcp.Links", price: float) -> float:
+def _highest_useful_power(links: "fbcopt.dcp.Links", price: float) -> float:
     """A power above which a message costs more than it can earn. Each step keeps that true."""
     if not price:
         return math.inf

@@ -5,15 +5,7 @@ from typing import Literal
 import numpy as np
 
 import fbcopt
-from fbcopt.extend import (
-    Bools,
-    Floats,
-    Formulation,
-    Ints,
-    Network,
-    Program,
-    SubsetBound,
-)
+from fbcopt.extend import Bools, Floats, Formulation, Ints, Network, Program, SubsetBound
 
 
 def rate_bound(
@@ -30,17 +22,18 @@ def rate_bound(
     if not bounds_apply(formulation, best):
         return None
     slots = np.count_nonzero(best.order >= 0, axis=1) + 1
-    price = np.fmax(best.multiplier * slots, 1e-30)
+    multiplier = np.fmax(best.multiplier * slots, 1e-30)
     first_center, first_scale = network.normal_approximation(network.source_relay)
     last_center, last_scale = network.normal_approximation(network.relay_destination)
 
     def message(draw: Ints, relay: Ints, decoders: Bools) -> Program:
+        """The programme of one message alone, with one row for each query."""
         # A relay that does not decode is a link too strong to matter.
-        heard = np.flatnonzero(decoders.any(axis=0))
-        others = np.where(decoders[:, heard], first_center[:, heard][draw], 1e6)
+        used = np.flatnonzero(decoders.any(axis=0))
+        others = np.where(decoders[:, used], first_center[:, used][draw], 1e6)
         center = np.column_stack((first_center[draw, relay], last_center[draw, relay], others))
         scale = np.column_stack(
-            (first_scale[draw, relay], last_scale[draw, relay], first_scale[:, heard][draw])
+            (first_scale[draw, relay], last_scale[draw, relay], first_scale[:, used][draw])
         )
         return Program(
             weights=np.ones((draw.size, 1)),
@@ -51,20 +44,23 @@ def rate_bound(
             budget=budget,
         )
 
-    def audible(one: Program) -> Bools:
-        """A message whose own links overspend at rate 0 must be silent."""
+    def can_be_sent(one: Program) -> Bools:
+        """A message whose own links exceed the budget at rate 0 must be silent."""
         return one.loss(np.zeros(one.weights.shape)) < budget
 
     def value(draw: Ints, relay: Ints, decoders: Bools) -> Floats:
+        """The maximum of the Lagrangian subproblem of one message."""
         one = message(draw, relay, decoders)
-        worth = one.dual_terms(price[draw])[:, 0] + network.offset
-        return np.where(audible(one), np.maximum(worth, 0.0), 0.0)  # a silent one is worth 0
+        maximum = one.dual_terms(multiplier[draw])[:, 0] + network.offset
+        return np.where(
+            can_be_sent(one), np.maximum(maximum, 0.0), 0.0
+        )  # A silent message earns 0.
 
-    # Where no relay can be heard even alone, no subset has any throughput.
+    # Where no relay can send even alone, no subset has any throughput.
     draws, relays = np.indices(first_center.shape).reshape(2, -1)
-    alone = audible(message(draws, relays, np.zeros((draws.size, 0), np.bool_)))
-    heard = alone.reshape(first_center.shape).any(axis=1)
-    return SubsetBound(np.where(heard, price * budget, -np.inf), value)
+    alone = can_be_sent(message(draws, relays, np.zeros((draws.size, 0), np.bool_)))
+    any_sent = alone.reshape(first_center.shape).any(axis=1)
+    return SubsetBound(np.where(any_sent, multiplier * budget, -np.inf), value)
 
 
 def bounds_apply(formulation: Formulation, best: fbcopt.Solution) -> bool:
@@ -76,6 +72,6 @@ def bounds_apply(formulation: Formulation, best: fbcopt.Solution) -> bool:
     built_in = all(
         one.__module__.startswith(("fbcopt.", "fbcopt_formulations.")) for one in methods
     )
-    # With a floor of its own, a relay is not known by its gains alone.
+    # If each relay has its own minimum rate, two relays with the same gains can still differ.
     alike = not isinstance(getattr(formulation, "min_rate", None), tuple)
     return built_in and alike and not best.links_changed

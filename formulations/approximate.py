@@ -22,8 +22,8 @@ from fbcopt.extend import (
 )
 
 from . import _options
+from ._batch_results import Incumbents
 from ._subsets import rate_bound
-from ._tally import Tally
 from .original import log_budget
 
 if TYPE_CHECKING:
@@ -32,19 +32,43 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Approximate(Formulation):
-    """Solve the linearized problem at ε_min, at ε_max and at their midpoint.
+    r"""Algorithm 2: solve the linearized problem at the middle of Lemma 1's range for ε′.
 
-    The midpoint's answer stands if the other two are close to it. It can miss the error
-    target, as ``error`` and the detail ``meets_target`` then show. Otherwise a scan takes the
-    largest ε′ on a grid whose answer meets the target; ε_min always does.
+    .. math:: \max_R \frac{1}{N+1} \sum_k R_k \quad \text{subject to} \quad
+       \sum_{\text{links}} Q(z) \le \frac{\varepsilon_{\min} + \varepsilon_{\max}}{2}
 
-    Its other details are ``budget`` (the ε′ used), ``budget_min`` and ``budget_max``, the
-    ``achievability`` and ``converse`` throughputs at those two, ``ends_certified``, the relative
-    ``spread`` δ, and ``scanned``.
+    The problem is also solved at both ends of the range. If their throughputs are close to that of
+    the midpoint, the midpoint is the answer, although it can miss the error target. Otherwise a
+    scan takes the largest ε′ on a grid whose answer meets the target, as that of ε_min always does.
 
-    Attributes:
-        tolerance: The paper's α: scan unless δ is below it. With 0 it always scans.
-        steps: The paper's k: the intervals of the scan.
+    Parameters
+    ----------
+    tolerance : float, default 1e-3
+        The paper's α. The scan runs unless the relative spread δ of the three throughputs is below
+        it. With 0, the scan always runs.
+    steps : int, default 20
+        The paper's k: the number of intervals of the scan.
+
+    Notes
+    -----
+    The solution's ``details`` are:
+
+    - ``budget``, ``budget_min``, ``budget_max``: the ε′ that was used, and Lemma 1's range.
+    - ``achievability``, ``converse``: the throughputs at the two ends, in bits per channel use.
+    - ``ends_certified``: whether both of those passed the certificate.
+    - ``spread``, ``scanned``: δ, and whether the scan ran.
+    - ``meets_target``: whether the end-to-end error is within the target.
+
+    With a target near 0.5, ε_max exceeds 0.5. The programme keeps every z >= 0 to stay convex, so
+    it may then leave some of the budget unused.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> solution = fbcopt.solve(problem, "approximate")
+    >>> round(solution.throughput, 6), solution.details["meets_target"]
+    (4.66906, True)
     """
 
     tolerance: float = 1e-3
@@ -65,17 +89,17 @@ class Approximate(Formulation):
 
     def design(self, network: Network, solve: Solver) -> Design:
         least, most = budget_range(network)
-        everyone = np.arange(network.draws)
-        tally = Tally(solve, network.draws, network.relays)
+        draws = np.arange(network.draws)
+        kept = Incumbents(solve, network.draws, network.relays)
         budget = np.full(network.draws, 0.5 * (least + most))
         program = network.program("q", budget)
         allowed = log_budget(network.error)
 
         ends = [dataclasses.replace(program, budget=end) for end in (least, most)]
-        safe, bold = (tally.solve(everyone, end) for end in ends)
-        tally.keep(everyone, tally.solve(everyone, program))
+        low, high = (kept.solve(draws, end) for end in ends)
+        kept.keep(draws, kept.solve(draws, program))
         achievability, middle, converse = (
-            _throughput(network, point) for point in (safe.point, tally.point, bold.point)
+            _throughput(network, point) for point in (low.point, kept.point, high.point)
         )
         distance = np.maximum(converse - middle, middle - achievability)
         spread = np.divide(
@@ -83,13 +107,13 @@ class Approximate(Formulation):
         )
 
         scanned = spread >= self.tolerance
-        tally.keep(everyone, safe, scanned)
+        kept.keep(draws, low, scanned)
         grid = np.linspace(least, most, self.steps + 1)
-        budget[scanned] = _scan(program, everyone[scanned], grid, allowed, tally)
+        budget[scanned] = _scan(program, draws[scanned], grid, allowed, kept)
 
         # The two ends are reported too, so they must stand the same test as the answer.
-        certified = certify(ends[0], safe.point).optimal & certify(ends[1], bold.point).optimal
-        heard = np.where(tally.point > 0, tally.point, -np.inf)
+        certified = certify(ends[0], low.point).optimal & certify(ends[1], high.point).optimal
+        sent = np.where(kept.point > 0, kept.point, -np.inf)
         details = {
             "budget": budget,
             "budget_min": np.full(network.draws, least),
@@ -99,9 +123,9 @@ class Approximate(Formulation):
             "ends_certified": certified,
             "spread": spread,
             "scanned": scanned,
-            "meets_target": _exact_loss(program, heard) <= allowed * (1 + 1e-6),
+            "meets_target": _exact_loss(program, sent) <= allowed * (1 + 1e-6),
         }
-        return Design(program, tally.answer(), details=details)
+        return Design(program, kept.answer(), details=details)
 
     def subset_bound(self, network: Network, best: fbcopt.Solution) -> SubsetBound | None:
         # Fewer relays have a smaller ε_max.
@@ -114,16 +138,16 @@ def budget_range(network: Network) -> tuple[float, float]:
     return error, 2 * error / (1 + math.sqrt(1 - 2 * error * (links - 1) / links))
 
 
-def _scan(program: Program, draws: Ints, grid: Floats, allowed: float, tally: Tally) -> Floats:
+def _scan(program: Program, draws: Ints, grid: Floats, allowed: float, kept: Incumbents) -> Floats:
     """Raise ε′ along the grid while the answer meets the target. Returns the last ε′ that did."""
     last, rising = np.full(len(program.weights), grid[0]), draws
     for budget in grid[1:]:
         if not rising.size:
             break
         trial = dataclasses.replace(program[rising], budget=budget)
-        answer = tally.solve(rising, trial)
+        answer = kept.solve(rising, trial)
         met = _exact_loss(trial, answer.point) <= allowed
-        tally.keep(rising, answer, met)
+        kept.keep(rising, answer, met)
         rising = rising[met]
         last[rising] = budget
     return last[draws]

@@ -7,56 +7,63 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import fbcopt
-from fbcopt.extend import (
-    Answer,
-    Bools,
-    Design,
-    Floats,
-    Formulation,
-    Network,
-    Program,
-    Solver,
-    row_sums,
-)
+from fbcopt.extend import Bools, Design, Floats, Formulation, Network, Solver, row_sums
 
 from . import _options
-from ._floors import certify_above, solve_above
+from ._batch_results import FEASIBILITY_TOLERANCE, DesignBuilder
 from ._payloads.declared import losses
-from ._payloads.senders import Senders, payloads, room_to_peak
-from ._tally import Tally
-from ._unmet import SLACK, Outcome
+from ._payloads.least_energy import least_energy
+from ._payloads.senders import Senders, payloads
 from .original import log_budget
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_MAX_ROUNDS = 30
-
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LeastEnergy(Formulation):
-    """Minimise Σ(p + q) subject to Π(1 − Q(z)) >= 1 − ε_d, with each rate fixed at bits/n.
+    r"""Minimise the energy that delivers fixed payloads at the error target.
 
-    Its detail ``payload_share`` is 1, or for an infeasible draw the factor on the payloads that
-    can be met.
+    .. math:: \min_{p, q} \sum_k (p_k + q_k) \quad \text{subject to} \quad
+       \prod_{\text{links}} \bigl(1 - Q(z)\bigr) \ge 1 - \varepsilon_d
 
-    Attributes:
-        bits: The payload of every message, or of each relay's. 0 is a message that is not sent.
-        peak_power: A limit on each p and each q, in units of P.
+    p and q are the powers of the source and of the relays, and each rate is fixed at bits/n. The
+    ``objective`` is the energy, in units of one slot at the transmit power P.
+
+    Parameters
+    ----------
+    bits : float or sequence of float
+        The payload of every message, or of each relay's message, in bits. A message of 0 bits is
+        not sent. Any other payload must be above log2(n)/2.
+    peak_power : float, optional
+        A limit on each p and each q, in units of the transmit power P.
+
+    Notes
+    -----
+    A draw is infeasible if it misses the target at the peak power, or at every SNR up to 1e250.
+    The detail ``payload_share`` is then the largest factor on the payloads that meets the target,
+    with no payload cut to log2(n)/2 or below; it is 0 if there is none. For other draws it is 1.
+
+    The certificate's gap is relative to the energy. Its multiplier is the energy saved for a unit
+    of the error budget.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> round(fbcopt.solve(problem, "least-energy", bits=256).objective, 4)
+    0.0699
     """
 
     bits: Any = None
     peak_power: float | None = None
 
+    name = "least-energy"
     objective_name = "energy"
 
     def __post_init__(self) -> None:
         _options.numbers(self, "bits", 0, 1e15)
         _options.number(self, "peak_power", 1e-6, math.inf)
-
-    @property
-    def name(self) -> str:
-        return "least-energy"
 
     def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
         import cvxpy as cp
@@ -68,65 +75,36 @@ class LeastEnergy(Formulation):
 
     def design(self, network: Network, solve: Solver) -> Design:
         senders = Senders(network, payloads(network, self.bits, network.blocklength))
-        outcome, powers = Outcome(network, solve), np.zeros(senders.sent.shape)
-        possible = self._possible(senders)
-        outcome.settle_unsent(senders.idle)
-        if (rows := np.flatnonzero(possible & ~senders.idle)).size:
-            powers[rows], steps = self._descend(part := senders[rows], solve)
-            program, floor, _ = self._tangent(part, powers[rows])
-            found = certify_above(program, floor, np.zeros(floor.shape))
-            found = dataclasses.replace(found, multiplier=found.multiplier * row_sums(powers[rows]))
-            outcome.settle(rows, part.as_answer(steps), found)
-        share = np.ones(network.draws)
-        if (rows := np.flatnonzero(~possible)).size:
+        results = DesignBuilder(solve, network.draws, network.relays)
+        powers, share = np.zeros(senders.sent.shape), np.ones(network.draws)
+        highest = self._highest(senders)
+        feasible = _feasible(senders, highest)
+        results.set_idle(senders.idle, network.offset)
+        if (rows := np.flatnonzero(feasible & ~senders.idle)).size:
+            part = senders[rows]
+            powers[rows], answer, certificate = least_energy(part, highest[rows], solve)
+            results.set_solved(rows, part.as_answer(answer), certificate)
+        if (rows := np.flatnonzero(~feasible)).size:
             share[rows] = senders[rows].share_that_fits(self._highest)
             cause = "no power that can be computed with is enough"
             if self.peak_power is not None:
                 cause = f"a peak power of {self.peak_power:g} is too low"
-            outcome.refuse(rows, senders[rows].reasons(cause, share[rows]))
+            results.set_infeasible(rows, senders[rows].reasons(cause, share[rows]))
         program = network.program("log", log_budget(network.error), powers)
-        return outcome.design(program, row_sums(powers), details={"payload_share": share})
-
-    def _possible(self, senders: Senders) -> Bools:
-        """Whether the highest powers meet the target. They do if they give each link its share."""
-        from scipy.special import ndtri
-
-        network, highest = senders.network, self._highest(senders)
-        ample = senders.powers_for(-ndtri(network.error / network.message.size))
-        possible = np.asarray((ample * 1.01 <= highest).all(axis=1))
-        if (rows := np.flatnonzero(~possible)).size:
-            possible[rows] = senders[rows].log_loss(highest[rows]) <= senders.log_budget + SLACK
-        return possible
-
-    def _descend(self, senders: Senders, solve: Solver) -> tuple[Floats, Answer]:
-        """Newton's method: move to the optimum of the tangents until they are the margins."""
-        least, highest = senders.powers_for(0.0), self._highest(senders)
-        powers = senders.likely_powers(highest).clip(least, highest)
-        tally, rows = Tally(solve, *powers.shape), np.arange(len(powers))
-        now = powers
-        for _ in range(_MAX_ROUNDS):
-            program, floor, shares = self._tangent(senders, now)
-            answer = solve_above(program, floor, solve)
-            tally.add(rows, answer)
-            step = np.where(senders.sent, np.nan_to_num(answer.point), 0.0)
-            moved = now * np.maximum(1 - step / shares, 0.1)
-            powers[rows] = now = np.where(step <= floor, highest, moved.clip(least, highest))
-            # The tangents are wrong by the square of the step, and so is the energy.
-            going = (np.abs(row_sums(step)) > 1e-8) & (row_sums(step * step / shares) > 1e-10)
-            if (near := np.flatnonzero(~going)).size:
-                going[near] = senders[near].log_loss(now[near]) - senders.log_budget > 1e-9
-            going &= ~np.isnan(row_sums(answer.point))
-            if not going.any():
-                break
-            if not going.all():
-                senders, rows, now = senders[going], rows[going], now[going]
-                least, highest = least[going], highest[going]
-        return powers, tally.answer()
-
-    def _tangent(self, senders: Senders, powers: Floats) -> tuple[Program, Floats, Floats]:
-        budget = log_budget(senders.network.error)
-        program, shares = senders.tangent(powers, senders.sent, budget=budget)
-        return program, room_to_peak(powers, shares, senders.sent, self._highest(senders)), shares
+        return results.design(program, row_sums(powers), payload_share=share)
 
     def _highest(self, senders: Senders) -> Floats:
-        return np.minimum(senders.most, self.peak_power or math.inf) * senders.sent
+        return np.minimum(senders.largest_powers, self.peak_power or math.inf) * senders.sent
+
+
+def _feasible(senders: Senders, highest: Floats) -> Bools:
+    """Whether the highest powers meet the error target."""
+    from scipy.special import ndtri
+
+    # A quick test comes first: they do if they give every link an equal share of the error.
+    ample = senders.powers_for(-ndtri(senders.network.error / senders.network.message.size))
+    feasible = np.asarray((ample * 1.01 <= highest).all(axis=1))
+    if (rows := np.flatnonzero(~feasible)).size:
+        log_loss = senders[rows].log_loss(highest[rows])
+        feasible[rows] = log_loss <= senders.log_budget + FEASIBILITY_TOLERANCE
+    return feasible

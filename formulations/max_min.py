@@ -16,13 +16,24 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class MaxMin(Formulation):
-    """Maximise the rate R that all messages share, subject to Π(1 − Q(z)) >= 1 − ε_d."""
+    r"""Maximise the rate that all messages share, subject to the end-to-end error target.
 
+    .. math:: \max_R \min_k R_k \quad \text{subject to} \quad
+       \prod_{\text{links}} \bigl(1 - Q(z)\bigr) \ge 1 - \varepsilon_d
+
+    It has no options. The ``objective`` is the common raw rate in bits per channel use, which is
+    negative if the SNR is very low.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> round(fbcopt.solve(problem, "max-min").objective, 4)
+    5.1139
+    """
+
+    name = "max-min"
     objective_name = "common rate"
-
-    @property
-    def name(self) -> str:
-        return "max-min"
 
     def declare(self, links: "fbcopt.dcp.Links") -> "cp.Problem":
         import cvxpy as cp

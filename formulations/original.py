@@ -16,12 +16,27 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Original(Formulation):
-    """Maximise Σ R subject to Π(1 − Q(z)) >= 1 − ε_d.
+    r"""Maximise the throughput, subject to the end-to-end error target.
 
-    In logs the constraint is Σ −log Φ(z) <= −log(1 − ε_d), which is convex everywhere.
+    .. math:: \max_R \frac{1}{N+1} \sum_k R_k \quad \text{subject to} \quad
+       \prod_{\text{links}} \bigl(1 - Q(z)\bigr) \ge 1 - \varepsilon_d
 
-    Attributes:
-        min_rate: The least rate of every message, or of each relay's.
+    Here z is a link's margin. In logarithms the constraint is Σ −log Φ(z) <= −log(1 − ε_d), which
+    is convex everywhere.
+
+    Parameters
+    ----------
+    min_rate : float or sequence of float, optional
+        The least rate of every message, or of each relay's message, in bits per channel use. A
+        value of 0 sets no minimum. The detail ``shortfall`` says by how much the minimum rates of
+        an infeasible draw must be lowered.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> round(fbcopt.solve(problem, "original").throughput, 6)
+    4.669062
     """
 
     min_rate: Any = None
@@ -34,8 +49,8 @@ class Original(Formulation):
 
         rates = cp.Variable(links.relays, name="rates")
         reliable = cp.sum(fbcopt.dcp.loss(links.margins(rates))) <= log_budget(links.error)
-        floors = _minimum_rate.limits(links, rates, self.min_rate)
-        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable, *floors])
+        minimum = _minimum_rate.constraints(links, rates, self.min_rate)
+        return cp.Problem(cp.Maximize(cp.sum(rates) / (links.relays + 1)), [reliable, *minimum])
 
     def design(self, network: Network, solve: Solver) -> Design:
         program = network.program("log", log_budget(network.error))

@@ -20,28 +20,56 @@ from .original import log_budget
 if TYPE_CHECKING:
     import cvxpy as cp
 
-# Over a hundred times the nodes of all but one Rayleigh draw in a thousand.
+# 99.9% of Rayleigh draws need less than a hundredth of this.
 _DEFAULT_NODES = 5000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Power(Limited):
-    """Maximise Σ R/(N+1) over the rates, the source's powers p and the relays' powers q.
+    r"""Maximise the throughput over the rates, the source's powers p and the relays' powers q.
 
-    The constraints are the error target and Σ(p + q) <= 2N, the paper's energy. This is not
-    convex. A native branch and bound finds the powers and ``upper_bound`` on every backend, and
-    the backend then solves the rates at those powers. The status is "optimal" if the bound is
-    within 1e-6 bit per use of the objective, and "local" if the search stopped first.
+    .. math:: \max_{R, p, q} \frac{1}{N+1} \sum_k R_k \quad \text{subject to} \quad
+       \prod_{\text{links}} \bigl(1 - Q(z)\bigr) \ge 1 - \varepsilon_d, \quad
+       \sum_k (p_k + q_k) \le 2N
 
-    Its details are ``nodes``; ``source_price`` and ``relay_price`` (the objective gained per unit
-    of each energy limit); ``kkt_residual`` (of the search's own design); ``patterns_tried`` (its
-    local solves); and ``patterns_exhausted`` (whether it closed the gap).
+    A message may also be switched off, so this is not convex. A native branch and bound finds the
+    powers and ``upper_bound``, and the backend then solves for the rates at those powers. The
+    status is "optimal" if the bound is within 1e-6 bit per channel use of the objective, and
+    "local" if the search stopped first.
 
-    Attributes:
-        energy_price: Maximise the throughput less this price × Σ(p + q), in bits per channel use
-            for a unit of P. Only the budgets that are given then limit the energy.
-        max_nodes: The most nodes to search for each draw, 5,000 by default. With 0, the result is
-            a local optimum and the bound at its multipliers.
+    Parameters
+    ----------
+    peak_power : float, optional
+        A limit on each p and each q, in units of the transmit power P.
+    source_budget, relay_budget : float, optional
+        Limits on Σ p and on Σ q, in units of P. Giving either one replaces the joint limit 2N by
+        two separate limits, and the other one is then N.
+    energy_price : float, optional
+        Maximise the throughput minus this price × Σ(p + q). It is in bits per channel use for a
+        unit of P. Only the budgets that are given then limit the energy.
+    max_nodes : int, default 5000
+        The most nodes to search for each draw. With 0, the result is a local optimum, with the
+        bound at its multipliers.
+
+    Notes
+    -----
+    The solution's ``details`` are:
+
+    - ``nodes``: the number of nodes that were searched. It is 0 if the multipliers of the first
+      design prove that it is optimal.
+    - ``source_price``, ``relay_price``: the multipliers of the energy limits, which are the
+      objective gained for a unit of energy.
+    - ``kkt_residual``: the largest KKT residual of the search's design, in bits per channel use.
+    - ``patterns_tried``: the number of local solves.
+    - ``patterns_exhausted``: whether the search closed its gap.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> solution = fbcopt.solve(problem, "power")
+    >>> solution.status, round(solution.throughput, 6)
+    ('optimal', 4.923825)
     """
 
     energy_price: float | None = None
@@ -74,8 +102,8 @@ class Power(Limited):
         bound = np.fmax(found.bound, objective)  # A backend may overspend within its tolerance.
         certificate = rates.certificate(bound - objective, found.multipliers[:, 0])
         # Where the backend fell short of the search's own design, the fault is the backend's.
-        own = dataclasses.replace(certificate, gap=found.value - objective)
-        stopped = ~found.closed & own.optimal & ~certificate.optimal
+        at_search_value = dataclasses.replace(certificate, gap=found.value - objective)
+        stopped = ~found.closed & at_search_value.optimal & ~certificate.optimal
         answer = rates.answer
         if stopped.any():
             message = np.array(np.broadcast_to(answer.message, network.draws), dtype=object)
@@ -116,9 +144,9 @@ class Power(Limited):
         multipliers = np.fmax(np.column_stack(found) * slots[:, None], 0.0)
         price = 2 * (self.energy_price or 0.0)  # Every subset takes two slots or more.
         terms = relay_terms(network, self._limits(network.relays), price, multipliers)
-        hopeless = np.isneginf(terms).all(axis=1)
-        constant = np.where(hopeless, -np.inf, multipliers[:, 0] * log_budget(network.error))
-        terms = np.maximum(terms, 0.0)  # a message can be switched off
+        all_silent = np.isneginf(terms).all(axis=1)
+        constant = np.where(all_silent, -np.inf, multipliers[:, 0] * log_budget(network.error))
+        terms = np.maximum(terms, 0.0)  # A message can be switched off.
         for row, budget in ((1, self.source_budget), (2, self.relay_budget)):
             if budget is None:  # Each relay brings a unit of energy. No limit has no multiplier.
                 terms += multipliers[:, row, None]

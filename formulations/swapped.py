@@ -7,15 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import fbcopt
-from fbcopt.extend import (
-    Design,
-    Floats,
-    Network,
-    Program,
-    Solver,
-    check_number,
-    get_backend,
-)
+from fbcopt.extend import Design, Floats, Network, Program, Solver, check_number, get_backend
 
 from ._levels import Levels, level
 from .linearized import Linearized
@@ -30,19 +22,43 @@ _MAX_STEPS = 300
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Swapped(Linearized):
-    """Minimise f = Σ Q(z) subject to c·x = v, and bisect on v until f = ε′.
+    r"""Solve Lemma 3's swapped problem at the levels v of Algorithm 1's bisection.
 
-    f falls as v grows, so f <= ε′ lowers the bracket's upper end, and the answer is the
-    minimiser at that end. f is convex only where every z >= 0, so the search stays there, and
-    a level with no such point is too small.
+    .. math:: f(v) = \min_x \sum_{\text{links}} Q(z) \quad \text{subject to} \quad c \cdot x = v
 
-    Its details are ``v1`` and ``v2`` (Lemma 4), ``v0`` (the answer's level), ``steps``,
-    ``level_multiplier`` (−df/dv at the answer, from the backend), and ``trace``: a row
-    (lower end, upper end, v, f) for each step. f is infinite at a level with no point.
+    x is the margin on each message's link from the source to its own relay. The bisection ends at
+    f(v) = ε′, where the minimiser is the optimum of `linearized`. f falls as v grows, so f <= ε′
+    lowers the bracket's upper end. The sum is convex only where every z >= 0, so the search stays
+    there, and a level with no such point is too small.
 
-    Attributes:
-        budget: ε′. The default is the error target.
-        tolerance: Stop when f is this close below ε′, relatively.
+    Parameters
+    ----------
+    budget : float, optional
+        The paper's ε′, a probability below 0.5. The default is the error target, which the union
+        bound then guarantees.
+    tolerance : float, default 1e-9
+        The bisection ends when f is below ε′ by at most this fraction of ε′.
+
+    Notes
+    -----
+    The solution's ``details`` are:
+
+    - ``v1``, ``v2``: Lemma 4's bracket. Where v2 would put every margin above 1,000, the bisection
+      starts from that lower level, which is feasible too.
+    - ``v0``: the level of the answer.
+    - ``steps``: the number of levels that were tried.
+    - ``trace``: a row (lower end, upper end, v, f) for each step. f is infinite at a level with no
+      point. In a batch, the shorter traces are padded with NaN.
+    - ``level_multiplier``: −df/dv at the answer, as the backend found it. Its reciprocal is the
+      solution's ``multiplier`` × (N+1)·sqrt(n), which is Lemma 3's relation in the paper's units.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> details = fbcopt.solve(problem, "swapped").details
+    >>> [round(details[level], 3) for level in ("v1", "v0", "v2")]
+    [13.374, 47.304, 111.101]
     """
 
     min_rate: None = dataclasses.field(default=None, init=False, repr=False)  # Lemma 3 has none
@@ -80,13 +96,13 @@ class Swapped(Linearized):
         trace[..., :3] = unit * (trace[..., :3] - origin[:, None, None])
         details = {
             "v1": unit * (v_1 - origin),
-            "v0": unit * (level(program, levels.tally.point) - origin),
+            "v0": unit * (level(program, levels.incumbents.point) - origin),
             "v2": unit * (v_2 - origin),
             "steps": np.count_nonzero(~np.isnan(trace[..., 0]), axis=1),
-            "level_multiplier": levels.tally.multiplier / unit,
+            "level_multiplier": levels.incumbents.multiplier / unit,
             "trace": trace,
         }
-        return Design(program, levels.tally.answer(), details=details)
+        return Design(program, levels.incumbents.answer(), details=details)
 
 
 def _algorithm_1(

@@ -1,5 +1,6 @@
-"""What the designs with fixed payloads share.
+"""What the designs with fixed payloads share: least energy, least error and least blocklength.
 
-A margin is concave in its sender's power, so its tangent gives a relaxation, and that is a
-`Program`. A few such programmes lead to the optimum, and the last one's dual bound certifies it.
+`senders` has the links as functions of the powers. `tangents` is the one loop that optimises the
+powers, and `least_energy` and `least_error` state their problems for it. `declared` has the parts
+of the CVXPY models.
 """

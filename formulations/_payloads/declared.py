@@ -28,6 +28,8 @@ def within(limits: Limits, powers: Any, uses: Any = 1) -> list[Any]:
     """The limits as constraints on the powers, or with ``uses`` on the energies uses × power."""
     import cvxpy as cp
 
-    pools = limits.pools(powers.size // 2)
-    constraints = [cp.sum(powers[np.flatnonzero(pool)]) <= most * uses for pool, most in pools]
-    return constraints + [powers <= limits.peak * uses] * (limits.peak < max(limits.energies))
+    budgets = limits.budgets(powers.size // 2)
+    constraints = [cp.sum(powers[np.flatnonzero(part)]) <= most * uses for part, most in budgets]
+    if limits.peak < max(limits.energies):
+        constraints.append(powers <= limits.peak * uses)
+    return constraints

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 import fbcopt
-from fbcopt.extend import Answer, Bools, Floats, Ints, Network, Program, row_sums
+from fbcopt.extend import Answer, Bools, Floats, Ints, Network, row_sums
 
-from .._floors import without
-from .._unmet import rounded_down
+from .._batch_results import rounded_down
 from ..original import log_budget
 
-MOST_SNR = 1e250  # which leaves floats some room
-# Lifting a sender's share of the energy to this keeps a programme's scales within range.
-_LEAST_SHARE = 1e-30
+_MOST_SNR = 1e250  # Products of an SNR with other factors must not overflow.
+# A sender's share of the energy or of the error is raised to this, so that nothing underflows.
+LEAST_SHARE = 1e-30
 
 
 def payloads(given: Any, bits: Any, blocklength: int) -> Floats:
@@ -34,18 +33,12 @@ def payloads(given: Any, bits: Any, blocklength: int) -> Floats:
     return found
 
 
-def room_to_peak(powers: Floats, shares: Floats, free: Bools, peak: float | Floats) -> Floats:
-    """The floors of `Senders.tangent`'s variables, at which the powers are at their peak."""
-    with np.errstate(all="ignore"):
-        return np.where(free, shares * (1 - peak / powers), -np.inf)
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class Senders:
-    """Powers are (draws, 2N): the source's for each message, then the relays'.
+    """The links of a batch as functions of the powers.
 
-    Attributes:
-        bits: (draws, N). A message of 0 bits is not sent.
+    Powers have the shape (draws, 2N): the source's for each message, then the relays'. ``bits``
+    has the shape (draws, N), and a message of 0 bits is not sent.
     """
 
     network: Network
@@ -53,7 +46,7 @@ class Senders:
 
     def __getitem__(self, draws: Ints | Bools) -> "Senders":
         if draws.dtype != np.bool_ and np.array_equal(draws, np.arange(len(self.bits))):
-            return self  # with all that it has worked out
+            return self  # This keeps the cached properties.
         return Senders(self.network[draws], self.bits[draws])
 
     def at_blocklength(self, blocklength: Ints) -> "Senders":
@@ -78,17 +71,20 @@ class Senders:
         return np.minimum.reduceat(self._gains, self._first, axis=1)
 
     @functools.cached_property
-    def most(self) -> Floats:
+    def largest_powers(self) -> Floats:
         """The highest powers whose SNRs can be computed with."""
         strongest: Floats = np.maximum.reduceat(self._gains, self._first, axis=1)
-        return MOST_SNR / np.maximum(strongest, 1.0)
+        return _MOST_SNR / np.maximum(strongest, 1.0)
 
     def powers_for(self, margin: float) -> Floats:
         """The powers that give each sender's weakest link this margin; inf for a dead link."""
         return self._powers_at(self._snr_for(margin))
 
     def likely_powers(self, highest: Floats) -> Floats:
-        """Near the least energy, where a sender's slope of loss is in proportion to its power."""
+        """A start near the least energy, where all senders' losses have the same slope in power.
+
+        It begins with equal errors, and twice shares the error out again by that condition.
+        """
         from scipy.special import ndtri
 
         form, error = self.network.convention, self.network.error
@@ -97,9 +93,9 @@ class Senders:
         slope = np.tile(snr * form.snr_slope(snr, even, self._blocklength), 2)
         powers = first = np.minimum(self._powers_at(snr), highest)
         with np.errstate(all="ignore"):
-            for _ in range(2):
+            for _ in range(2):  # z + 0.8/(z + 1) is close to the hazard rate φ(z)/Q(z).
                 errors = np.where(self.sent, powers / (slope * (z + 0.8 / (z + 1))), 0.0)
-                z = -ndtri(error * np.fmax(errors / row_sums(errors)[:, None], _LEAST_SHARE))
+                z = -ndtri(error * np.fmax(errors / row_sums(errors)[:, None], LEAST_SHARE))
                 powers = first * np.exp(np.fmin(np.fmax((z - even) / slope, -1.0), 1.0))
         return powers
 
@@ -117,7 +113,7 @@ class Senders:
         """log Σ −log Φ(z) over all senders or some, which survives where the error underflows."""
         from scipy.special import log_ndtr
 
-        counted = (self.sent if among is None else among)[:, self._owner]
+        counted = (self.sent if among is None else among)[:, self.owner]
         z = np.where(counted, self._margins(powers)[1], 1e100)
         with np.errstate(divide="ignore"):
             total: Floats = np.log(-row_sums(log_ndtr(z)))
@@ -126,32 +122,16 @@ class Senders:
         total[deep] = np.logaddexp.reduce(log_ndtr(-z[deep]), axis=1)
         return total
 
-    def tangent(self, powers: Floats, free: Bools, **target: Any) -> tuple[Program, Floats]:
-        """The programme of the margins' tangents, in the energy that each free sender saves.
-
-        A variable is in units of the free senders' whole energy. Also returns their ``shares``
-        of it, so that a point x stands for the powers p·(1 − x/shares).
-        """
+    def margins_and_slopes(self, powers: Floats) -> tuple[Floats, Floats]:
+        """z on the links, and its derivative in the logarithm of the sender's power."""
         snr, z = self._margins(powers)
-        spent = np.where(free, powers, 0.0)
-        shares = np.maximum(spent / row_sums(spent)[:, None], _LEAST_SHARE)
-        slope = snr * self.network.convention.snr_slope(snr, z, self._blocklength)
-        scale = shares[:, self._owner] / slope
-        program = Program(
-            weights=np.ones(powers.shape),
-            owner=self._owner,
-            center=z * scale,
-            scale=scale,
-            tail="log",
-            **target,
-        )
-        return without(program, ~free), shares
+        return z, snr * self.network.convention.snr_slope(snr, z, self._blocklength)
 
-    def as_answer(self, steps: Answer) -> Answer:
+    def as_answer(self, answer: Answer) -> Answer:
         """A backend's answer with the payloads' rates as its point, unless it has failed."""
-        failed = np.isnan(steps.point).any(axis=1, keepdims=True)
+        failed = np.isnan(answer.point).any(axis=1, keepdims=True)
         point = self._rates - np.reshape(self.network.offset, (-1, 1))
-        return dataclasses.replace(steps, point=np.where(failed, np.nan, point))
+        return dataclasses.replace(answer, point=np.where(failed, np.nan, point))
 
     def share_that_fits(self, powers_of: Callable[["Senders"], Floats]) -> Floats:
         """The largest factor on the payloads that meets the target at the powers given for it.
@@ -159,7 +139,7 @@ class Senders:
         No payload is cut below `_fewest`. The factor is 0 if that is still too much.
         """
         low, high = np.full(len(self.bits), 1e-16), np.ones(len(self.bits))
-        for _ in range(36):
+        for _ in range(36):  # Bisection in the logarithm, to nine digits.
             middle = np.sqrt(low * high)
             bits = np.maximum(self.bits * middle[:, None], np.minimum(self.bits, self._fewest))
             smaller = Senders(self.network, bits)
@@ -172,9 +152,9 @@ class Senders:
         dead = (self.sent & (self.weakest == 0)).reshape(len(self.bits), 2, -1).any(axis=1)
         relays = self.network.order[np.arange(len(dead)), dead.argmax(axis=1)]
         fewest = np.broadcast_to(self._fewest[:, 0], shares.shape)
-        spared = shares * np.where(self.bits > 0, self.bits, np.inf).min(axis=1) < fewest
+        raised = shares * np.where(self.bits > 0, self.bits, np.inf).min(axis=1) < fewest
 
-        def reason(is_dead: bool, relay: int, share: float, fewest: float, spared: bool) -> str:
+        def reason(is_dead: bool, relay: int, share: float, fewest: float, raised: bool) -> str:
             if is_dead:
                 return (
                     f"the message of relay {relay + 1} (counting from 1) has a link with no gain, "
@@ -182,24 +162,24 @@ class Senders:
                 )
             if share == 0:
                 return f"{cause}; even payloads of {fewest:g} bits miss the target"
-            floor = f", with none cut below {fewest:g} bits," * spared
-            return f"{cause}; {rounded_down(share)} times the payloads{floor} meet the target"
+            proviso = f", with none cut below {fewest:g} bits," if raised else ""
+            return f"{cause}; {rounded_down(share)} times the payloads{proviso} meet the target"
 
-        columns = (dead.any(axis=1), relays, shares, fewest, spared)
+        columns = (dead.any(axis=1), relays, shares, fewest, raised)
         return list(map(reason, *(column.tolist() for column in columns)))
 
     @functools.cached_property
     def _fewest(self) -> Floats:
         """The smallest whole payload that is not silent."""
-        fewest: Floats = (
-            np.floor(self._blocklength * self.network.convention.offset(self._blocklength)) + 1
-        )
-        return fewest
+        silent: Floats = self._blocklength * self.network.convention.offset(self._blocklength)
+        return np.floor(silent) + 1
 
     def _margins(self, powers: Floats) -> tuple[Floats, Floats]:
         """ρ and z on the links, which are in the order of their senders."""
-        snr = np.clip(self._gains * np.minimum(powers, self.most)[:, self._owner], 1e-40, None)
-        rates = np.tile(self._rates, 2)[:, self._owner]
+        snr = np.clip(
+            self._gains * np.minimum(powers, self.largest_powers)[:, self.owner], 1e-40, None
+        )
+        rates = np.tile(self._rates, 2)[:, self.owner]
         return snr, self.network.convention.margin(snr, rates, self._blocklength)
 
     @functools.cached_property
@@ -211,12 +191,14 @@ class Senders:
         return self.bits / self._blocklength
 
     @functools.cached_property
-    def _owner(self) -> Ints:
+    def owner(self) -> Ints:
+        """The sender of each link, in ascending order."""
         return np.sort(self.network.sender)
 
     @functools.cached_property
     def _first(self) -> Ints:
-        return self._owner.searchsorted(np.arange(2 * self.network.relays))
+        """The first link of each sender."""
+        return self.owner.searchsorted(np.arange(2 * self.network.relays))
 
     @functools.cached_property
     def _gains(self) -> Floats:

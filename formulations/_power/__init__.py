@@ -1,15 +1,26 @@
 """The global optimum of `power`, by Lagrangian branch and bound.
 
-In the kernels a rate r is in nats, less the offset δ = log2(n)/(2n). With the price c of energy,
+Each of the N messages is off, or on with a rate r, a source power p and a relay power q. Here r is
+in nats, less the log term δ of the normal approximation. With T = −log Φ and the energy price c,
 
     maximise    Σ (r + δ − c·p − c·q)   over the messages that are on,
-    subject to  Σ T(z) <= B over their links, the limits on Σ p and Σ q, r > 0 and p, q <= peak,
+    subject to  Σ T(z) <= B over their links, limits E on Σ p and Σ q, r > 0 and p, q <= peak.
 
-where T = −log Φ. With multipliers λ for the error and ν for the energy, the Lagrangian is
+Only B and E couple the messages. So for any multipliers λ, ν >= 0, the optimum is at most
 
-    λ·B + ν·E + Σ [r + δ − F(r)],    F(r) = min over p, q of (c + ν)·(p, q) + λ·Σ T(z).
+    λ·B + ν·E + Σ max(0, max over r of [r + δ − F(r)]),     where the 0 is a message that is off,
+    and F(r) = min over p, q of (c + ν)·(p, q) + λ·Σ T(z)   is a message's least cost at the rate r.
 
-`hop` finds the two minima in F, and `subproblem` the maximum of each bracket. Their sum bounds
-the optimum. `master` chooses the multipliers, `newton` finds designs from the first guess of
-`start`, and `node` and `search` branch until bound and design meet. `batch` calls it all.
+The search (`search`) keeps the best design so far, the incumbent, and takes these steps:
+
+1. Water-filling gives a guess (`start`), from which Newton's method finds a KKT point (`newton`).
+2. The bound is evaluated at that point's multipliers (`subproblem` for the maximum over r, `hop`
+   for F). If it is within the tolerance of the incumbent, the search ends, as on most strong links.
+3. Otherwise take the node with the highest bound (`node`). A node gives each message a range of
+   rates, and says whether it may be off. Column generation lowers its bound: a linear programme
+   (`master`) mixes the subproblems' solutions, and its duals are the next multipliers to try.
+4. A mixture of "off" with "on", or of two distant rates, is no design and leaves a duality gap.
+   So branch on that message, and repeat from step 3 until no bound is above the incumbent.
+
+`batch` is the entry point, `records` names all the data, and `limits` has the limits on the powers.
 """

@@ -1,4 +1,4 @@
-"""A batch of draws, put into the kernels' arrays and units, and back into bits per channel use."""
+"""The entry point: converts a batch to the kernels' records and units, and the results back."""
 
 import logging
 import math
@@ -16,18 +16,18 @@ from .records import ERROR, HOP, LEAST_DUAL_TERM, OFF, RELAY, SOURCE, Records, S
 
 _LOG = logging.getLogger("fbcopt.progress.power")
 _DECAY = {"awgn": 2, "half": 2, "iid": 1, "unit": 0}
-# The gap at which a search ends, in bits per use. The rest of 1e-6 is left to the backend.
+# The gap at which a search ends, in bits per use. The rest of the promised 1e-6 is the backend's.
 _TOLERANCE = 2.5e-7
-# The KKT residual at which Newton's method ends. Rounding in z = (C − r)/s grows as 1/s, and with
-# long blocks it sets the second figure, over s.
-_ACCURACY, _ROUNDING_OF_MARGINS = 1e-8, 2e-11
+# Newton's method ends at this KKT residual. With long blocks, s = sqrt(V/n) is small and rounding
+# in z = (C − r)/s is larger, so it ends at the second figure divided by s.
+_KKT_TOLERANCE, _ROUNDING_OF_MARGINS = 1e-8, 2e-11
 # How far, in nats, a bound that prunes relay selection may be above its subproblem's maximum.
 _PRUNING_TOLERANCE = 1e-4
 _LARGEST_SNR = 1e306  # twice this is still a float
-_TANGENTS, _COLUMNS_A_MESSAGE = 100, 24  # Running out of either only loosens a bound.
+_TANGENTS, _COLUMNS_PER_MESSAGE = 100, 24  # Running out of either only loosens a bound.
 # The ranges of rates that the open nodes may hold, which bounds the memory.
 _MOST_RANGES = 2**21
-# A kernel hears no Ctrl-C, so it gets about this many links at a time.
+# Ctrl-C cannot interrupt a kernel, so one call gets about this many links at a time.
 _LINKS_AT_ONCE = 2**15
 
 
@@ -37,9 +37,9 @@ class Allocation(NamedTuple):
     powers: Floats
     value: Floats  # their objective, at the search's own rates
     bound: Floats  # on the objective, at any powers
-    closed: Bools  # whether the search brought the bound down to that value
+    closed: Bools  # whether that bound is within the tolerance of the value
     multipliers: Floats  # (draws, 3): of the error, the source's energy and the relays'
-    residual: Floats
+    residual: Floats  # of the KKT conditions
     nodes: Ints
     local_solves: Ints
 
@@ -84,7 +84,7 @@ def relay_terms(network: Network, limits: Limits, price: float, multipliers: Flo
     settings = _settings(network, limits, price / bits, _PRUNING_TOLERANCE, 0)
     gains = np.dstack((network.source_relay, network.relay_destination)).reshape(network.draws, -1)
     work, terms = _work(np.arange(gains.shape[1]), settings), np.empty(network.order.shape)
-    # Raising a multiplier to its least lowers a term by about that much, which is given back.
+    # Raising a multiplier to its minimum lowers a term by up to LEAST_DUAL_TERM, so add that back.
     least = np.maximum(multipliers / bits, LEAST_DUAL_TERM / settings.limits)
     search.dual_terms(np.ascontiguousarray(gains), np.ascontiguousarray(least), terms, work)
     return bits * (terms + 3 * LEAST_DUAL_TERM)
@@ -94,7 +94,7 @@ def _settings(network: Network, limits: Limits, price: float, gap: float, nodes:
     from scipy.special import ndtri
 
     form, settings = network.convention, _zeros(1, records.SETTING)
-    # Lowering a power by a factor e costs under one nat, so a higher one than this never pays.
+    # Dividing a power by e loses less than one nat, so a power above 1/price is never optimal.
     peak = min(limits.peak, 1 / price if price else math.inf)
     strongest = float(max(network.source_relay.max(), network.relay_destination.max(), 1.0))
     if price and peak * strongest > _LARGEST_SNR:
@@ -104,22 +104,13 @@ def _settings(network: Network, limits: Limits, price: float, gap: float, nodes:
     # Newton's method needs limits that are finite, and that do not coincide with one another.
     energies[np.isinf(energies)] = 4 * network.relays * peak
     scale = form.scale(1e300, network.blocklength) / form.bits
-    values = {
-        "scale": scale,
-        "decay": _DECAY[form.dispersion],
-        "offset": network.offset / form.bits,
-        "least_margin": -ndtri(network.error),
-        "price": price,
-        "peak": limits.peak if limits.peak < max(limits.energies) else 2 * most_power.max(),
-        "tolerance": gap,
-        "accuracy": max(_ACCURACY, _ROUNDING_OF_MARGINS / scale),
-        "relay_row": SOURCE if len(limits.energies) == 1 else RELAY,
-        "max_nodes": nodes,
-        "limits": (log_budget(network.error), *energies),
-        "most_power": most_power,
-    }
-    for name, value in values.items():
-        settings[name] = value
+    settings.scale, settings.decay = scale, _DECAY[form.dispersion]
+    settings.offset, settings.least_margin = network.offset / form.bits, -ndtri(network.error)
+    settings.price, settings.tolerance, settings.max_nodes = price, gap, nodes
+    settings.kkt_tolerance = max(_KKT_TOLERANCE, _ROUNDING_OF_MARGINS / scale)
+    settings.relay_row = SOURCE if len(limits.energies) == 1 else RELAY
+    settings.limits, settings.most_power = (log_budget(network.error), *energies), most_power
+    settings.peak = limits.peak if limits.peak < max(limits.energies) else 2 * most_power.max()
     return settings
 
 
@@ -132,13 +123,14 @@ def _weakest_first(gains: Floats, hop_of_link: Ints) -> Floats:
 
 
 def _work(hop_of_link: Ints, settings: Records) -> Work:
+    """Hop 2k is the source's transmission of message k, and hop 2k + 1 is its relay's."""
     relays = int(hop_of_link[-1]) // 2 + 1
     edges, hops = hop_of_link.searchsorted(np.arange(2 * relays + 1)), _zeros(2 * relays, HOP)
     hops["first"], hops["last"] = edges[:-1], edges[1:]
     hops["row"][0::2], hops["row"][1::2] = SOURCE, settings.relay_row[0]
-    columns = np.zeros(master.FIRST_OFF + relays * (1 + _COLUMNS_A_MESSAGE), records.COLUMN)
-    trade, off = columns[: master.FIRST_OFF], columns[master.FIRST_OFF :][:relays]
-    trade["message"], trade["usage"] = -1, np.vstack((np.eye(3), -np.eye(3)))
+    columns = np.zeros(master.FIRST_OFF + relays * (1 + _COLUMNS_PER_MESSAGE), records.COLUMN)
+    artificial, off = columns[: master.FIRST_OFF], columns[master.FIRST_OFF :][:relays]
+    artificial["message"], artificial["usage"] = -1, np.vstack((np.eye(3), -np.eye(3)))
     off["message"], off["rate"] = np.arange(relays), OFF
     return Work(
         settings=settings,
@@ -154,5 +146,5 @@ def _work(hop_of_link: Ints, settings: Records) -> Work:
 
 
 def _zeros(count: int, kind: np.dtype[Any]) -> Records:
-    """Records whose fields are attributes without the compiler too."""
+    """Records whose fields are attributes, also when Numba is switched off."""
     return np.zeros(count, kind).view(np.recarray)

@@ -1,6 +1,6 @@
-"""The cheapest power of one hop at a given rate: the minimum of π·P + λ·Σ T(z).
+"""One hop's part of F(r): the minimum over its power P of π·P + λ·Σ T(z), where π = c + ν.
 
-z is concave in P and T is convex and falling, so this is a convex problem in one variable.
+z is concave in P, and T is convex and falling, so this is a convex problem in one variable.
 """
 
 import math
@@ -10,9 +10,9 @@ from fbcopt.extend import Floats, _compiled_tail, _routine
 from .records import ERROR, Record, Work
 
 _tail = _compiled_tail()
-# Beyond this margin an error is below 1e-137. More power buys nothing, and soon underflows.
+# Beyond this margin an error is below 1e-137. More power gains nothing, and the error underflows.
 _MOST_MARGIN = 25.0
-# The search ends just below the least margin that a design can have.
+# The search for P goes down to just below the least margin that a feasible design can have.
 _BELOW_LEAST = 0.999
 # A link whose z² is this far above the weakest link's has under 1e-13 of its error. Leaving a
 # link out lowers the loss, so every bound stays valid.
@@ -49,11 +49,11 @@ def _capacity_for(rate: float, margin: float, hop: Record, setting: Record) -> f
     square = (margin * setting.scale) ** 2
     slope = setting.decay * (1 - hop.variance)
     half, level = 0.5 * square * slope, max(hop.variance + slope * (rate - hop.capacity), 0.0)
-    room = min(half + math.sqrt(half * half + square * level), margin * setting.scale)
+    backoff = min(half + math.sqrt(half * half + square * level), margin * setting.scale)
     if setting.decay * rate < 1 and setting.decay > 0:
         half = 0.5 * square * setting.decay
-        room = min(room, half + math.sqrt(half * (half + 2 * rate)))
-    return float(rate + room)
+        backoff = min(backoff, half + math.sqrt(half * (half + 2 * rate)))
+    return float(rate + backoff)
 
 
 @_routine
@@ -74,29 +74,30 @@ def _evaluate(hop: Record, rate: float, gains: Floats, setting: Record) -> None:
         z_xx = -share * z_r * (rest - growth) - z_x * growth - z * growth_x
         if weakest:
             hop.variance, hop.margin, hop.margin_r, hop.margin_x = v, z, z_r, z_x
-        loss, fall, bend = _tail(z, True)  # T, −T′ and T″/−T′
+        loss, slope, ratio = _tail(z, True)  # T, −T′ and T″/−T′
         hop.loss += loss
-        hop.loss_r -= fall * z_r
-        hop.loss_x -= fall * z_x
-        hop.loss_rr += fall * bend * z_r * z_r
-        hop.loss_rx += fall * (bend * z_x + growth) * z_r
-        hop.loss_xx += fall * (bend * z_x * z_x - z_xx)
+        hop.loss_r -= slope * z_r
+        hop.loss_x -= slope * z_x
+        hop.loss_rr += slope * ratio * z_r * z_r
+        hop.loss_rx += slope * (ratio * z_x + growth) * z_r
+        hop.loss_xx += slope * (ratio * z_x * z_x - z_xx)
+    # The best x follows from the first line of the Newton system in `newton`.
     pivot = 1 / (hop.loss_x - hop.loss_xx)
-    hop.x_price, hop.x_rate = hop.loss_x * pivot, hop.loss_rx * pivot
+    hop.x_lambda, hop.x_rate = hop.loss_x * pivot, hop.loss_rx * pivot
 
 
 @_routine
-def moved(hop: Record, change: float) -> float:
-    """The margin after a linear change that is made in z². It keeps at least an eighth."""
+def next_margin(hop: Record, change: float) -> float:
+    """The margin after a Newton step of ``change``, taken in z². It stays above an eighth of z."""
     return math.sqrt(max(hop.margin * (hop.margin + 2 * change), hop.margin**2 / 64))
 
 
 @_routine
-def cheapest(hop: Record, rate: float, peak: float, within: float, work: Work) -> None:
+def solve_hop(hop: Record, rate: float, peak: float, tolerance: float, work: Work) -> None:
     """Move the hop to its best power at the present multipliers, starting from its margin.
 
     The residual ψ = ln(−λ·loss_x/(π·P)) is 0 there. It is close to a constant less z²/2, so
-    Newton's method takes its steps in z², until ψ is ``within`` this of 0.
+    Newton's method takes its steps in z², until |ψ| is within the ``tolerance``.
     """
     setting = work.settings[0]
     ratio = (setting.price + work.multipliers[hop.row]) / work.multipliers[ERROR]
@@ -112,31 +113,31 @@ def cheapest(hop: Record, rate: float, peak: float, within: float, work: Work) -
         hop.at_peak = hop.power == peak and hop.residual > 0
         if margin == _MOST_MARGIN and hop.residual > 0 and not hop.at_peak:
             hop.residual = 0.0
-        at_least = hop.margin <= setting.least_margin and hop.residual < 0
-        if hop.at_peak or at_least or abs(hop.residual) <= within:
+        at_least_margin = hop.margin <= setting.least_margin and hop.residual < 0
+        if hop.at_peak or at_least_margin or abs(hop.residual) <= tolerance:
             return
-        margin = moved(hop, hop.margin_x * hop.x_price * hop.residual)
+        margin = next_margin(hop, hop.margin_x * hop.x_lambda * hop.residual)
 
 
 @_routine
-def tangent(hop: Record, rate: float, price: float, work: Work) -> tuple[float, float]:
-    """The value and slope in r of a line below the hop's least cost at a price π, from any power.
+def tangent(hop: Record, rate: float, unit_cost: float, work: Work) -> tuple[float, float]:
+    """The value and slope in r of a line below the hop's least cost, even if P is inexact.
 
-    The power is exactly the best for the price π′ = −λ·loss_x/P. If π′ is above π, it is the best
-    for π and a smaller λ, whose least cost is lower. If π′ is below π, the rest of the price is
-    paid on a power that every design exceeds: that of this margin, or else that of z = 0.
+    P is exactly optimal for the implied π′ = −λ·loss_x/P. If π′ is above the ``unit_cost`` π, then
+    P is optimal for π and a smaller λ, whose least cost is lower. If π′ is below π, the difference
+    is charged on a power that every design exceeds: that of this margin, or else that of z = 0.
     """
     multiplier = work.multipliers[ERROR]
     implied = -multiplier * hop.loss_x / hop.power
-    if implied >= price:
-        weight = multiplier if hop.at_peak else multiplier * price / implied
-        return price * hop.power + weight * hop.loss, weight * hop.loss_r
+    if implied >= unit_cost:
+        weight = multiplier if hop.at_peak else multiplier * unit_cost / implied
+        return unit_cost * hop.power + weight * hop.loss, weight * hop.loss_r
     least, least_r = hop.power, -hop.power * hop.margin_r / hop.margin_x
     if hop.margin > work.settings[0].least_margin:
         least = snr_of(rate) / hop.gain
         least_r = least + 1 / hop.gain
-    cost = implied * hop.power + multiplier * hop.loss + (price - implied) * least
-    return cost, multiplier * hop.loss_r + (price - implied) * least_r
+    cost = implied * hop.power + multiplier * hop.loss + (unit_cost - implied) * least
+    return cost, multiplier * hop.loss_r + (unit_cost - implied) * least_r
 
 
 @_routine

@@ -25,7 +25,7 @@ class Limits:
         levels = np.minimum(np.array(self.energies) / each, min(self.peak, 1.0))
         return np.tile(levels.repeat(each), (network.draws, 1))
 
-    def pools(self, relays: int) -> list[tuple[Bools, float]]:
+    def budgets(self, relays: int) -> list[tuple[Bools, float]]:
         """For each finite energy, which of the 2N powers share it."""
         which = np.arange(2 * relays) * len(self.energies) // (2 * relays)
         limited = [pair for pair in enumerate(self.energies) if pair[1] < math.inf]
@@ -33,8 +33,8 @@ class Limits:
 
     def excess(self, powers: Floats) -> Floats:
         """By how much powers exceed the limits, relatively, or 0."""
-        pools = self.pools(powers.shape[1] // 2)
-        shares = [row_sums(powers[:, pool]) / energy for pool, energy in pools]
+        budgets = self.budgets(powers.shape[1] // 2)
+        shares = [row_sums(powers[:, part]) / energy for part, energy in budgets]
         worst: Floats = np.max([*shares, powers.max(axis=1) / self.peak], axis=0)
         return np.maximum(worst - 1, 0)
 
@@ -60,14 +60,7 @@ class Limits:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Limited(Formulation):
-    """A formulation that chooses the powers, by default within Σ(p + q) <= 2N, the paper's energy.
-
-    Attributes:
-        peak_power: A limit on each p and each q, in units of P.
-        source_budget: A limit on Σ p. Giving either budget replaces the joint limit by two
-            separate ones, and the other is then N.
-        relay_budget: A limit on Σ q.
-    """
+    """A formulation with limits on its powers. By default Σ(p + q) <= 2N, the paper's energy."""
 
     peak_power: float | None = None
     source_budget: float | None = None

@@ -1,4 +1,4 @@
-"""A draw's ranges of rates, and a first guess at its design by water-filling."""
+"""Step 1: the root node of a draw, and a guess at its design and multipliers by water-filling."""
 
 import math
 
@@ -23,25 +23,26 @@ def _margin_for(share: float, setting: Record) -> float:
 
 
 @_routine
-def root(gains: Floats, work: Work, setting: Record) -> None:
-    """Any message may be off, or on up to the rate at which one link would take all the error."""
+def reset(gains: Floats, work: Work, setting: Record) -> None:
+    """The root: a message is off, or on up to the rate at which one link takes all the error."""
     for link, gain in enumerate(gains):
         work.gains[link] = gain
     for k, message in enumerate(work.messages):
-        message.cost, message.most_snr = 0.0, math.inf
+        message.energy, message.most_snr = 0.0, math.inf
         for side, hop in enumerate(work.hops[k]):
             hop.gain, hop.capacity, hop.variance = gains[hop.first], 0.0, 1.0
             hop.margin = setting.least_margin + 1
-            message.cost += 1 / (hop.gain * setting.limits[hop.row])
+            message.energy += 1 / (hop.gain * setting.limits[hop.row])
             message.most_snr = min(message.most_snr, hop.gain * setting.most_power[side])
-        ceiling = _rate_at(message.most_snr, setting.least_margin, setting)
+        max_rate = _rate_at(message.most_snr, setting.least_margin, setting)
         message.low, message.rate = OFF, 0.0
-        message.high = message.ceiling = ceiling if ceiling > 0 else OFF
+        message.high = message.max_rate = max_rate if max_rate > 0 else OFF
 
 
 @_routine
 def _snr(message: Record, level: float) -> float:
-    return float(min(max(level / message.cost - 1, 0.0), message.most_snr))
+    """The SNR that water-filling at this level gives to both hops of a message."""
+    return float(min(max(level / message.energy - 1, 0.0), message.most_snr))
 
 
 @_routine
@@ -49,13 +50,13 @@ def _water_level(count: int, work: Work, setting: Record) -> float:
     """The level at which the messages that are on spend the energy, with the limits pooled."""
     level = energy = 2.0 if setting.relay_row == RELAY else 1.0
     for message in work.messages:
-        level += message.cost if message.on else 0.0
+        level += message.energy if message.on else 0.0
     level /= count
     for _ in range(_LEVEL_STEPS):
         left, below_peak = energy, 0
         for message in work.messages:
             if message.on:
-                left -= _snr(message, level) * message.cost
+                left -= _snr(message, level) * message.energy
                 below_peak += _snr(message, level) < message.most_snr
         if below_peak in (0, count):
             break
@@ -65,15 +66,15 @@ def _water_level(count: int, work: Work, setting: Record) -> float:
 
 @_routine
 def water_fill(most: int, work: Work, setting: Record) -> int:
-    """Switch on the cheapest messages while they pay, up to ``most``. Returns how many."""
+    """Switch on up to ``most`` messages, strongest first, while each helps. Returns how many."""
     count, level, error_term = 0, 1.0, 0.0
     for message in work.messages:
         message.on = False
     while count < most:
         best, cost = -1, math.inf
         for k, message in enumerate(work.messages):
-            if not message.on and message.ceiling > 0 and message.cost < cost:
-                best, cost = k, message.cost
+            if not message.on and message.max_rate > 0 and message.energy < cost:
+                best, cost = k, message.energy
         if best < 0:
             break
         work.messages[best].on = True
@@ -85,10 +86,10 @@ def water_fill(most: int, work: Work, setting: Record) -> int:
             break
         count, level = count + 1, lower
     for k, message in enumerate(work.messages):
-        if message.ceiling > 0:
+        if message.max_rate > 0:
             snr, margin = _snr(message, level), 0.0
-            for hop in work.hops[k]:  # A hop's share of the error is about its share of the cost.
-                share = 1 / (hop.gain * setting.limits[hop.row] * message.cost)
+            for hop in work.hops[k]:  # A hop's share of the error is about its share of the energy.
+                share = 1 / (hop.gain * setting.limits[hop.row] * message.energy)
                 hop.capacity, hop.variance = capacity(snr), variance(snr, setting)
                 hop.margin = _margin_for(share / max(count, 1), setting)
                 margin += share * hop.margin
