@@ -13,7 +13,7 @@ _LOG = logging.getLogger("fbcopt.progress.select")
 _GAINS_AT_ONCE = 2**21
 
 
-class Best:
+class BestSubsets:
     """Solves candidates, and keeps the one with the most throughput. Ties go to the earliest.
 
     An order lists relay indices, first forwarder first, padded with −1. With a price on energy,
@@ -21,13 +21,13 @@ class Best:
     """
 
     def __init__(self, problem: fbcopt.Problem, solve: Callable[..., fbcopt.Solution]) -> None:
-        self.problem, self._solve = problem, solve
+        self.problem, self.solve = problem, solve
         self.throughput = np.full(problem.draws, -np.inf)
         self.order = np.full((problem.relays, problem.draws), -1, np.int64).T
         self.order[:, 0] = 0
         self.solved = np.zeros(problem.draws, np.int64)
-        # What the candidates that were skipped, or not certified, might have reached.
-        self.unsettled = np.full(problem.draws, -np.inf)
+        # An upper bound on the candidates that were skipped, or were not certified.
+        self.open_bound = np.full(problem.draws, -np.inf)
 
     def offer(self, draws: Ints, orders: Ints, bounds: Floats | None = None) -> None:
         """Solve one candidate for each row. ``bounds`` limits what each can reach."""
@@ -35,10 +35,10 @@ class Best:
         for first in range(0, draws.size, size):
             part = slice(first, first + size)
             rows = draws[part]
-            solution = self._solve(self.problem[rows], order=orders[part])
-            found, reach = _judged(solution)
+            solution = self.solve(self.problem[rows], order=orders[part])
+            found, upper = _value_and_bound(solution)
             if bounds is not None:
-                self.skip(rows, np.minimum(bounds[part], reach))
+                self.skip(rows, np.minimum(bounds[part], upper))
             np.add.at(self.solved, rows, 1)
             _LOG.info("%d subsets solved", self.solved.sum())
             ranked = np.lexsort((-found, rows))
@@ -48,8 +48,8 @@ class Best:
 
     def offer_to_all(self, orders: Ints) -> None:
         """Solve one candidate for each draw. All have one size, and no padding."""
-        found, reach = _judged(self._solve(self.problem, order=orders))
-        np.maximum(self.unsettled, reach, out=self.unsettled)
+        found, upper = _value_and_bound(self.solve(self.problem, order=orders))
+        np.maximum(self.open_bound, upper, out=self.open_bound)
         self.solved += 1
         better = found > self.throughput
         np.copyto(self.throughput, found, where=better)
@@ -57,21 +57,21 @@ class Best:
         np.copyto(self.order[:, : orders.shape[1]], orders, where=better[:, None])
 
     def skip(self, draws: Ints, bounds: Floats) -> None:
-        """Record candidates that were left unsettled."""
-        np.maximum.at(self.unsettled, draws, bounds)
+        """Record the bounds of candidates whose optimum is not known."""
+        np.maximum.at(self.open_bound, draws, bounds)
 
 
-def _judged(solution: fbcopt.Solution) -> tuple[Floats, Floats | float]:
-    """What each candidate has for certain, and what it might reach if that is not settled."""
+def _value_and_bound(solution: fbcopt.Solution) -> tuple[Floats, Floats | float]:
+    """Each candidate's certain value, and a bound on it that is −inf if the value is final."""
     priced = getattr(solution._formulation, "energy_price", None) is not None
     value = solution.objective if priced else solution.throughput
     optimal = solution.certificate.optimal
     if optimal.all():
         return value, -np.inf
-    local, settled = solution.status == "local", optimal | (solution.status == "infeasible")
+    local, final = solution.status == "local", optimal | (solution.status == "infeasible")
     bound = solution.upper_bound if local.any() else None
-    reach = np.where(local, np.inf if bound is None else bound, np.inf)
-    return np.where(optimal | local, value, -np.inf), np.where(settled, -np.inf, reach)
+    upper = np.where(local, np.inf if bound is None else bound, np.inf)
+    return np.where(optimal | local, value, -np.inf), np.where(final, -np.inf, upper)
 
 
 def places(draws: Ints) -> Ints:

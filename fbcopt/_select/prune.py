@@ -15,8 +15,8 @@ from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._select.best import places
 from fbcopt.extend import Network, SubsetBound
 
-# Rounding must not prune a subset that is better by a hair.
-_SLACK = 1e-9
+# Every bound is raised by this, so that rounding cannot prune the best subset.
+_ROUNDING = 1e-9
 # The table tells apart this many numbers of decoders; more count as this many.
 _MOST_DECODERS = 200
 _LINKS_AT_ONCE = 2**20
@@ -33,10 +33,10 @@ class Subsets:
     def __getitem__(self, rows: Bools | Ints) -> "Subsets":
         return Subsets(self.draws[rows], self.chosen[rows], self.profit[rows])
 
-    def bounds(self, target: Floats, still_to_come: Floats | float = 0.0) -> Floats:
+    def bounds(self, target: Floats, undecided: Floats | float = 0.0) -> Floats:
         """The most throughput that each can reach: its profit is spread over at least 2 slots."""
         slots = np.maximum(np.count_nonzero(self.chosen, axis=1), 1) + 1
-        result: Floats = target[self.draws] + (self.profit + still_to_come) / slots
+        result: Floats = target[self.draws] + (self.profit + undecided) / slots
         return result
 
 
@@ -48,14 +48,14 @@ def shortlist(
     With ``any_order``, the bounds ignore the other decoders, and so hold for every order.
     """
     draws, relays = network.draws, network.relays
-    everyone, nobody = np.arange(draws), np.zeros((draws, relays), np.bool_)
-    alone = np.column_stack([_values(bound, everyone, k, nobody) - target for k in range(relays)])
-    root = bound.constant - target + _SLACK
-    # A relay is out if even the best company cannot make up for it.
+    all_draws, empty = np.arange(draws), np.zeros((draws, relays), np.bool_)
+    alone = np.column_stack([_values(bound, all_draws, k, empty) - target for k in range(relays)])
+    root = bound.constant - target + _ROUNDING
+    # A relay is ruled out if no subset with it has a profit, even with all the profitable relays.
     viable = (root + np.maximum(alone, 0).sum(axis=1))[:, None] + np.minimum(alone, 0) > 0
     future = _future(bound, target, alone, viable, 0 if any_order else _MOST_DECODERS)
 
-    nodes, left_out = Subsets(everyone, nobody, root), np.full(draws, -np.inf)
+    nodes, left_out = Subsets(all_draws, empty, root), np.full(draws, -np.inf)
     for k in np.flatnonzero(viable.any(axis=0))[::-1]:
         allowed = viable[nodes.draws, k]
         if k + 1 < relays:
@@ -66,10 +66,10 @@ def shortlist(
             allowed &= ~tied | nodes.chosen[:, k + 1]
         parents = nodes[allowed]
         profit = alone[parents.draws, k]
-        heard = parents.chosen.any(axis=1) & (not any_order)
-        if heard.any():
-            rows = parents.draws[heard]
-            profit[heard] = _values(bound, rows, k, parents.chosen[heard]) - target[rows]
+        decoded = parents.chosen.any(axis=1) & (not any_order)
+        if decoded.any():
+            rows = parents.draws[decoded]
+            profit[decoded] = _values(bound, rows, k, parents.chosen[decoded]) - target[rows]
         parents.chosen[:, k] = True
         nodes = Subsets(
             np.concatenate((nodes.draws, parents.draws)),

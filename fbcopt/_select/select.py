@@ -12,8 +12,8 @@ import numpy as np
 import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats, Ints
-from fbcopt._select.best import Best, in_order, places
-from fbcopt._select.few import DRAWS_AT_ONCE, FEW_RELAYS, try_every_subset
+from fbcopt._select.best import BestSubsets, in_order, places
+from fbcopt._select.direct import try_every_subset, try_the_strongest
 from fbcopt._select.prune import shortlist
 from fbcopt._select.reorder import swap_neighbours, try_every_order
 from fbcopt.backends import Newton
@@ -21,7 +21,8 @@ from fbcopt.extend import Backend, Formulation, Network, SubsetBound, get_backen
 
 # Draws are searched in groups whose size, times N², is about this.
 _WORK_AT_ONCE = 2**17
-_PATIENCE = 16
+# The native solver tries every subset of this many relays in less time than a bound would take.
+_FEW_RELAYS, _FEW_DRAWS_AT_ONCE = 3, 2**18
 
 
 def select_relays(
@@ -34,22 +35,54 @@ def select_relays(
     warn: bool = True,
     **options: Any,
 ) -> fbcopt.Solution:
-    """Choose the subset of relays with the most throughput. K relays take K+1 slots.
+    r"""Choose the subset of relays with the highest throughput.
 
-    The solution's ``order`` holds the chosen relays, and the others have rate and power 0. Its
-    details gain ``search_complete``, ``search_gap`` (the most throughput that a subset or order
-    left unsolved could add) and ``subsets_solved``. With `power`'s ``energy_price``, the subset
-    is the one with the best ``objective``.
+    A subset S of the relays takes one slot more than it has members, so the problem is
 
-    Args:
-        reorder: Also search the forwarding order: exactly for subsets of up to 7 relays.
-        max_subsets: The most candidates to keep for a draw. Beyond it the search stops early.
-        warn: Whether to warn when the result is not optimal, or the search is not complete.
+    .. math:: \max_S \; \frac{1}{|S| + 1} \sum_{k \in S} R_k ,
 
-    The other arguments are those of `fbcopt.solve`.
+    where the rates R are the formulation's optimum on S. The search is exact, by branch and bound.
+    With `power`'s ``energy_price``, it chooses the subset with the best ``objective``.
 
+    Parameters
+    ----------
+    problem : Problem
+        One draw or a batch.
+    formulation : str or Formulation, default "original"
+        What to solve on each subset. It must maximise the throughput.
+    reorder : bool, default False
+        Whether to search the forwarding order too. That is exact for subsets of up to 7 relays.
+    backend : str or Backend, optional
+        The solver. The default is that of `fbcopt.solve`.
+    max_subsets : int, default 20000
+        The most candidates to keep for a draw. If more could win, the search is not complete.
+    warn : bool, default True
+        Whether to give the warnings below.
+    **options
+        The formulation's options, such as ``min_rate``.
+
+    Returns
+    -------
+    Solution
+        Its ``order`` holds the chosen relays, and the others have rate and power 0. Its
+        ``details`` also hold ``search_complete``, ``subsets_solved`` and ``search_gap``, which is
+        the most that an unsolved subset or order could add, in bits per channel use.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the formulation has another objective than throughput.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the result is not optimal, or the search is not complete.
+
+    Examples
+    --------
+    >>> import fbcopt
     >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.01, 3.0], snr_db=20)
-    >>> select_relays(problem).order.tolist()
+    >>> fbcopt.select_relays(problem).order.tolist()
     [0, 2]
     """
     if not isinstance(problem, fbcopt.Problem):
@@ -68,17 +101,18 @@ def select_relays(
 
     first, second = np.atleast_2d(problem.source_relay, problem.relay_destination)
     native = isinstance(get_backend(backend, formulation), Newton)
-    few = native and problem.relays <= FEW_RELAYS and not reorder and limit >= 2**FEW_RELAYS
-    size, found = DRAWS_AT_ONCE if few else max(_WORK_AT_ONCE // problem.relays**2, 1), []
+    few = native and problem.relays <= _FEW_RELAYS and not reorder and limit >= 2**_FEW_RELAYS
+    size, found = _FEW_DRAWS_AT_ONCE if few else max(_WORK_AT_ONCE // problem.relays**2, 1), []
     for rows in (slice(row, row + size) for row in range(0, problem.draws, size)):
         part = dataclasses.replace(
             problem, source_relay=first[rows], relay_destination=second[rows]
         )
+        best, network = BestSubsets(part, solve), Network.from_problem(part)
         if few:
-            best = try_every_subset(part, solve)
+            try_every_subset(best, network)
         else:
-            best = _search(part, formulation, solve, limit, bool(reorder))
-        gap = np.maximum(best.unsettled - np.maximum(best.throughput, 0), 0)
+            _search(best, network, formulation, limit, bool(reorder))
+        gap = np.maximum(best.open_bound - np.maximum(best.throughput, 0), 0)
         found.append((best.order, gap, best.solved))
     order, gap, solved = (np.concatenate(parts) for parts in zip(*found, strict=True))
 
@@ -99,53 +133,29 @@ def select_relays(
 
 
 def _search(
-    problem: fbcopt.Problem,
-    formulation: Formulation,
-    solve: Callable[..., fbcopt.Solution],
-    limit: int,
-    reorder: bool,
-) -> Best:
-    network = Network.from_problem(problem)
-    best = Best(problem, solve)
-    _try_the_strongest(best, network)
-    bound = formulation.subset_bound(network, solve(problem, order=best.order))
+    best: BestSubsets, network: Network, formulation: Formulation, limit: int, reorder: bool
+) -> None:
+    """A first guess, and then every subset that the bound at its multipliers cannot rule out."""
+    try_the_strongest(best, network)
+    bound = formulation.subset_bound(network, best.solve(best.problem, order=best.order))
     if bound is None:
-        unknown = np.full(problem.draws, np.inf)
+        unknown = np.full(network.draws, np.inf)
         bound = SubsetBound(unknown, lambda draws, *_: np.zeros(draws.size))
 
-    # The bound is no use for orders unless it ignores the decoders, so those get a second pass.
-    for any_order in (False, True)[: 1 + reorder]:
+    # A bound holds for every order only if it ignores the decoders, so orders get a second pass.
+    for any_order in (False, True) if reorder else (False,):
         target = np.maximum(best.throughput, 0)
         subsets, left_out = shortlist(network, bound, target, limit, any_order=any_order)
-        best.skip(np.arange(problem.draws), left_out)
+        best.skip(np.arange(network.draws), left_out)
         orders = in_order(network.order[subsets.draws], subsets.chosen)
         offer = functools.partial(try_every_order, best) if any_order else best.offer
         _most_promising_first(best, offer, subsets.draws, orders, subsets.bounds(target))
     if reorder:
         swap_neighbours(best)
-    return best
-
-
-def _try_the_strongest(best: Best, network: Network) -> None:
-    """The K relays whose weaker hops are best, for K = 1, 2, ... until it has stopped helping."""
-    protocol, weaker_hop = (
-        network.order,
-        np.minimum(network.source_relay, network.relay_destination),
-    )
-    ranks = np.argsort(np.argsort(-weaker_hop, axis=1, kind="stable"), axis=1)
-    draws = np.arange(len(protocol))
-    for count in range(1, protocol.shape[1] + 1):
-        best.offer(draws, in_order(protocol[draws], ranks[draws] < count))
-        helping = np.count_nonzero(best.order[draws] >= 0, axis=1) >= count - 1
-        draws = draws[helping | ((best.throughput[draws] <= 0) & (count < _PATIENCE))]
-    # Nothing can be pruned against a throughput of 0, so look harder for any.
-    draws = np.flatnonzero(best.throughput <= 0)
-    for rank in range(1, min(protocol.shape[1], _PATIENCE)):
-        best.offer(draws, in_order(protocol[draws], ranks[draws] == rank))
 
 
 def _most_promising_first(
-    best: Best,
+    best: BestSubsets,
     offer: Callable[[Ints, Ints, Floats], None],
     draws: Ints,
     orders: Ints,

@@ -8,12 +8,12 @@ from scipy.special import betainccinv, betaincinv
 
 import fbcopt
 from fbcopt._base.arrays import Floats
-from fbcopt._simulate.protocol import Outcome
+from fbcopt._simulate.protocol import DecodingErrors
 from fbcopt.bounds._link_bounds import REAL_DIMENSIONS
 from fbcopt.bounds._random_codes import log_exact_error, log_rivals
 
 
-class Tally:
+class FailureCounts:
     """The running totals of one draw."""
 
     def __init__(self, solution: "fbcopt.Solution", snrs: list[Floats], confidence: float) -> None:
@@ -22,8 +22,8 @@ class Tally:
         shape = (len(snrs), len(snrs) + 1)
         self.wrong, self.clean, self.clean_wrong = (np.zeros(shape, np.int64) for _ in range(3))
 
-    def add(self, outcome: Outcome) -> None:
-        wrong, clean = outcome.wrong, ~outcome.spoiled
+    def add(self, errors: DecodingErrors) -> None:
+        wrong, clean = errors.wrong, ~errors.inherited
         self.trials += len(wrong)
         self.failures += int(wrong.any(axis=(1, 2)).sum())
         self.destination_failures += int(wrong[:, :, -1].any(axis=1).sum())

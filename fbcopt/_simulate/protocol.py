@@ -10,17 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fbcopt._base.arrays import Bools, Floats, Ints
-from fbcopt._simulate.codebooks import (
-    Codebook,
-    Decision,
-    EnsembleCodebook,
-    ExplicitCodebook,
-)
+from fbcopt._simulate.codebooks import Codebook, Decision, EnsembleCodebook, ExplicitCodebook
 
 
 @dataclasses.dataclass(frozen=True)
 class Setup:
-    """What a run needs. 0 bits is silence.
+    """What the trials need. A message of 0 bits is silent.
 
     ``links`` holds the received SNR of each [message, receiver], the destination last. The other
     two paths only interfere: they are power gains times the transmit SNR, before the powers.
@@ -38,24 +33,14 @@ class Setup:
     cancel: bool
 
 
-class Outcome(NamedTuple):
+class DecodingErrors(NamedTuple):
     """Indexed [trial, message, receiver], where the last receiver is the destination.
 
-    ``spoiled`` marks decodings whose input held a wrong word, forwarded or subtracted.
+    ``inherited`` marks decodings whose input held a wrong word, forwarded or subtracted.
     """
 
     wrong: Bools
-    spoiled: Bools
-
-
-class _Path(NamedTuple):
-    """A channel coefficient times the sender's amplitude; the noise is 1 a real dimension."""
-
-    amplitude: float
-    phase: Any
-
-    def carry(self, word: Floats) -> Floats:
-        return _scaled(word, self.amplitude * self.phase)
+    inherited: Bools
 
 
 def _scaled(word: Floats, factor: Any) -> Floats:
@@ -64,7 +49,7 @@ def _scaled(word: Floats, factor: Any) -> Floats:
     return result
 
 
-class Run:
+class Trials:
     """Independent trials, side by side. Each has its own codebooks, phases and noise."""
 
     def __init__(self, setup: Setup, trials: int, rng: np.random.Generator) -> None:
@@ -84,9 +69,9 @@ class Run:
         )
         self.decided: dict[tuple[int, int], Decision] = {}
         shape = (trials, self.relays, self.relays + 1)
-        self.outcome = Outcome(np.zeros(shape, bool), np.zeros(shape, bool))
+        self.errors = DecodingErrors(np.zeros(shape, bool), np.zeros(shape, bool))
 
-    def play(self) -> Outcome:
+    def run(self) -> DecodingErrors:
         """The relays decode as the slots pass. The destination then decodes, last message first."""
         source = destination = self.relays
         stored = {}
@@ -101,10 +86,11 @@ class Run:
         for message, received in reversed(stored.items()):
             self._cancel(received, message, destination, sender=source, known=message + 1)
             self._decode(received, message, destination, sender=message)
-            self.outcome.spoiled[:, message, destination] |= self.decided[message, message].wrong
-        return self.outcome
+            self.errors.inherited[:, message, destination] |= self.decided[message, message].wrong
+        return self.errors
 
-    def _path(self, sender: int, receiver: int, message: int) -> _Path:
+    def _arriving(self, word: Floats, message: int, sender: int, receiver: int) -> Floats:
+        """A word after the channel, where the noise has variance 1 in each real dimension."""
         setup, from_source = self.setup, sender == self.relays
         if from_source != (receiver == self.relays):
             snr = setup.links[message, receiver]
@@ -112,14 +98,14 @@ class Run:
             snr = setup.source_power[message] * setup.source_destination
         else:
             snr = setup.relay_power[message] * setup.relay_relay[sender, receiver]
-        return _Path(np.sqrt(setup.dimensions * snr), self.phases[sender, receiver])
+        return _scaled(word, np.sqrt(setup.dimensions * snr) * self.phases[sender, receiver])
 
     def _receive(self, slot: int, receiver: int) -> Floats:
         received = self.rng.standard_normal((self.trials, self.setup.dimensions))
         if slot in self.books:
-            received += self._path(self.relays, receiver, slot).carry(self.books[slot].sent)
+            received += self._arriving(self.books[slot].sent, slot, self.relays, receiver)
         if (relay := slot - 1) in self.books:
-            received += self._path(relay, receiver, relay).carry(self.decided[relay, relay].word)
+            received += self._arriving(self.decided[relay, relay].word, relay, relay, receiver)
         return received
 
     def _cancel(
@@ -129,13 +115,13 @@ class Run:
         if not (self.setup.cancel and known in self.books):
             return
         believed = self.decided[known, receiver]
-        received -= self._path(sender, receiver, known).carry(believed.word)
-        spoiled = self.outcome.spoiled[:, message, receiver]
-        spoiled |= believed.wrong
+        received -= self._arriving(believed.word, known, sender, receiver)
+        inherited = self.errors.inherited[:, message, receiver]
+        inherited |= believed.wrong
         if sender < self.relays:
-            spoiled |= self.decided[known, sender].wrong
+            inherited |= self.decided[known, sender].wrong
 
     def _decode(self, received: Floats, message: int, receiver: int, sender: int) -> None:
         aligned = _scaled(received, self.phases[sender, receiver].conj())
         decision = self.decided[message, receiver] = self.books[message].decode(aligned)
-        self.outcome.wrong[:, message, receiver] = decision.wrong
+        self.errors.wrong[:, message, receiver] = decision.wrong

@@ -11,8 +11,8 @@ import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.arrays import Floats
 from fbcopt._base.cores import available_cores
-from fbcopt._simulate.protocol import Outcome, Run, Setup
-from fbcopt._simulate.tally import Tally
+from fbcopt._simulate.counts import FailureCounts
+from fbcopt._simulate.protocol import DecodingErrors, Setup, Trials
 from fbcopt.bounds._decodings import MOST_SNR, decodings, each_draw, solved
 from fbcopt.bounds._link_bounds import REAL_DIMENSIONS
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # The largest payload that gets an explicit codebook, by the kind of codes asked for.
 _EXPLICIT_BITS = {"ensemble": 6, "explicit": 16}
-# Numbers held at one time: what a block of trials aims at, and the most for one trial.
+# The samples in memory: what a block of trials aims at, and the most for one trial.
 _BLOCK_SIZE, _MOST_SIZE = 2_000_000, 50_000_000
 
 
@@ -37,29 +37,66 @@ def simulate(
     confidence: float = 0.95,
     progress: Callable[[int, int], None] | None = None,
 ) -> "pd.DataFrame":
-    """Send a solution's ``payload_bits`` through the network, over the links that it solved.
+    r"""Send a solution's payloads through the network at baseband, and count the failures.
 
-    Args:
-        solution: What to run. A problem is first solved with the defaults.
-        trials: Relaying periods for each draw, each with new codebooks, phases and noise.
-        seed: The result depends on this and not on the number of cores.
-        codes: "explicit" draws every codeword, for payloads up to 16 bits. "ensemble" does so up
-            to 6 bits, and beyond draws only the codewords that a decoder picks.
-        cancel: Whether receivers subtract the interfering message.
-        source_destination: The power gain of that path. By default, the mean gain of the hops.
-        relay_relay: Likewise between relays: one gain, or an (N, N) matrix [sender, receiver].
-        confidence: The level of the exact (Clopper-Pearson) intervals.
-        progress: Called with the trials done and their number.
+    A trial is one period of N+1 slots, with new random spherical codebooks, phases and noise. It
+    fails if any of its decodings is wrong. Theorem 1 predicts that this has the probability
 
-    Returns:
-        A row a draw.
+    .. math:: 1 - \prod_{\text{links}} (1 - \varepsilon) .
 
-        - ``trials``, ``failures``: a trial fails if any of its decodings is wrong.
+    Parameters
+    ----------
+    solution : Solution or Problem
+        The relays, powers, links and ``payload_bits`` to simulate. A problem is first solved with
+        the defaults.
+    trials : int, default 20000
+        The number of trials for each draw.
+    seed : int, default 0
+        The result depends on this, and not on the number of cores.
+    codes : {"ensemble", "explicit"}, default "ensemble"
+        "explicit" draws every codeword, for payloads of up to 16 bits. "ensemble" does so up to
+        6 bits, and for larger payloads draws only the codewords that a decoder picks.
+    cancel : bool, default True
+        Whether receivers subtract the interfering message.
+    source_destination : float, optional
+        The linear power gain of that interfering path. The default is the mean gain of the hops.
+    relay_relay : float or array_like, optional
+        The same between relays: one gain, or an (N, N) matrix indexed [sender, receiver].
+    confidence : float, default 0.95
+        The level of the exact (Clopper-Pearson) confidence intervals.
+    progress : callable, optional
+        It is called with the number of trials done and their total.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each draw. A draw on which the solver failed has 0 trials. The columns are:
+
+        - ``trials``, ``failures``: the counts.
         - ``error``, ``error_low``, ``error_high``: the failure rate and its interval.
-        - ``predicted``: the solution's error by Theorem 1 and the normal approximation.
+        - ``predicted``: the solution's error, by Theorem 1 and the normal approximation.
         - ``ensemble``: Theorem 1 with the exact error of random codes on each link.
-        - ``destination_failures``: trials in which the destination got some message wrong.
+        - ``destination_failures``: the trials in which the destination got some message wrong.
         - ``links``: a record for each decoding, for ``pandas.DataFrame(result.links[0])``.
+
+        A link's record has its ``message`` and ``receiver`` (relay indices from 0, with N for the
+        destination), ``payload_bits``, ``predicted``, ``ensemble`` and ``failures``. Its
+        ``clean_trials`` are those in which no wrong word was forwarded to it or subtracted by it.
+        Its ``clean_failures``, ``error`` and interval count only those trials.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, a received SNR is above 200 dB, or one trial would hold more
+        than 50 million samples.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([1, 2], [2, 1], snr_db=10, blocklength=20, error=0.2)
+    >>> row = fbcopt.simulate(problem, trials=1000).iloc[0]
+    >>> bool(row.error_low < row.ensemble < row.error_high)
+    True
     """
     import pandas as pd
 
@@ -70,13 +107,13 @@ def simulate(
     progress = checks.progress(progress)
     solution, rows = solved(solution), []
     for draw, single in enumerate(each_draw(solution)):
-        tally = Tally(single, decodings(single), confidence)
+        counts = FailureCounts(single, decodings(single), confidence)
         if not np.isnan(single.throughput):
             setup = _setup(single, codes, cancel, source_destination, relay_relay)
-            for outcome in _outcomes(setup, trials, np.random.SeedSequence(seed, spawn_key=[draw])):
-                tally.add(outcome)
-                progress(draw * trials + tally.trials, solution.problem.draws * trials)
-        rows.append(tally.row())
+            for errors in _blocks(setup, trials, np.random.SeedSequence(seed, spawn_key=[draw])):
+                counts.add(errors)
+                progress(draw * trials + counts.trials, solution.problem.draws * trials)
+        rows.append(counts.row())
     return pd.DataFrame(rows)
 
 
@@ -124,7 +161,7 @@ def _gains(
     return np.broadcast_to(np.reshape(checked, gains.shape), shape)
 
 
-def _outcomes(setup: Setup, trials: int, seeds: np.random.SeedSequence) -> Iterator[Outcome]:
+def _blocks(setup: Setup, trials: int, seeds: np.random.SeedSequence) -> Iterator[DecodingErrors]:
     """Run blocks of trials on all cores. The set-up alone fixes their size, and so the result."""
     relays = len(setup.bits)
     words = (relays + 1) * (relays + 4) + int(np.sum(2 ** setup.bits[setup.explicit]))
@@ -137,8 +174,8 @@ def _outcomes(setup: Setup, trials: int, seeds: np.random.SeedSequence) -> Itera
     block = max(1, _BLOCK_SIZE // size)
     threads = min(available_cores(), _MOST_SIZE // size)
 
-    def play(count: int, seed: np.random.SeedSequence) -> Outcome:
-        return Run(setup, count, np.random.default_rng(seed)).play()
+    def run(count: int, seed: np.random.SeedSequence) -> DecodingErrors:
+        return Trials(setup, count, np.random.default_rng(seed)).run()
 
     # A few blocks at a time, so that memory stays flat and an interrupt takes effect at once.
     stride = 4 * threads * block
@@ -146,4 +183,4 @@ def _outcomes(setup: Setup, trials: int, seeds: np.random.SeedSequence) -> Itera
         for first in range(0, trials, stride):
             starts = range(first, min(first + stride, trials), block)
             counts = [min(block, trials - start) for start in starts]
-            yield from pool.map(play, counts, seeds.spawn(len(counts)))
+            yield from pool.map(run, counts, seeds.spawn(len(counts)))

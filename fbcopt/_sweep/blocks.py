@@ -8,7 +8,7 @@ import numpy as np
 
 from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.schemes import LIMITS, Scheme
-from fbcopt._sweep.sources import Gains, Own, Random, chunk_draws
+from fbcopt._sweep.sources import Gains, Source, chunk_draws
 from fbcopt.fading._draws import Draws
 
 # Long enough to hide the bookkeeping; short enough for Ctrl-C and for sharing out the work.
@@ -16,7 +16,7 @@ _BLOCK_SECONDS = 0.2
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Block:
+class DrawBlock:
     """All that a worker needs. ``row`` is the place of its cell in the results."""
 
     row: int
@@ -41,13 +41,12 @@ class Block:
 class Cell:
     """One row of the results. Its blocks depend on nothing else in the sweep.
 
-    Attributes:
-        point: The keywords of `Problem`.
-        controlled: Whether the Shannon limit's exact mean is known, and wanted.
+    ``point`` holds the keywords of `Problem`. ``controlled`` says whether the Shannon limit's exact
+    mean is known, and is wanted as a control variate.
     """
 
     scheme: Scheme
-    source: Random | Own
+    source: Source
     point: dict[str, Any]
     controlled: bool
 
@@ -70,13 +69,15 @@ class Cell:
         """What tells it from the other rows, in a sweep of any size."""
         return self.scheme.name, self.source.relays, *self.point.values()
 
-    def block(self, row: int, start: int, stop: int) -> Block:
+    def block(self, row: int, start: int, stop: int) -> DrawBlock:
         point = {**self.point, "seed": (self.source.seed, start, 1)}
         seconds = (stop - start) * self.scheme.seconds(self.source.relays)
-        return Block(row, self.scheme, point, self.source.part(start, stop), self.limit, seconds)
+        return DrawBlock(
+            row, self.scheme, point, self.source.part(start, stop), self.limit, seconds
+        )
 
 
-def blocks(cells: Sequence[Cell], done: Sequence[int]) -> Iterator[Block]:
+def blocks(cells: Sequence[Cell], done: Sequence[int]) -> Iterator[DrawBlock]:
     """The blocks after each cell's first ``done`` draws, made one at a time, chunk by chunk."""
     for source in dict.fromkeys(cell.source for cell in cells):
         rows = [row for row, cell in enumerate(cells) if cell.source == source]

@@ -4,16 +4,16 @@ import inspect
 from collections.abc import Sequence
 
 from fbcopt._sweep.identity import describe
-from fbcopt._sweep.schemes import TAKE_FORMULATION, Scheme, Solved
-from fbcopt._sweep.sources import Own, Random
+from fbcopt._sweep.schemes import TAKE_FORMULATION, Scheme, SolverRule
+from fbcopt._sweep.sources import RandomDraws, Source
 from fbcopt.extend import Formulation
 from fbcopt.fading._topology import Topology, get_topology
 
 
-def captions(schemes: Sequence[Scheme], source: Random | Own) -> dict[str, str]:
+def captions(schemes: Sequence[Scheme], source: Source) -> dict[str, str]:
     """The ``scenario``, and the ``formulation`` where it is used and is not the default."""
     found = {"scenario": "Given draws"}
-    if isinstance(source, Random):
+    if isinstance(source, RandomDraws):
         law = type(source.fading).__name__
         shape = "".join(
             f" ({'K' if name == 'k' else name} = {value:.3g})"
@@ -21,7 +21,7 @@ def captions(schemes: Sequence[Scheme], source: Random | Own) -> dict[str, str]:
         )
         found["scenario"] = f"{law} fading{shape}, {_means(source.topology)}"
     for scheme in schemes:
-        if scheme.name in TAKE_FORMULATION and isinstance(scheme.function, Solved):
+        if scheme.name in TAKE_FORMULATION and isinstance(scheme.function, SolverRule):
             found["formulation"] = _label(scheme.function.formulation)
     return {name: text for name, text in found.items() if text != "original"}
 
@@ -44,6 +44,7 @@ def _means(topology: Topology) -> str:
         return "the paper's topology"
     hops = topology.source_relay, topology.relay_destination, [topology.source_destination]
     first, second, direct = (
-        f"{min(hop):.3g}" + f" to {max(hop):.3g}" * (min(hop) < max(hop)) for hop in hops
+        f"{min(hop):.3g} to {max(hop):.3g}" if min(hop) < max(hop) else f"{hop[0]:.3g}"
+        for hop in hops
     )
     return f"mean gains SR {first}, RD {second}, SD {direct}"

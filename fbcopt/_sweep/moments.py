@@ -78,25 +78,15 @@ class Moments:
 
     def without(self, last: "Moments") -> "Moments":
         """What there was before ``last`` was added, to within rounding. The extremes stay."""
-        counts = self.draws - last.draws, self.unsolved - last.unsolved
-        infeasible, solved = self.infeasible - last.infeasible, self.solved - last.solved
-        if solved <= 0:
-            return Moments(*counts, infeasible=infeasible)
-        steps = [
-            (new - now) * self.solved / solved
-            for now, new in zip(self.means, last.means, strict=True)
-        ]
-        weight = solved * last.solved / self.solved
-        return Moments(
-            *counts,
-            tuple(new - step for new, step in zip(last.means, steps, strict=True)),
-            tuple(
-                max(now - new - step * step * weight, 0.0)
-                for now, new, step in zip(self.squares, last.squares, steps, strict=True)
-            ),
-            self.extremes,
-            infeasible,
+        if self.solved <= last.solved:
+            counts = self.draws - last.draws, self.unsolved - last.unsolved
+            return Moments(*counts, infeasible=self.infeasible - last.infeasible)
+        # Merging a block with negative counts and squares undoes the update.
+        squares = tuple(-one for one in last.squares)
+        rest = self + Moments(
+            -last.draws, -last.unsolved, last.means, squares, (), -last.infeasible
         )
+        return dataclasses.replace(rest, squares=tuple(max(one, 0.0) for one in rest.squares))
 
     def plain(self, *, ceiling: float | None = None, success: float = 0.0) -> tuple[float, float]:
         """X̄ and its standard error, allowing for an event too rare to have been sampled well.

@@ -18,7 +18,7 @@ from fbcopt._sweep.captions import captions
 from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.probes import Probe, probe
 from fbcopt._sweep.schemes import NEED_DIRECT_LINK, Scheme
-from fbcopt._sweep.sources import Own, Random, own_gains
+from fbcopt._sweep.sources import GivenDraws, RandomDraws, Source, given_gains
 from fbcopt.extend import Convention, rate_offset
 from fbcopt.fading._closed_forms import ergodic_limit
 from fbcopt.fading._models import Rayleigh, get_fading
@@ -34,21 +34,21 @@ _ROUGH_FROM = 100  # Among fewer draws, one often holds a quarter of the varianc
 
 def get_sources(
     relays: Any, topology: Any, fading: Any, gains: Any, draws: int | None, seed: int
-) -> list[Random] | list[Own]:
+) -> Sequence[Source]:
     """One source of draws for each number of relays."""
     seed = checks.whole("seed", seed, 0, 2**64 - 1)
     if gains is None:
         draws = checks.whole("draws", _DEFAULT_DRAWS if draws is None else draws, 1, 10**15)
         law = get_fading("rayleigh" if fading is None else fading)
         place = functools.partial(get_topology, "iid" if topology is None else topology)
-        return [Random(one, law, seed, draws) for one in _distinct("relays", relays, place)]
+        return [RandomDraws(one, law, seed, draws) for one in _distinct("relays", relays, place)]
     if topology is not None or fading is not None:
         raise InputError("give your own gains, or a topology and a fading law, not both")
-    own = own_gains(gains)
+    own = given_gains(gains)
     rows, count = own[0].shape
     if relays is not None and _distinct("relays", relays, lambda value: value) != [count]:
         raise InputError(f"relays is {relays}, but the gains are of {count}")
-    return [Own(own, seed, checks.whole("draws", rows if draws is None else draws, 1, rows))]
+    return [GivenDraws(own, seed, checks.whole("draws", rows if draws is None else draws, 1, rows))]
 
 
 def get_grid(form: Convention, **axes: Any) -> dict[str, list[Any]]:
@@ -64,9 +64,9 @@ def get_grid(form: Convention, **axes: Any) -> dict[str, list[Any]]:
     return grid | {name: [one] for name, one in {"channel": form.channel, **form.unusual}.items()}
 
 
-def warn_if_out_of_reach(source: Random | Own, snr_db: Sequence[float]) -> None:
+def warn_if_out_of_reach(source: Source, snr_db: Sequence[float]) -> None:
     """Positions in metres give mean gains that the usual SNRs cannot make up for."""
-    if not isinstance(source, Random):
+    if not isinstance(source, RandomDraws):
         return
     best = max(map(min, source.topology.source_relay, source.topology.relay_destination))
     if 0 < best < _WEAK_GAIN and (gain_db := 10 * math.log10(best)) + np.median(snr_db) < 0:
@@ -80,8 +80,8 @@ def warn_if_out_of_reach(source: Random | Own, snr_db: Sequence[float]) -> None:
         )
 
 
-def has_direct_link(source: Random | Own) -> bool:
-    return isinstance(source, Random) or source.gains[2] is not None
+def has_direct_link(source: Source) -> bool:
+    return isinstance(source, RandomDraws) or source.gains[2] is not None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Plan:
     """Every scheme, on every source, at every grid point."""
 
     schemes: Sequence[Scheme]
-    sources: Sequence[Random | Own]
+    sources: Sequence[Source]
     grid: dict[str, list[Any]]
     control_variate: bool
 
@@ -97,7 +97,7 @@ class Plan:
         rows = math.prod(map(len, (self.schemes, self.sources, *self.grid.values())))
         if rows > _MOST_ROWS:
             raise InputError(f"a sweep may have {_MOST_ROWS:,} rows; this one would have {rows:,}")
-        offset = rate_offset(min(self.grid["blocklength"])) * ("log_term" not in self.grid)
+        offset = 0.0 if "log_term" in self.grid else rate_offset(min(self.grid["blocklength"]))
         for scheme in self.schemes:
             if scheme.name in NEED_DIRECT_LINK and not has_direct_link(self.sources[0]):
                 raise InputError(
@@ -117,7 +117,7 @@ class Plan:
             for values in itertools.product(*self.grid.values())
         ]
         source = self.sources[0]
-        known = isinstance(source, Random) and source.fading == Rayleigh()
+        known = isinstance(source, RandomDraws) and source.fading == Rayleigh()
         return [
             Cell(scheme, source, point, known and self.control_variate)
             for scheme, source, point in itertools.product(self.schemes, self.sources, points)
@@ -180,7 +180,7 @@ class Plan:
 
 def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
     """The mean, its standard error, and the estimator's name."""
-    if cell.limit is not None and isinstance(cell.source, Random):
+    if cell.limit is not None and isinstance(cell.source, RandomDraws):
         snr_db, channel = cell.point["snr_db"], cell.point["channel"]
         known = ergodic_limit(snr_db, cell.limit, topology=cell.source.topology, channel=channel)
         if cell.scheme.name == "cao-sir":
@@ -209,7 +209,7 @@ def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
 
 def _has_no_mean(cell: Cell) -> bool:
     """The least energy goes as 1/gain, whose mean is finite only for Nakagami fading with m > 1."""
-    if cell.scheme.objective_name != "energy" or not isinstance(cell.source, Random):
+    if cell.scheme.objective_name != "energy" or not isinstance(cell.source, RandomDraws):
         return False
     bits, peak = cell.scheme.option("bits"), cell.scheme.option("peak_power")
     return (

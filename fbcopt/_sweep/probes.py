@@ -13,7 +13,7 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._base.calls import SOLVES
 from fbcopt._sweep.blocks import Cell
-from fbcopt._sweep.schemes import Scheme, Solved
+from fbcopt._sweep.schemes import Scheme, SolverRule
 from fbcopt.backends import Newton
 
 _DRAWS = 1024
@@ -21,7 +21,7 @@ _DRAWS = 1024
 # general solver stop elsewhere within the certificate's tolerance.
 _ROUNDING, _CERTIFIED = 1e-9, 1e-6
 # In bits per use. A difference of two schemes can be as small as their rounding.
-_FLOOR = 1e-12
+_ABSOLUTE = 1e-12
 # Relative. The earlier, local search of `power` fell short of a mean by less than this.
 _LOCAL_SEARCH = 0.1
 
@@ -50,7 +50,7 @@ class Probe:
         if theirs.shape != ours.shape:
             raise ValueError("a summary of another shape")
         size = ours[:, 1:2]
-        allowed = self.tolerance * size + _FLOOR
+        allowed = self.tolerance * size + _ABSOLUTE
         if earlier and self.of_power:  # No answer is worse now, so none moved more than the mean.
             gain = (ours - theirs)[:, 2:3]
             allowed = _CERTIFIED + np.clip(gain, 0, _LOCAL_SEARCH * size)
@@ -73,7 +73,7 @@ def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
             summary.append(_summary(values))
     of_power |= SOLVES["power"] > before
     solved = scheme.function
-    general = isinstance(solved, Solved) and not isinstance(solved.backend, Newton)
+    general = isinstance(solved, SolverRule) and not isinstance(solved.backend, Newton)
     return Probe(summary, digest.hexdigest(), _CERTIFIED if general else _ROUNDING, of_power)
 
 

@@ -37,7 +37,7 @@ LIMITS = {
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Measured(NamedTuple):
+class DrawResults(NamedTuple):
     """A scheme's objective on each draw, NaN where it has neither an optimum nor a local design.
 
     Attributes:
@@ -70,35 +70,35 @@ class Scheme:
     @property
     def objective_name(self) -> str:
         solved = self.function
-        return solved.formulation.objective_name if isinstance(solved, Solved) else "throughput"
+        return solved.formulation.objective_name if isinstance(solved, SolverRule) else "throughput"
 
     @property
     def is_power(self) -> bool:
         """Whether it is known to run `power` without being called."""
-        return isinstance(self.function, Solved) and _is_power(self.function.formulation)
+        return isinstance(self.function, SolverRule) and _is_power(self.function.formulation)
 
     def option(self, name: str) -> Any:
         """An option of its formulation, or None."""
         return getattr(getattr(self.function, "formulation", None), name, None)
 
-    def measure(self, draws: Draws) -> Measured:
+    def measure(self, draws: Draws) -> DrawResults:
         """Its results on some draws."""
         result = self.function(draws)
         if not isinstance(result, fbcopt.Solution):
-            return Measured(self._checked(result, draws))
+            return DrawResults(self._checked(result, draws))
         optimal, of_power = result.certificate.optimal, _is_power(result._formulation)
-        solved, refused = optimal & result.details.get("search_complete", True), 0
+        solved, infeasible = optimal & result.details.get("search_complete", True), 0
         local: Any = False
         if not np.all(solved):
-            refused = int(np.count_nonzero(result.status == "infeasible"))
+            infeasible = int(np.count_nonzero(result.status == "infeasible"))
             # Where a global search stopped on another subset, the chosen one is still feasible.
             searched = of_power or "bound" in result.details  # as a declared model has
             local = (result.status == "local") | (optimal & ~solved & searched)
         throughput = self._checked(np.where(solved | local, result.throughput, np.nan), draws)
         if self.objective_name == "throughput":
-            return Measured(throughput, refused, None, local, of_power)
+            return DrawResults(throughput, infeasible, None, local, of_power)
         objective = np.where(solved | local, result.objective, np.nan)
-        return Measured(objective, refused, throughput, local, of_power)
+        return DrawResults(objective, infeasible, throughput, local, of_power)
 
     def _checked(self, result: Any, draws: Draws) -> Floats:
         values = np.asarray(result)
@@ -117,20 +117,20 @@ class Scheme:
 
     def users_code(self) -> str | None:
         """A digest of the user's function, formulation or backend; None if all is built in."""
-        if isinstance(self.function, Solved):
+        if isinstance(self.function, SolverRule):
             classes = users_classes(self.function.formulation, self.function.backend)
             return methods_digest(classes) if classes else None
         return code_digest(self.function) if self.settings is None else None
 
     def seconds(self, relays: int) -> float:
         """A rough time for one draw. It only sizes blocks, so no clock may enter it."""
-        if isinstance(self.function, Solved):
+        if isinstance(self.function, SolverRule):
             return self.function.seconds(relays)
         return 2e-6 if self.settings is None else 3e-8 * relays
 
 
 @dataclasses.dataclass(frozen=True)
-class Solved:
+class SolverRule:
     """A scheme that runs the solver: on "all" relays, the "best" one, or the best "subset"."""
 
     formulation: Formulation
@@ -188,7 +188,7 @@ def get_schemes(
             solver = dataclasses.replace(solver, threads=1)
         settings = {"formulation": describe(method), "backend": describe(solver, skip="threads")}
         control = limit if method.objective_name == "throughput" else None
-        return Scheme(name, Solved(method, solver, relays), control, settings)
+        return Scheme(name, SolverRule(method, solver, relays), control, settings)
 
     def built_in(name: str) -> Scheme:
         if name in ("cao-sir", "direct"):

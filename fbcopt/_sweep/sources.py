@@ -29,7 +29,7 @@ def chunk_draws(relays: int) -> int:
 
 
 @dataclasses.dataclass(frozen=True)
-class Random:
+class RandomDraws:
     """Draw i depends only on i, the seed, the law and the topology."""
 
     topology: Topology
@@ -51,7 +51,7 @@ class Random:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Own:
+class GivenDraws:
     """The user's draws, of which the first ``draws`` are used."""
 
     gains: Gains
@@ -74,7 +74,10 @@ class Own:
         return {"gains": digest.hexdigest()}
 
 
-def own_gains(given: Any) -> Gains:
+Source = RandomDraws | GivenDraws
+
+
+def given_gains(given: Any) -> Gains:
     """Checked gains from channels that were read, a `Problem`, or two or three arrays."""
     if hasattr(given, "source_relay") and not isinstance(given, Topology):
         given = (given.source_relay, given.relay_destination, getattr(given, "_direct", None))
@@ -94,14 +97,14 @@ def _rows(gains: Gains, rows: slice) -> Gains:
     return first[rows], second[rows], None if direct is None else direct[rows]
 
 
-def _random_part(source: Random, start: int, stop: int) -> Gains:
+def _random_part(source: RandomDraws, start: int, stop: int) -> Gains:
     index, first = divmod(start, chunk_draws(source.relays))
     return _rows(_chunk(source, index), slice(first, first + stop - start))
 
 
 # Blocks come in the order of their draws, so all schemes and grid points share a recent chunk.
 @functools.lru_cache(maxsize=3)
-def _chunk(source: Random, index: int) -> Gains:
+def _chunk(source: RandomDraws, index: int) -> Gains:
     relays, means = source.relays, source.topology
     size = min(chunk_draws(relays), source.draws - index * chunk_draws(relays))
     stream = np.random.PCG64(np.random.SeedSequence(source.seed, spawn_key=(relays, index)))

@@ -17,11 +17,11 @@ _LISTS = ("means", "squares", "extremes")
 _USUAL = {"dispersion": ["awgn"], "log_term": [True]}  # what a missing setting means
 
 
-class Different(Exception):
+class MismatchError(Exception):
     """The stored sweep is neither the plan nor a part of it. The message says how."""
 
 
-class Newer(Exception):
+class NewerFormatError(Exception):
     """The format is one of a later release. The argument is its version."""
 
 
@@ -30,12 +30,12 @@ class Stored(NamedTuple):
 
     Attributes:
         plan: The plan that was asked for, or the part of it that the file is of.
-        doubted: The schemes whose answers a file in format 1 could not confirm.
+        unconfirmed: The schemes whose answers a file in format 1 could not confirm.
     """
 
     plan: Plan
     totals: Totals
-    doubted: list[str]
+    unconfirmed: list[str]
 
 
 def dump(plan: Plan, totals: Totals) -> str:
@@ -60,20 +60,21 @@ def parse(text: bytes, asked: Plan) -> Stored:
     if state["format"] != FORMAT or state["version"] < 1:
         raise ValueError
     if state["version"] > VERSION:
-        raise Newer(state["version"])
-    settings, doubted = state["settings"], []
+        raise NewerFormatError(state["version"])
+    settings, unconfirmed = state["settings"], []
     plan = _part(asked, settings)
     # Format 1 has only a digest of the answers' bits, which cannot tell rounding from a change.
     digests = {name: one.pop("answers", None) for name, one in settings["scheme"].items()}
     if change := _difference(settings, json.loads(json.dumps(plan.settings()))):
-        raise Different(change)
+        raise MismatchError(change)
     # The counts of local draws are optional keys. They came with the global search of `power`.
     earlier = any("local" not in row for row in state["totals"])
     for name, probe in plan.probes.items():
         if state["version"] == 1:
-            doubted += [name] * (probe.digest != digests[name])
+            if probe.digest != digests[name]:
+                unconfirmed.append(name)
         elif not probe.matches(state["answers"][name], earlier=earlier):
-            raise Different(f"scheme {name} answers changed")
+            raise MismatchError(f"scheme {name} answers changed")
 
     powered = [plan.runs_power(cell.scheme) for cell in plan.cells]
     pairs = zip(state["totals"], powered, strict=True)
@@ -83,7 +84,7 @@ def parse(text: bytes, asked: Plan) -> Stored:
         for index, row in enumerate(state["totals"])
         if "whole_blocks" in row
     }
-    return Stored(plan, Totals(rows, whole), doubted)
+    return Stored(plan, Totals(rows, whole), unconfirmed)
 
 
 def _part(asked: Plan, settings: dict[str, Any]) -> Plan:
@@ -93,7 +94,7 @@ def _part(asked: Plan, settings: dict[str, Any]) -> Plan:
         stored = settings[name]
         if stored > ours[name] if name == "draws" else not set(stored) <= set(ours[name]):
             change = _difference(stored, ours[name], name)
-            raise Different(f"{change}, and a stored sweep can only grow")
+            raise MismatchError(f"{change}, and a stored sweep can only grow")
     return asked.part(settings)
 
 
@@ -113,7 +114,7 @@ def _moments(row: dict[str, Any], most_draws: int, of_power: bool) -> Moments:
         and type(found.local) is type(found.earlier) is int
         and 0 <= found.earlier <= found.local <= found.solved
         and len(found.means) == len(found.squares) == 3
-        and len(found.extremes) == 2 * (found.solved > 0)
+        and len(found.extremes) == (2 if found.solved else 0)
         and all(map(math.isfinite, found.means + found.squares + found.extremes))
         and min(found.squares) >= 0
     )

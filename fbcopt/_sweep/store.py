@@ -28,7 +28,7 @@ class Store:
     """The folder of a sweep, or of a part of it. Any other content is refused.
 
     Attributes:
-        doubted: The schemes whose answers a folder in format 1 could not confirm.
+        unconfirmed: The schemes whose answers a folder in format 1 could not confirm.
     """
 
     def __init__(self, folder: Any, plan: Plan) -> None:
@@ -36,7 +36,7 @@ class Store:
             raise InputError(f"out must be the path of a folder; got {folder!r:.60}")
         self.folder, self._plan = Path(folder).expanduser(), plan
         plan.probes  # noqa: B018  A fault in a user's scheme must not be taken for the file's.
-        self.doubted: list[str] = []
+        self.unconfirmed: list[str] = []
         self._file, self._saved, self._loaded = _STATE, -math.inf, 0
         # A folder is read before it is locked and again after, and a user's scheme may be slow.
         self._parse = functools.cache(functools.partial(state.parse, asked=plan))
@@ -52,13 +52,13 @@ class Store:
                 raise self._refusal(f"is not empty ({foreign[0]}) and holds no sweep")
             return Totals.empty(self._plan)
         stored = self._read(_STATE, "a different sweep", "choose another folder")
-        self.doubted, self._file = stored.doubted, _STATE
+        self.unconfirmed, self._file = stored.unconfirmed, _STATE
         if stored.plan is not self._plan:
             self._file = _EXTENSION
             if _EXTENSION in found:
                 advice = f"finish that one, or delete its {_EXTENSION}"
                 stored = self._read(_EXTENSION, "another extension, which is unfinished", advice)
-        totals = stored.totals.carried(stored.plan, self._plan)
+        totals = stored.totals.extended(stored.plan, self._plan)
         self._loaded = totals.draws
         return totals
 
@@ -107,12 +107,12 @@ class Store:
             return self._parse((self.folder / name).read_bytes())
         except OSError as error:
             raise InputError(f"cannot read {self.folder / name}: {error.strerror}") from None
-        except state.Newer as version:
+        except state.NewerFormatError as version:
             raise InputError(
                 f"{self.folder} is in sweep format {version}, and this fbcopt reads up "
                 f"to {state.VERSION}; upgrade fbcopt, or choose another folder"
             ) from None
-        except state.Different as change:
+        except state.MismatchError as change:
             raise self._refusal(f"holds {other}: {change}", advice) from None
         except InputError:
             raise

@@ -1,11 +1,11 @@
-"""`sweep`."""
+"""`sweep`: from its arguments, through the blocks of draws, to its table."""
 
 import contextlib
 import functools
 import inspect
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fbcopt._base import checks
 from fbcopt._base.cores import available_cores
 from fbcopt._base.errors import AccuracyWarning, InputError
-from fbcopt._sweep.blocks import Block, blocks
+from fbcopt._sweep.blocks import DrawBlock, blocks
 from fbcopt._sweep.plan import Plan, get_grid, get_sources, has_direct_link, warn_if_out_of_reach
 from fbcopt._sweep.schemes import DEFAULT, NEED_DIRECT_LINK, POWER_OPTIONS, get_schemes
 from fbcopt._sweep.store import Store
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[int, int], None]
-Runner = Callable[[Iterable[Block]], Results]
+Runner = Callable[[Iterable[DrawBlock]], Results]
 
 
 def sweep(
@@ -56,39 +56,107 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """Mean throughput over fading, with its standard error, for each scheme at each grid point.
+    r"""Average the throughput of several schemes over fading, on a grid of settings.
 
-    The figures depend on the seed, and not on the workers or on what else is in the sweep.
-    Draws that are feasible but not proved optimal are in the means, and counted in ``local``.
-    Others without a certified optimum are counted in ``unsolved``, left out, and warned of.
-    A formulation with a demand adds ``objective_name``, the mean ``objective`` of the feasible
-    draws, to which ``stderr`` then belongs, and the ``outage``: the share that are infeasible.
+    Each row estimates the mean of a scheme's throughput X by Monte Carlo. Under Rayleigh fading,
+    the scheme's Shannon limit Y has a known mean and serves as a control variate:
 
-    Args:
-        relays, snr_db, blocklength, error: The grid: each a value or a list. The defaults are 3
-            relays, and 0 to 30 dB in steps of 5.
-        channel, dispersion, log_term: As for `fbcopt.Problem`.
-        topology: Mean gains: "iid" (the default: all 1), "paper" or a `fbcopt.fading.Topology`.
-        fading: "rayleigh" (the default), "rician:K", "nakagami:M" or a model of `fbcopt.fading`.
-        gains: Your own draws, in place of those two: what `read_channels` returns, a `Problem`,
-            or arrays (source_relay, relay_destination[, source_destination]).
-        schemes: Names, functions, formulations, and dictionaries that name those. The default is
-            cao-sir-fbc, cao-sir, two-slot, fixed-rate, fixed-rate-direct and direct; selection,
-            power and selection-power are the others. A function takes a `fbcopt.fading.Draws`
-            and returns a throughput for each draw, or a `Solution`.
-        formulation: For cao-sir-fbc and selection.
-        backend: For every scheme that needs a solver. The default is that of `fbcopt.solve`.
-        fixed_rate: r of the two fixed-rate schemes, in bits per channel use.
-        draws: 100,000 by default, or all of ``gains``.
-        control_variate: Whether to use the Shannon limit's exact mean under Rayleigh fading.
-        workers: Local threads; by default one for each core.
-        scheduler, client: The address of a Dask scheduler, or a ``distributed.Client``.
-        out: A folder for the settings and the results. The same call resumes from it, and one
-            with more draws, grid points or schemes extends it.
-        progress: Called with the draws done and the draws in all, summed over the rows.
-        **options: The formulation's own, and those of `power` for the two power schemes.
+    .. math:: \bar X - \beta \, (\bar Y - E[Y]) .
 
-    >>> table = sweep(snr_db=20, schemes=["cao-sir-fbc", "two-slot"])
+    A row depends on the seed, and not on the workers or on what else is in the sweep.
+
+    Parameters
+    ----------
+    relays : int or array_like, optional
+        The numbers of relays N. The default is 3, or that of the topology or the gains.
+    snr_db : float or array_like, optional
+        The transmit SNRs in dB. The default is that of ``gains`` if they have one, and otherwise
+        0 to 30 in steps of 5.
+    blocklength : int or array_like, default 300
+        The blocklengths n, in channel uses.
+    error : float or array_like, default 1e-3
+        The end-to-end error targets.
+    channel : {"complex", "real"}, default "complex"
+        As in `fbcopt.Problem`.
+    dispersion : str, default "awgn"
+        As in `fbcopt.Problem`.
+    log_term : bool, default True
+        As in `fbcopt.Problem`.
+    topology : {"iid", "paper"} or fbcopt.fading.Topology, default "iid"
+        The mean gains. With "iid" they are all 1.
+    fading : str or a law of fbcopt.fading, default "rayleigh"
+        The other texts are "rician:K", "rician:KdB" and "nakagami:M", with a number for K or M.
+    gains : Problem or tuple, optional
+        Your own draws, in place of a topology and a law: what `read_channels` returns, a `Problem`,
+        or linear gains (source_relay, relay_destination) with an optional source_destination.
+    schemes : str, callable, Formulation, dict or list, optional
+        Names of schemes, functions, formulations, and dictionaries that name those. The default is
+        cao-sir-fbc, cao-sir, two-slot, fixed-rate, fixed-rate-direct and direct. The other names
+        are selection, power and selection-power. A function takes a `fbcopt.fading.Draws`, and
+        returns a `Solution` or a throughput for each draw.
+    formulation : str or Formulation, default "original"
+        What cao-sir-fbc and selection solve. If its objective is not the throughput, the only
+        default scheme is cao-sir-fbc.
+    backend : str or Backend, optional
+        The solver of every scheme that needs one. The default is that of `fbcopt.solve`.
+    fixed_rate : float, default 1
+        The rate of the two fixed-rate schemes, in bits per channel use.
+    draws : int, optional
+        The number of draws for each row. The default is 100,000, or all of ``gains``.
+    seed : int, default 0
+        The seed of the draws.
+    control_variate : bool, default True
+        Whether to use the control variate where there is one.
+    workers : int, optional
+        The number of local threads. The default is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of ``workers``.
+    client : distributed.Client, optional
+        An open Dask client, in place of ``scheduler``.
+    out : str or path, optional
+        A folder for the settings and the results. The same call resumes from it, and a call with
+        more draws, grid points or schemes extends it.
+    progress : callable, optional
+        It is called with the number of draws done and their total, summed over the rows.
+    **options
+        The formulation's options, and those of `power` for the two power schemes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each scheme and grid point. Its ``attrs`` name the ``scenario``, and the
+        ``formulation`` if that is not the default. The columns are:
+
+        - ``scheme``, ``relays``, ``snr_db``, ``blocklength``, ``error``, ``channel``: the settings.
+          ``dispersion`` and ``log_term`` appear if they are not the defaults.
+        - ``throughput``, ``stderr``: the mean and its standard error, in bits per channel use.
+        - ``estimator``: "exact", "controlled", "plain", "rough" or "infinite".
+        - ``draws``, ``unsolved``: the number of draws, and of those that are left out of the mean
+          because they have no certified optimum.
+        - ``local``: the number of draws in the mean that are feasible but not proved optimal. It
+          appears if there are any, or if a scheme runs `power`.
+        - ``objective_name``, ``objective``, ``outage``: for a formulation that can be infeasible,
+          the mean objective of the feasible draws and the fraction of infeasible ones. ``stderr``
+          then belongs to the objective.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the cluster fails. Also if ``out`` holds something else, is
+        in use, or cannot be written.
+
+    Warns
+    -----
+    AccuracyWarning
+        If draws are unsolved, a mean is infinite, or stored draws came from an earlier search or
+        cannot be confirmed.
+    InputWarning
+        If the mean gains are so low that little gets through at these SNRs.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> table = fbcopt.sweep(snr_db=20, schemes=["cao-sir-fbc", "two-slot"])
     >>> table[["scheme", "throughput"]].round(3)
             scheme  throughput
     0  cao-sir-fbc       3.503
@@ -105,18 +173,11 @@ def sweep(
     elif schemes is None:
         direct = has_direct_link(sources[0])
         schemes = [name for name in DEFAULT if direct or name not in NEED_DIRECT_LINK]
+    rules = get_schemes(schemes, formulation, backend, fixed_rate, options)
     levels = range(0, 31, 5) if snr_db is None else snr_db
-    plan = Plan(
-        get_schemes(schemes, formulation, backend, fixed_rate, options),
-        sources,
-        get_grid(
-            Convention(channel, dispersion, log_term),
-            blocklength=blocklength,
-            error=error,
-            snr_db=levels,
-        ),
-        bool(control_variate),
-    )
+    form = Convention(channel, dispersion, log_term)
+    grid = get_grid(form, blocklength=blocklength, error=error, snr_db=levels)
+    plan = Plan(rules, sources, grid, bool(control_variate))
     warn_if_out_of_reach(sources[0], plan.grid["snr_db"])
 
     if out is None:
@@ -125,31 +186,31 @@ def sweep(
         table = plan.table(totals.rows)
     else:
         table, totals = _stored(plan, Store(out, plan), runner, progress)
+    for caveat in _caveats(table, totals, out):
+        warnings.warn(caveat, AccuracyWarning, stacklevel=2)
+    return table
+
+
+def _caveats(table: "pd.DataFrame", totals: Totals, out: object) -> Iterator[str]:
+    """The reasons why some of the means may mislead."""
     if earlier := sum(moments.earlier for moments in totals.rows):
-        warnings.warn(
+        yield (
             f"{earlier:,} of the draws in {out} came from the earlier, local search of power, "
             "which can fall short of the optimum. They are in the means, and counted as local; "
-            "to solve them again, use another folder",
-            AccuracyWarning,
-            stacklevel=2,
+            "to solve them again, use another folder"
         )
     if table.unsolved.any():
         worst = table.loc[table.unsolved.idxmax()]
-        warnings.warn(
+        yield (
             f"{(table.unsolved > 0).sum():,} of {len(table):,} means leave out draws that were not "
             f"solved, and may be biased: {worst.unsolved:,} of {worst.draws:,} for {worst.scheme} "
-            f"at {worst.snr_db:g} dB",
-            AccuracyWarning,
-            stacklevel=2,
+            f"at {worst.snr_db:g} dB"
         )
     if (table.estimator == "infinite").any():
-        warnings.warn(
+        yield (
             "the mean of the least energy is infinite under this fading, since it goes as 1/gain; "
-            "give a peak_power, beyond which a draw counts as an outage",
-            AccuracyWarning,
-            stacklevel=2,
+            "give a peak_power, beyond which a draw counts as an outage"
         )
-    return table
 
 
 def _check_keywords(options: Iterable[str], formulation: Formulation) -> None:
@@ -187,9 +248,9 @@ def _stored(
 ) -> tuple["pd.DataFrame", Totals]:
     # This first look refuses a foreign folder before any trace is left, and reads a read-only one.
     totals = store.load()
-    if store.doubted:
+    if names := ", ".join(store.unconfirmed):
         warnings.warn(
-            f"{store.folder} is in sweep format 1, and the answers of {', '.join(store.doubted)} "
+            f"{store.folder} is in sweep format 1, and the answers of {names} "
             "differ in some bit from the stored ones. The code is the same, so this may be only "
             "rounding; if something that the code refers to has changed, use another folder",
             AccuracyWarning,

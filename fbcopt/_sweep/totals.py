@@ -13,7 +13,7 @@ class Totals:
 
     Attributes:
         whole: For a row that ends inside a block, its moments before that block. More draws go
-            on from there, so that they give the bits of a fresh run.
+            on from there, so that the result is bitwise that of a fresh run.
     """
 
     rows: list[Moments]
@@ -32,14 +32,15 @@ class Totals:
             self.whole[row] = self.rows[row]
         self.rows[row] += block
 
-    def carried(self, part: Plan, plan: Plan) -> "Totals":
+    def extended(self, part: Plan, plan: Plan) -> "Totals":
         """These totals, which are of a part of the plan, in the plan's own rows."""
         totals, places = Totals.empty(plan), {cell.key: row for row, cell in enumerate(plan.cells)}
         for row, (cell, moments) in enumerate(zip(part.cells, self.rows, strict=True)):
             place, rest = places[cell.key], moments.draws % cell.stride
             if not rest or moments.draws == plan.draws:
                 totals.rows[place] = moments
-                totals.whole.update({place: self.whole[row]} if row in self.whole else {})
+                if row in self.whole:
+                    totals.whole[place] = self.whole[row]
             elif row in self.whole:
                 totals.rows[place] = self.whole[row]
             elif rest < moments.draws and not moments.earlier:

@@ -3,6 +3,7 @@
 import asyncio
 import collections
 import contextlib
+import functools
 import logging
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -11,7 +12,7 @@ from typing import Any
 
 import fbcopt
 from fbcopt._base.errors import InputError
-from fbcopt._sweep.blocks import Block
+from fbcopt._sweep.blocks import DrawBlock
 from fbcopt._sweep.moments import Moments
 
 Results = Generator[tuple[int, Moments], None, None]
@@ -21,7 +22,7 @@ _CONNECT_SECONDS = 5
 _TASK_SECONDS = 0.2
 
 
-def on_threads(blocks: Iterable[Block], workers: int) -> Results:
+def on_threads(blocks: Iterable[DrawBlock], workers: int) -> Results:
     """One worker is the calling thread itself. The kernels release the GIL for more."""
     if workers == 1:
         yield from ((block.row, block.run()) for block in blocks)
@@ -31,13 +32,12 @@ def on_threads(blocks: Iterable[Block], workers: int) -> Results:
         futures = (pool.submit(_run, [block], fbcopt.__version__) for block in blocks)
         yield from _in_order(futures, lambda: 8 * workers)
     finally:
-        pool.shutdown(
-            wait=False, cancel_futures=True
-        )  # After Ctrl-C, the totals are saved at once.
+        # Do not wait, so that the totals are saved at once after Ctrl-C.
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
-def on_dask(blocks: Iterable[Block], scheduler: str | None, client: Any) -> Results:
-    """Dask runs a lost worker's blocks again, and they give the same bits."""
+def on_dask(blocks: Iterable[DrawBlock], scheduler: str | None, client: Any) -> Results:
+    """Dask runs a lost worker's blocks again, and the results are bitwise identical."""
     distributed = _dask()
     lost = (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError)
     with contextlib.ExitStack() as stack:
@@ -50,10 +50,9 @@ def on_dask(blocks: Iterable[Block], scheduler: str | None, client: Any) -> Resu
             raise InputError(f"client must be an open distributed.Client; got {client!r:.60}")
         if not client.nthreads():
             warnings.warn("the scheduler has no workers yet; waiting for one", stacklevel=2)
-        futures = (
-            client.submit(_run, _Sealed(bundle), fbcopt.__version__, pure=False)
-            for bundle in _bundles(blocks)
-        )
+        # A partial travels whole. As arguments, Dask would take lists and dataclasses apart.
+        tasks = (functools.partial(_run, bundle, fbcopt.__version__) for bundle in _bundles(blocks))
+        futures = (client.submit(task, pure=False) for task in tasks)
         try:
             yield from _in_order(futures, lambda: 4 * sum(client.nthreads().values()) + 4)
         except Exception as error:
@@ -65,17 +64,7 @@ def on_dask(blocks: Iterable[Block], scheduler: str | None, client: Any) -> Resu
             ) from error
 
 
-class _Sealed:
-    """Blocks that Dask passes on whole. It would take lists and dataclasses apart."""
-
-    def __init__(self, blocks: list[Block]) -> None:
-        self.blocks = blocks
-
-    def __iter__(self) -> Iterator[Block]:
-        return iter(self.blocks)
-
-
-def _run(blocks: Iterable[Block], version: str) -> list[tuple[int, Moments]]:
+def _run(blocks: Iterable[DrawBlock], version: str) -> list[tuple[int, Moments]]:
     if version != fbcopt.__version__:
         raise InputError(f"a worker has fbcopt {fbcopt.__version__}; install {version} on it")
     return [(block.row, block.run()) for block in blocks]
@@ -96,7 +85,7 @@ def _in_order(futures: Iterable[Any], window: Callable[[], int]) -> Results:
         pending.clear()
 
 
-def _bundles(blocks: Iterable[Block]) -> Iterator[list[Block]]:
+def _bundles(blocks: Iterable[DrawBlock]) -> Iterator[list[DrawBlock]]:
     bundle, seconds = [], 0.0
     for block in blocks:
         bundle.append(block)

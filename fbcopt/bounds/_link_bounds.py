@@ -1,5 +1,6 @@
 """The public bounds on one link: checked arguments in, bits out."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,45 @@ from fbcopt.bounds import _packing as cones
 from fbcopt.bounds import _random_codes as random_codes
 from fbcopt.bounds._numerics import in_chunks
 
-MOST_SNR = 1e30
+_MOST_SNR = 1e30
 REAL_DIMENSIONS = {"complex": 2, "real": 1}
 
 
 def normal(
     snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex"
 ) -> Any:
-    """The normal approximation, n·C − sqrt(n·V)·Q⁻¹(error) + log2(n)/2.
+    r"""The normal approximation to the number of bits that one AWGN link can carry.
 
-    It is no bound, and it is negative where the link is too weak for it.
+    .. math:: \log_2 M \approx nC - \sqrt{nV} \, Q^{-1}(\varepsilon) + \tfrac12 \log_2 n
+
+    C is the capacity and V the dispersion. It is not a bound, and it is negative on a weak link.
+
+    Parameters
+    ----------
+    snr : array_like
+        The received SNR ρ, linear and not in dB, from 0 to 1e30.
+    blocklength : array_like
+        n, a whole number of channel uses from 10 to 1e9.
+    error : array_like
+        The block error probability ε, from 1e-18 up to, but not including, 0.5.
+    channel : {"complex", "real"}, default "complex"
+        A block has d = 2n real dimensions on the complex channel, and d = n on the real one.
+
+    Returns
+    -------
+    float or ndarray
+        log2 M, in bits per block. The first three arguments broadcast against each other.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> from fbcopt import bounds
+    >>> round(bounds.normal(100, 300, 1e-3), 1)
+    1924.4
     """
     snr, n, error = _checked(snr, blocklength, error, channel)
     backoff = -np.sqrt(dispersion(snr, channel) / n) * ndtri(error)
@@ -36,63 +66,177 @@ def normal(
 def converse(
     snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex"
 ) -> Any:
-    """The meta-converse, −log2 β: no code has more bits, for average or maximal error.
+    r"""The meta-converse of Polyanskiy, Poor and Verdú: no code carries more bits.
 
-    No codeword may exceed the power; a limit on the mean power alone allows more. One more real
-    dimension pads them all to the same power, so the bound is taken in n + 1 dimensions on the
-    real channel and 2n + 1 on the complex one.
+    .. math:: \log_2 M \le -\log_2 \beta_{1-\varepsilon}
+
+    β is the least type-II error of a test between the channel's output and the law N(0, 1 + ρ).
+    The bound holds for average and for maximal error, if no codeword exceeds the power. It is taken
+    in d + 1 dimensions, where the last one brings all codewords to the same power.
+
+    Parameters
+    ----------
+    snr : array_like
+        The received SNR ρ, linear and not in dB, from 0 to 1e30.
+    blocklength : array_like
+        n, a whole number of channel uses from 10 to 1e9.
+    error : array_like
+        The block error probability ε, from 1e-18 up to, but not including, 0.5.
+    channel : {"complex", "real"}, default "complex"
+        A block has d = 2n real dimensions on the complex channel, and d = n on the real one.
+
+    Returns
+    -------
+    float or ndarray
+        log2 M, in bits per block. The first three arguments broadcast against each other.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> from fbcopt import bounds
+    >>> round(bounds.converse(100, 300, 1e-3), 1)
+    1931.6
     """
-    snr, n, error = _checked(snr, blocklength, error, channel)
-    nats = in_chunks(_converse, snr, REAL_DIMENSIONS[channel] * n + 1, np.log(error))
-    return _returned(nats / np.log(2))
+    return _in_bits(meta_converse.log_size, snr, blocklength, error, channel)
 
 
 def packing(
     snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex"
 ) -> Any:
-    """Shannon's packing converse of 1959: no code has more bits, if no codeword exceeds the power.
+    r"""Shannon's sphere-packing converse of 1959: no code carries more bits.
 
-    M is at most one over the share of the sphere that is taken by the cone which the received word
-    leaves with this error. It is taken in one more dimension, as `converse` is, and is below that.
+    .. math:: M \le 1 / \mathrm{cap}(\theta_0), \qquad P(\theta > \theta_0) = \varepsilon
+
+    θ is the angle between the received and the sent word, and cap(θ) is the fraction of the sphere
+    within that angle. It has the assumptions of `converse`, and is tighter.
+
+    Parameters
+    ----------
+    snr : array_like
+        The received SNR ρ, linear and not in dB, from 0 to 1e30.
+    blocklength : array_like
+        n, a whole number of channel uses from 10 to 1e9.
+    error : array_like
+        The block error probability ε, from 1e-18 up to, but not including, 0.5.
+    channel : {"complex", "real"}, default "complex"
+        A block has d = 2n real dimensions on the complex channel, and d = n on the real one.
+
+    Returns
+    -------
+    float or ndarray
+        log2 M, in bits per block. The first three arguments broadcast against each other.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> from fbcopt import bounds
+    >>> round(bounds.packing(100, 300, 1e-3), 1)
+    1928.8
     """
-    snr, n, error = _checked(snr, blocklength, error, channel)
-    dimensions = REAL_DIMENSIONS[channel] * n
-    nats = cones.log_size(dimensions, in_chunks(cones.cone, snr, dimensions, np.log(error)))
-    return _returned(nats / np.log(2))
+    return _in_bits(_packing, snr, blocklength, error, channel)
 
 
 def shannon(
     snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex"
 ) -> Any:
-    """Shannon's cone bound of 1959: some code has this many bits, for average error.
+    r"""Shannon's cone bound of 1959: some code carries this many bits, for average error.
 
-    It is the log2 M at which E[min(1, M·cap(θ))] equals the error, where cap(θ) is the share of
-    the sphere within the angle between the received and the sent word. It is never below 0, since
-    a single codeword cannot be mistaken.
+    .. math:: E\bigl[\min\bigl(1, M \, \mathrm{cap}(\theta)\bigr)\bigr] = \varepsilon
+
+    θ is the angle between the received and the sent word, and cap(θ) is the fraction of the sphere
+    within that angle. The result is never below 0.
+
+    Parameters
+    ----------
+    snr : array_like
+        The received SNR ρ, linear and not in dB, from 0 to 1e30.
+    blocklength : array_like
+        n, a whole number of channel uses from 10 to 1e9.
+    error : array_like
+        The block error probability ε, from 1e-18 up to, but not including, 0.5.
+    channel : {"complex", "real"}, default "complex"
+        A block has d = 2n real dimensions on the complex channel, and d = n on the real one.
+
+    Returns
+    -------
+    float or ndarray
+        log2 M, in bits per block. The first three arguments broadcast against each other.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> from fbcopt import bounds
+    >>> round(bounds.shannon(100, 300, 1e-3), 1)
+    1924.7
     """
-    snr, n, error = _checked(snr, blocklength, error, channel)
-    nats = in_chunks(_shannon, snr, REAL_DIMENSIONS[channel] * n, np.log(error))
-    return _returned(np.maximum(nats, 0) / np.log(2))
+    return _in_bits(_shannon, snr, blocklength, error, channel)
 
 
 def ball(snr: ArrayLike, blocklength: ArrayLike, error: ArrayLike, channel: str = "complex") -> Any:
-    """Codewords drawn in the ball of the power: some code has this many bits, for average error.
+    r"""The bound for codewords in a ball: some code carries this many bits, for average error.
 
-    It is the log2 M at which E[min(1, M·(|w|²/(d·snr))^(d/2))] equals the error, for the noise w
-    in d real dimensions, and at least 0. At high SNR it is above `shannon`.
+    .. math:: E\bigl[\min\bigl(1, M \, (\|w\|^2 / (d \rho))^{d/2}\bigr)\bigr] = \varepsilon
+
+    w is the noise, with variance 1 in each dimension. At high SNR this is above `shannon`. The
+    result is never below 0.
+
+    Parameters
+    ----------
+    snr : array_like
+        The received SNR ρ, linear and not in dB, from 0 to 1e30.
+    blocklength : array_like
+        n, a whole number of channel uses from 10 to 1e9.
+    error : array_like
+        The block error probability ε, from 1e-18 up to, but not including, 0.5.
+    channel : {"complex", "real"}, default "complex"
+        A block has d = 2n real dimensions on the complex channel, and d = n on the real one.
+
+    Returns
+    -------
+    float or ndarray
+        log2 M, in bits per block. The first three arguments broadcast against each other.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> from fbcopt import bounds
+    >>> round(bounds.ball(100, 300, 1e-3), 1)
+    1917.0
     """
-    snr, n, error = _checked(snr, blocklength, error, channel)
-    nats = in_chunks(ball_codes.ball_rivals, snr, REAL_DIMENSIONS[channel] * n, np.log(error))
-    return _returned(np.maximum(nats, 0) / np.log(2))
+    return _in_bits(ball_codes.ball_rivals, snr, blocklength, error, channel)
 
 
-def _converse(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
-    threshold = meta_converse.threshold(snr, dimensions, log_error)
-    return meta_converse.log_size(snr, dimensions, threshold)
+def _in_bits(
+    log_size: Callable[..., Floats], snr: ArrayLike, n: ArrayLike, error: ArrayLike, channel: str
+) -> Any:
+    """log2 M, from a function of (SNR, real dimensions, log error) that gives log M."""
+    snr, n, error = _checked(snr, n, error, channel)
+    nats = in_chunks(log_size, snr, REAL_DIMENSIONS[channel] * n, np.log(error))
+    return _returned(np.maximum(nats, 0) / np.log(2))  # A single codeword is never mistaken.
+
+
+def _packing(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
+    return cones.log_size(dimensions, cones.cone(snr, dimensions, log_error))
 
 
 def _shannon(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
-    guess = _converse(snr, dimensions, log_error) - 2
+    guess = meta_converse.log_size(snr, dimensions - 1, log_error) - 2  # in d dimensions, not d + 1
     return random_codes.cone_rivals(snr, dimensions, log_error, guess)
 
 
@@ -102,8 +246,8 @@ def _checked(
     checks.choice("channel", channel, REAL_DIMENSIONS)
     snr, n, error = _reals("snr", snr), _reals("blocklength", blocklength), _reals("error", error)
     # Only the elements that could be at fault go through the scalar checks, for their messages.
-    for value in snr[~((snr >= 0) & (snr <= MOST_SNR))]:
-        checks.number("snr (linear, not in dB)", value, 0, MOST_SNR)
+    for value in snr[~((snr >= 0) & (snr <= _MOST_SNR))]:
+        checks.number("snr (linear, not in dB)", value, 0, _MOST_SNR)
     for value in np.unique(n):
         checks.blocklength(value)
     for value in np.unique(error):

@@ -23,9 +23,10 @@ _NODES = _STEP * (np.arange(56) + 0.5)
 _LEAST_SNR = 1e-40
 
 
-def threshold(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
-    """The t at which P(X < t) is the given error."""
-    snr = np.maximum(snr, _LEAST_SNR)
+def log_size(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
+    """−log β, the bound on log M, at the threshold t for which P(X < t) is the given error."""
+    # One more dimension takes up each codeword's spare energy, and so puts it on the sphere.
+    snr, dimensions = np.maximum(snr, _LEAST_SNR), dimensions + 1
     p = snr / (1 + snr)
     deviation = np.sqrt(dimensions * p * (1 - p / 2))
     quantile = special.ndtri_exp(log_error)
@@ -35,14 +36,7 @@ def threshold(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
         return _log_tail(snr, d, np.minimum(z, 1) * deviation, pole=0.0, side=-1.0) - goal
 
     z = increasing_root(excess, quantile - 1, quantile, snr, dimensions, deviation, log_error)
-    result: Floats = z * deviation
-    return result
-
-
-def log_size(snr: Floats, dimensions: Floats, t: Floats) -> Floats:
-    """−log β, the bound on log M at the threshold t."""
-    snr = np.maximum(snr, _LEAST_SNR)
-    return -_log_tail(snr, dimensions, t, pole=-1.0, side=1.0)
+    return -_log_tail(snr, dimensions, z * deviation, pole=-1.0, side=1.0)
 
 
 def _log_tail(snr: Floats, d: Floats, t: Floats, pole: float, side: float) -> Floats:

@@ -21,25 +21,51 @@ def network_bounds(
     *,
     progress: Callable[[int, int], None] | None = None,
 ) -> "pd.DataFrame":
-    """Bound the throughput of successive relaying at the problem's error target.
+    r"""Bracket the throughput that real codes can reach on the relay network.
 
-    Args:
-        problem: A problem, or a solution whose relays, order, powers and links are to be kept. One
-            that was designed for another error than the target is judged at its own.
-        progress: Called with the draws done and their number.
+    Both bounds are on the throughput of payloads of b bits, with the message errors e,
 
-    Returns:
-        A row a draw. Throughputs are in bits per channel use.
+    .. math:: \frac{1}{(N+1)\,n} \sum_k b_k \quad \text{subject to} \quad
+       \prod_k (1 - e_k) \ge 1 - \varepsilon_d .
+
+    The lower one uses `bounds.shannon` and `bounds.ball`, and the upper one `bounds.packing`.
+
+    Parameters
+    ----------
+    problem : Problem or Solution
+        A solution keeps its relays, order, powers and links. If it was designed for another error
+        than the target, it is bounded at its own error. A problem is solved with the defaults.
+    progress : callable, optional
+        It is called with the number of draws done and their total.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each draw, with throughputs in bits per channel use. The columns are:
 
         - ``achievable``: a throughput that some codes reach, for average error.
         - ``normal``: the throughput by the normal approximation, as `fbcopt.solve` gives it.
         - ``converse``: a throughput that no codes exceed under this protocol, if every codeword
           is within its sender's power. The paper limits only the mean power, which allows more.
-        - ``verdict``: on ``normal``. "safe" where it is at most ``achievable``, "impossible"
-          where it is above ``converse``, and "unproven" between them.
+        - ``verdict``: "safe" where ``normal`` is at most ``achievable``, "impossible" where it is
+          above ``converse``, and "unproven" between them.
         - ``payload_bits``: the payloads of ``achievable``, in the caller's relay order.
         - ``achievable_error``: an end-to-end error that those codes meet.
         - ``error``: the end-to-end error at which all three throughputs are taken.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, a received SNR is above 200 dB, or the design's own error is
+        0.5 or more.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+    >>> fbcopt.network_bounds(problem)[["achievable", "normal", "converse", "verdict"]].round(3)
+       achievable  normal  converse verdict
+    0       4.671   4.669     4.682    safe
     """
     import pandas as pd
 

@@ -20,12 +20,12 @@ from fbcopt.bounds._numerics import in_chunks
 
 _LOG = logging.getLogger("fbcopt.progress.bounds")
 _KNOTS = 512
-# The converse lets every message have, free of charge, this part of an equal share of the error.
-_FREE_SHARE = 0.003
-_ZOOM = 4
+# The converse's grid of errors starts at this fraction of an equal share of the target.
+_FIRST_KNOT = 0.003
+_ZOOM = 4  # Each pass of the search for payloads has steps that are this many times finer.
 
 
-def _slack(dimensions: int) -> float:
+def _allowance(dimensions: int) -> float:
     """A relative allowance on the error target, well above the error of the quadrature."""
     return 1e-6 + 1e-13 * dimensions
 
@@ -35,13 +35,13 @@ def converse_bits(links: Sequence[Floats], dimensions: int, error: float) -> flo
 
     ``links[k]`` holds the SNRs at which message k is decoded. A message that errs on its weakest
     link with a chance between two knots has at most the size of the upper knot and at least the
-    loss of the lower one. Weak duality then bounds the total, at any price of loss.
+    loss of the lower one. Weak duality then bounds the total, for any multiplier of the loss.
     """
     _LOG.info("finding the converse")
-    error *= 1 + _slack(dimensions)
+    error *= 1 + _allowance(dimensions)
     weakest = np.array([[snrs.min()] for snrs in links])
     d = np.array(float(dimensions))
-    ends = in_chunks(packing.cone, weakest, d, np.log([error * _FREE_SHARE / len(links), error]))
+    ends = in_chunks(packing.cone, weakest, d, np.log([error * _FIRST_KNOT / len(links), error]))
     knots = np.linspace(ends[:, 0], ends[:, 1], _KNOTS, axis=1)
     sizes = packing.log_size(d, knots)
     # A code has a whole number of codewords, which leaves a dead link with just one.
@@ -49,11 +49,11 @@ def converse_bits(links: Sequence[Floats], dimensions: int, error: float) -> flo
     misses = np.exp(packing.log_misses(weakest, d, knots[:, :-1]))
     shares = np.pad(np.log1p(-misses) / math.log1p(-error), ((0, 0), (1, 0)))
 
-    def dual(price: float) -> float:
-        return float(price + (sizes - price * shares).max(axis=1).sum())
+    def dual(multiplier: float) -> float:
+        return float(multiplier + (sizes - multiplier * shares).max(axis=1).sum())
 
-    unshared = dual(0.0)
-    return min(unshared, float(minimize_scalar(dual, bounds=(0, unshared)).fun)) / math.log(2)
+    at_zero = dual(0.0)
+    return min(at_zero, float(minimize_scalar(dual, bounds=(0, at_zero)).fun)) / math.log(2)
 
 
 def achievable_bits(links: Sequence[Floats], dimensions: int, error: float) -> tuple[Ints, float]:
@@ -61,7 +61,7 @@ def achievable_bits(links: Sequence[Floats], dimensions: int, error: float) -> t
 
     Bits go to the message whose loss they raise least: first in large steps, then in finer ones.
     """
-    budget = -math.log1p(-error * (1 - _slack(dimensions)))
+    budget = -math.log1p(-error * (1 - _allowance(dimensions)))
     losses = _Losses(links, dimensions)
     steps = np.arange(3 * _ZOOM + 1)
     bits, step = np.zeros(len(links), np.int64), 1
@@ -75,8 +75,8 @@ def achievable_bits(links: Sequence[Floats], dimensions: int, error: float) -> t
         # Costs that never fall make the cheapest steps of each message its first ones.
         costs = np.maximum.accumulate(np.diff(table), axis=1).ravel()
         cheapest = np.argsort(costs, kind="stable")
-        affordable = cheapest[table[:, 0].sum() + np.cumsum(costs[cheapest]) <= budget]
-        taken = np.bincount(affordable // steps[-1], minlength=len(links))
+        within_budget = cheapest[table[:, 0].sum() + np.cumsum(costs[cheapest]) <= budget]
+        taken = np.bincount(within_budget // steps[-1], minlength=len(links))
         if step == 1:
             return bits + taken, -math.expm1(-table[np.arange(len(links)), taken].sum())
         bits, step = np.maximum(bits + step * (taken - 1), 0), step // _ZOOM

@@ -27,12 +27,41 @@ def ergodic_limit(
     relays: int | None = None,
     channel: str = "complex",
 ) -> Any:
-    """A rate-adaptive scheme's mean throughput as the blocklength grows without bound.
+    r"""A scheme's mean throughput under Rayleigh fading, at infinite blocklength.
 
-    The weaker hop of relay k is exponential with rate λ = 1/ḡ_Sk + 1/ḡ_kD, so its mean capacity
-    is h·log2(e)·e^u·E1(u) with u = λ/γ. "cao-sir-fbc" and "cao-sir" sum these over N+1 slots,
-    "two-slot" takes the best relay over two slots, and "direct" has λ = 1/ḡ_SD and one slot.
+    The weaker hop of relay k has an exponential gain, so its mean capacity is
 
+    .. math:: h \log_2(e) \, e^{u} E_1(u), \qquad u = (1/\bar g_{Sk} + 1/\bar g_{kD}) / \gamma .
+
+    "cao-sir-fbc" and "cao-sir" sum these over N+1 slots. "two-slot" takes the best relay over two
+    slots, and "direct" takes the direct link over one.
+
+    Parameters
+    ----------
+    snr_db : float or array_like
+        The transmit SNR γ in dB, from −300 to 300.
+    scheme : {"cao-sir-fbc", "cao-sir", "two-slot", "direct"}, default "cao-sir-fbc"
+        The rate-adaptive scheme.
+    topology : {"iid", "paper"} or Topology, default "iid"
+        The mean gains ḡ.
+    relays : int, optional
+        N. The default is 3 for "iid", and otherwise the topology's.
+    channel : {"complex", "real"}, default "complex"
+        It sets h to 1 or to ½.
+
+    Returns
+    -------
+    float or ndarray
+        The mean throughput in bits per channel use, for each SNR.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid.
+
+    Examples
+    --------
+    >>> from fbcopt.fading import ergodic_limit
     >>> round(ergodic_limit(20), 4), round(ergodic_limit(20, "two-slot", topology="paper"), 4)
     (3.7032, 3.6492)
     """
@@ -65,12 +94,51 @@ def high_snr_throughput(
     dispersion: str = "awgn",
     log_term: bool = True,
 ) -> Any:
-    """The ergodic limit less a constant: K/slots × (sqrt(V∞/n)·Q⁻¹(ε_d/K) − log2(n)/(2n)).
+    r"""A scheme's approximate mean throughput under Rayleigh fading, at high SNR.
 
-    Each of the K messages backs off from its weakest link, where it spends an equal share of
-    the error. Links that are nearly tied are ignored, so this is a little optimistic even at
-    infinite SNR. At low SNR it is too low, and can be negative.
+    With K messages in S slots, and the dispersion V at infinite SNR, it is `ergodic_limit` minus
 
+    .. math:: \frac{K}{S} \left( \sqrt{V/n} \, Q^{-1}(\varepsilon_d / K)
+       - \frac{\log_2 n}{2n} \right) .
+
+    Each message backs off from its weakest link, where it uses an equal share of the error. Links
+    that are nearly tied are ignored, so this is slightly too high even at infinite SNR. At low SNR
+    it is too low, and can be negative. For "cao-sir" nothing is subtracted.
+
+    Parameters
+    ----------
+    snr_db : float or array_like
+        The transmit SNR γ in dB, from −300 to 300.
+    scheme : {"cao-sir-fbc", "cao-sir", "two-slot", "direct"}, default "cao-sir-fbc"
+        The rate-adaptive scheme.
+    topology : {"iid", "paper"} or Topology, default "iid"
+        The mean gains ḡ.
+    relays : int, optional
+        N. The default is 3 for "iid", and otherwise the topology's.
+    blocklength : int, default 300
+        n, in channel uses.
+    error : float, default 1e-3
+        The end-to-end error target.
+    channel : {"complex", "real"}, default "complex"
+        It sets h to 1 or to ½.
+    dispersion : str, default "awgn"
+        The formula for V, as in `fbcopt.Problem`.
+    log_term : bool, default True
+        Whether the rate includes log2(n)/(2n).
+
+    Returns
+    -------
+    float or ndarray
+        The mean throughput in bits per channel use, for each SNR.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or a message has a link whose mean gain is 0.
+
+    Examples
+    --------
+    >>> from fbcopt.fading import high_snr_throughput
     >>> round(high_snr_throughput(20), 3)
     3.501
     """
@@ -90,10 +158,32 @@ def high_snr_throughput(
 
 
 def high_snr_required(throughput: float, scheme: str = "cao-sir-fbc", **settings: Any) -> float:
-    """The SNR in dB at which `high_snr_throughput`, with these keywords, reaches a throughput.
+    """The SNR at which `high_snr_throughput` reaches a given throughput.
 
-    It is exact for "cao-sir". `required_snr` reads any scheme's from a sweep, at any SNR.
+    It is exact for "cao-sir". `required_snr` reads the SNR of any scheme from a sweep.
 
+    Parameters
+    ----------
+    throughput : float
+        The mean throughput to reach, in bits per channel use.
+    scheme : {"cao-sir-fbc", "cao-sir", "two-slot", "direct"}, default "cao-sir-fbc"
+        The rate-adaptive scheme.
+    **settings
+        The other keywords of `high_snr_throughput`.
+
+    Returns
+    -------
+    float
+        The transmit SNR in dB.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or no SNR from −300 to 300 dB gives the throughput.
+
+    Examples
+    --------
+    >>> from fbcopt.fading import high_snr_required
     >>> round(high_snr_required(4, "two-slot") - high_snr_required(4), 1)
     3.9
     """
@@ -109,8 +199,34 @@ def high_snr_required(throughput: float, scheme: str = "cao-sir-fbc", **settings
 def multiplexing_gain(
     scheme: str = "cao-sir-fbc", *, relays: int = 3, channel: str = "complex"
 ) -> float:
-    """The limit of throughput / log2(γ): h × messages / slots, under any fading law.
+    r"""A scheme's multiplexing gain, which is the same under every fading law.
 
+    For K messages in S slots, with the throughput T and the transmit SNR γ, it is
+
+    .. math:: \lim_{\gamma \to \infty} T / \log_2 \gamma = h K / S .
+
+    Parameters
+    ----------
+    scheme : str, default "cao-sir-fbc"
+        A scheme of `ergodic_limit`, or "fixed-rate" or "fixed-rate-direct", whose gain is 0.
+    relays : int, default 3
+        N.
+    channel : {"complex", "real"}, default "complex"
+        It sets h to 1 or to ½.
+
+    Returns
+    -------
+    float
+        The throughput, in bits per channel use, that each doubling of a high SNR adds.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid.
+
+    Examples
+    --------
+    >>> from fbcopt.fading import multiplexing_gain
     >>> multiplexing_gain(), multiplexing_gain("two-slot"), multiplexing_gain("fixed-rate")
     (0.75, 0.5, 0.0)
     """

@@ -15,9 +15,34 @@ _CURVE = ("scheme", "relays", "blocklength", "error", "channel", "dispersion", "
 
 
 def required_snr(table: "pd.DataFrame", throughput: float) -> "pd.DataFrame":
-    """The least SNR at which each curve of a sweep reaches a throughput, in column ``snr_db``.
+    """The least SNR at which each curve of a sweep reaches a given throughput.
 
-    It is interpolated by monotone cubics, and NaN where the sweep's SNRs do not span it.
+    The curves are interpolated by monotone cubics.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A result of `fbcopt.sweep`, with the columns ``scheme``, ``snr_db`` and ``throughput``.
+    throughput : float
+        The mean throughput to reach, in bits per channel use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each curve, with ``scheme``, the curve's other settings, and ``snr_db``. That
+        is NaN where the curve does not cross the throughput within the sweep's SNRs.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or a scheme has two rows for one grid point.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> table = fbcopt.sweep(snr_db=[10, 15, 20, 25], schemes="cao-sir", draws=10)
+    >>> fbcopt.fading.required_snr(table, 3).snr_db.round(1).tolist()
+    [16.9]
     """
     import pandas as pd
 

@@ -12,7 +12,30 @@ from fbcopt._base.errors import InputError
 
 
 class Draws(fbcopt.Problem):
-    """What a scheme receives: a batch `Problem` that also knows the direct link."""
+    """What a scheme of `fbcopt.sweep` receives: a batch `Problem` that also has the direct link.
+
+    Parameters
+    ----------
+    source_relay, relay_destination : array_like
+        The linear power gains of the two hops, of shape (draws, N).
+    source_destination : array_like, optional
+        The linear power gain of the direct link in each draw.
+    seed : int or tuple of int, default 0
+        The seed of `rng`.
+    **settings
+        The keywords of `fbcopt.Problem`, such as ``snr_db``.
+
+    Raises
+    ------
+    InputError
+        If a gain or a setting is not valid.
+
+    Examples
+    --------
+    >>> from fbcopt.fading import Draws
+    >>> Draws([[1, 2], [3, 4]], [[2, 1], [4, 3]], [0.5, 0.1], snr_db=10).source_destination
+    array([0.5, 0.1])
+    """
 
     __slots__ = ("_direct", "_seed")
 

@@ -99,7 +99,7 @@ def solve_command(problem: Problem, formulation: str = "original") -> str:
     usual = {"blocklength": 300, "error": 1e-3, "channel": "complex", "formulation": "original"}
     usual["dispersion"] = "awgn"
     words = (f"--{name} {value}" for name, value in flags.items() if value != usual.get(name))
-    return f"fbcopt solve {' '.join(words)}" + " --no-log-term" * (not problem.log_term)
+    return f"fbcopt solve {' '.join(words)}" + ("" if problem.log_term else " --no-log-term")
 
 
 def _exact(value: float) -> str:

@@ -12,16 +12,61 @@ from fbcopt._base.errors import InputError
 
 @dataclasses.dataclass(frozen=True)
 class Rayleigh:
-    """No line of sight: the gain is exponential."""
+    """Rayleigh fading, which has no line of sight.
+
+    The power gain g is exponential, with the density :math:`e^{-g}`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fbcopt.fading import Rayleigh
+    >>> gains = Rayleigh().sample(np.random.default_rng(0), (10_000,))
+    >>> round(float(gains.mean()), 1)
+    1.0
+    """
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Independent gains."""
+        """Draw independent power gains with mean 1.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of random numbers.
+        shape : tuple of int
+            The shape of the result.
+
+        Returns
+        -------
+        ndarray
+            The linear power gains.
+        """
         return rng.standard_exponential(shape)
 
 
 @dataclasses.dataclass(frozen=True)
 class Rician:
-    """|sqrt(K/(K+1)) + CN(0, 1/(K+1))|². ``k`` is the linear K-factor, and 0 is Rayleigh."""
+    r"""Rician fading, which has a line of sight.
+
+    The power gain is :math:`|\sqrt{K} + w|^2 / (K + 1)`, where w is a standard complex Gaussian.
+
+    Parameters
+    ----------
+    k : float
+        The K-factor, linear and not in dB, from 0 to 1e12. With 0, this is Rayleigh fading.
+
+    Raises
+    ------
+    InputError
+        If ``k`` is out of that range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fbcopt.fading import Rician
+    >>> gains = Rician(4).sample(np.random.default_rng(0), (10_000,))
+    >>> round(float(gains.mean()), 1)
+    1.0
+    """
 
     k: float
 
@@ -29,7 +74,20 @@ class Rician:
         checks.keep(self, k=checks.number("the Rician factor k", self.k, 0, 1e12))
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Independent gains."""
+        """Draw independent power gains with mean 1.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of random numbers.
+        shape : tuple of int
+            The shape of the result.
+
+        Returns
+        -------
+        ndarray
+            The linear power gains.
+        """
         scatter = rng.standard_normal((*shape, 2))
         real, imaginary = scatter[..., 0] + math.sqrt(2 * self.k), scatter[..., 1]
         return (real * real + imaginary * imaginary) / (2 * (self.k + 1))
@@ -37,7 +95,28 @@ class Rician:
 
 @dataclasses.dataclass(frozen=True)
 class Nakagami:
-    """The gain is Gamma(m, 1/m). ``m`` is at least ½, and 1 is Rayleigh."""
+    """Nakagami-m fading.
+
+    The power gain has a gamma distribution with the shape m and the scale 1/m.
+
+    Parameters
+    ----------
+    m : float
+        The shape, from 0.5 to 1e12. With 1, this is Rayleigh fading.
+
+    Raises
+    ------
+    InputError
+        If ``m`` is out of that range.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fbcopt.fading import Nakagami
+    >>> gains = Nakagami(2).sample(np.random.default_rng(0), (10_000,))
+    >>> round(float(gains.mean()), 1)
+    1.0
+    """
 
     m: float
 
@@ -45,7 +124,20 @@ class Nakagami:
         checks.keep(self, m=checks.number("the Nakagami shape m", self.m, 0.5, 1e12))
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        """Independent gains."""
+        """Draw independent power gains with mean 1.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of random numbers.
+        shape : tuple of int
+            The shape of the result.
+
+        Returns
+        -------
+        ndarray
+            The linear power gains.
+        """
         return rng.standard_gamma(self.m, shape) / self.m
 
 

@@ -17,8 +17,24 @@ _LARGEST = 1e100
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Topology:
-    """Mean power gains, linear: one a relay on each hop, and one from source to destination.
+    """The mean power gain of each link of a fading network.
 
+    Parameters
+    ----------
+    source_relay, relay_destination : array_like
+        The mean gain of each relay's first and second hop, linear and not in dB.
+    source_destination : float, default 1
+        The mean gain of the direct link, linear.
+
+    Raises
+    ------
+    InputError
+        If a gain is not a number from 0 to 1e100, the hops differ in length, or there are more than
+        1,000 relays.
+
+    Examples
+    --------
+    >>> from fbcopt.fading import Topology
     >>> Topology([1, 4], [4, 1], 0.25).relays
     2
     """
@@ -50,15 +66,40 @@ class Topology:
 
     @property
     def relays(self) -> int:
-        """N."""
+        """The number of relays, N."""
         return len(self.source_relay)
 
     @classmethod
     def from_positions(
         cls, source: ArrayLike, relays: ArrayLike, destination: ArrayLike, *, exponent: float = 2.0
     ) -> "Topology":
-        """Mean gains d^−exponent, for nodes on a line, in a plane or in space.
+        r"""Make a topology from the nodes' positions, with the path loss :math:`d^{-\alpha}`.
 
+        Parameters
+        ----------
+        source : array_like
+            The coordinates of the source, on a line, in a plane or in space. The unit of length is
+            the distance at which the mean gain is 1.
+        relays : array_like
+            The coordinates of each relay.
+        destination : array_like
+            The coordinates of the destination.
+        exponent : float, default 2
+            The path-loss exponent α, from 0 to 20.
+
+        Returns
+        -------
+        Topology
+            The mean gains.
+
+        Raises
+        ------
+        InputError
+            If a position is not valid, or the two ends of a link are in the same place.
+
+        Examples
+        --------
+        >>> from fbcopt.fading import Topology
         >>> Topology.from_positions((0, 0), [(0, 0.5)], (0, 1), exponent=3)
         Topology(source_relay=(8.0,), relay_destination=(8.0,), source_destination=1.0)
         """

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binomtest, fisher_exact
 
 from fbcopt._simulate.codebooks import EnsembleCodebook, ExplicitCodebook
-from fbcopt._simulate.protocol import Run, Setup
+from fbcopt._simulate.protocol import Setup, Trials
 from fbcopt.bounds._random_codes import log_exact_error, log_rivals
 
 BITS, DIMENSIONS, WEAK, STRONG = 7, 12, 1.5, 1e4
@@ -24,7 +24,7 @@ def play(explicit, complex, *, sr=(STRONG, STRONG), rd=(STRONG, STRONG), sd=0, r
         complex=complex,
         cancel=True,
     )
-    return Run(setup, trials, np.random.default_rng(0)).play().wrong
+    return Trials(setup, trials, np.random.default_rng(0)).run().wrong
 
 
 def agree(first, second):
