@@ -40,8 +40,13 @@ def seconds(task: Callable[[], Any]) -> float:
     return time.process_time() - began
 
 
+def proved_power(problem: fbcopt.Problem, **options: float) -> np.ndarray:
+    """Solve, and read the bound too, so that a timing covers the proof."""
+    return SOLVE(problem, "power", **options).upper_bound
+
+
 def speed() -> None:
-    print("Time over that of `original` on 100,000 draws of three relays: the median of 3 turns")
+    print("Time of `power` and its bound over that of `original`: 100,000 draws, N=3, median of 3")
     for snr_db, options in (
         (20, {}),
         (10, {}),
@@ -50,9 +55,9 @@ def speed() -> None:
         (10, {"max_nodes": 0}),
     ):
         batch = rayleigh(100_000, 3, snr_db)
-        original, power = (functools.partial(SOLVE, batch, one) for one in ("original", "power"))
-        SOLVE(batch[:10], "power"), original()
-        power = functools.partial(power, **options)
+        original = functools.partial(SOLVE, batch)
+        power = functools.partial(proved_power, batch, **options)
+        proved_power(batch[:10]), original()
         turns = np.array([(seconds(original), seconds(power)) for _ in range(3)])
         ratio, each = np.median(turns[:, 1] / turns[:, 0]), np.median(turns[:, 1]) * 10
         print(f"  {snr_db:3} dB {ratio:6.1f} times {each:6.1f} µs a draw  {options or ''}")

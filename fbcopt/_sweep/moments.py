@@ -18,7 +18,8 @@ class Moments:
     """Of the throughput X, its control Y, and X − Y, over the draws that were solved.
 
     Keeping X − Y in place of a covariance avoids cancellation where X and Y nearly agree.
-    For a design with another objective, X is that objective and Y is the throughput.
+    Y is 0 if there is no control. For a design with another objective, X is that objective and Y
+    is the throughput.
 
     Attributes:
         squares: Sums of squared deviations from the means.

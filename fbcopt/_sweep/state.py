@@ -1,4 +1,23 @@
-"""``sweep.json``: a sweep's settings and totals as JSON, and whether a plan can go on from them."""
+"""``sweep.json``: a sweep's settings and totals as JSON, and whether a plan can go on from them.
+
+Beside ``format``, ``version`` and ``written_by``, version 2 has these keys:
+
+settings
+    ``schemes``, the grid's axes, ``draws``, ``seed`` and ``control_variate``; ``dispersion`` and
+    ``log_term`` unless they are the defaults; ``fading`` and ``topology``, or the digest
+    ``gains``; and each scheme's own settings under ``scheme``.
+answers
+    For each scheme with a user's code, a list for each row, made from its first draws: the number
+    that are unsolved, and the means of |X|, X and X·cos(i). See `probes`.
+totals
+    The fields of `Moments` for each row, ordered by scheme, relays, blocklength, error and SNR.
+    ``infeasible``, ``local`` and ``earlier`` may be missing. A row of `power` without ``local``
+    was stored when `power` searched only locally. A row that ends inside a block may also have
+    ``whole_blocks``: its moments before that block.
+
+Version 1 has no ``whole_blocks`` and no ``answers``. It has the SHA-256 digest of the answers in
+each scheme's settings.
+"""
 
 import json
 import math
