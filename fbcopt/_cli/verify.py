@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _HEADINGS = {
     ("paper", False): "The paper's claims",
-    ("paper", True): "A caveat, not an error",
+    ("paper", True): "Caveats, not errors",
     ("fbcopt", False): "fbcopt's claims",
     ("user", False): "Your claims",
 }
@@ -45,6 +45,7 @@ def command(
     """Check the paper's claims and fbcopt's, or your own, on random problems or on yours.
 
     Two of the paper's statements are false as printed, and come out refuted with a counterexample.
+    The column basis says whether a claim that holds was sampled, enclosed or proved.
     """
     from fbcopt._verify.record import in_python
 
@@ -57,7 +58,8 @@ def command(
             own = read_claims(claims, searching=isinstance(subject, int))
         table = fbcopt.verify(subject, seed=seed, progress=progress, **own)
     texts = [None if problem is None else in_python(problem) for problem in table.problem]
-    report.give(lambda full: table.assign(problem=texts), lambda: _show(table))
+    table = table.assign(problem=texts)
+    report.give(lambda full: table, lambda: _show(table))
     unexpected = table[table.verdict != table.expected]
     for row in unexpected.itertuples():
         say("warning", f"{row.claim}: the verdict is {row.verdict!r}, not {row.expected!r}")
@@ -68,20 +70,25 @@ def command(
 def _show(table: "pd.DataFrame") -> None:
     """A table for each kind of claim, with a few lines under each of its rows."""
     if typesetting():
-        words = ["claim", "source", "statement", "verdict"]
+        words = ["claim", "source", "statement", "verdict", "basis"]
         print_table(table[[*words, *_COUNTS]], left=words)
         return
-    width = max(map(len, [*table.claim, *_HEADINGS.values()]))
+    names = max(map(len, [*table.claim, *_HEADINGS.values()]))
+    verdicts, bases = (max(map(len, [name, *table[name]])) for name in ("verdict", "basis"))
 
-    def line(name: str, verdict: str, *counts: str) -> str:
-        return f"{printable(name):{width}}  {verdict:12}" + "".join(f"{n:>12}" for n in counts)
+    def line(name: str, verdict: str, basis: str, *counts: str) -> str:
+        words = f"{printable(name):{names}}  {verdict:{verdicts}}  {basis:{bases}}"
+        return words + "  {:>7}  {:>7}  {:>10}".format(*counts)
 
     for place, (kind, rows) in enumerate(table.groupby(["source", "caveat"], sort=False)):
-        heading = line(_HEADINGS[kind], "verdict", *_COUNTS)
-        print("\n" * bool(place) + f"{heading}\n{'─' * len(heading)}")
+        heading = line(_HEADINGS[kind], "verdict", "basis", *_COUNTS)
+        if place:
+            print()
+        print(f"{heading}\n{'─' * len(heading)}")
         for row in rows.itertuples():
-            print(line(row.claim, row.verdict, *(f"{getattr(row, n):,}" for n in _COUNTS)))
-            statement = row.statement * (row.statement != row.claim)
+            counts = (f"{getattr(row, name):,}" for name in _COUNTS)
+            print(line(row.claim, row.verdict, row.basis, *counts))
+            statement = "" if row.statement == row.claim else row.statement
             texts = (statement, _finding(row), *row.explanation.splitlines(), row.counterexample)
             for text in map(printable, filter(None, texts)):
                 pasted = text.startswith(("fbcopt solve ", "Problem("))
@@ -90,13 +97,11 @@ def _show(table: "pd.DataFrame") -> None:
 
 def _finding(row: Any) -> str:
     """The closest case or the counterexample, in numbers."""
-    from fbcopt._verify.record import in_python
-
     if not row.quantity:
-        return "" if row.problem is None else in_python(row.problem)
+        return str(row.problem) if row.verdict == "refuted" else ""
     measured, bound = f"{row.measured:.7g}", f"{row.bound:.7g}"
     difference = abs(row.measured - row.bound)
-    apart = f" ({difference:.0e} apart)" * bool(measured == bound and difference)
+    apart = f" ({difference:.0e} apart)" if measured == bound and difference else ""
     if row.verdict != "refuted":
         relation = "against" if row.relation == "equal to" else row.relation
         return f"Closest: {row.quantity} is {measured}, {relation} {bound}{apart}."

@@ -1,11 +1,9 @@
-"""Lemma 1 in ball arithmetic. Its bracket is about ε_d/2 of the budget wide, which floats lose."""
-
-from collections.abc import Iterator
+"""Lemma 1 in ball arithmetic. Its bracket has a relative width of ε_d/2, too small for floats."""
 
 from flint import arb
 
 from fbcopt._prove import balls, duality, programmes
-from fbcopt._verify.evidence import TOLERANCE, Case, Check, Skipped
+from fbcopt._verify.evidence import TOLERANCE, Basis, Case, Check, Evidence, Skipped
 
 # At a gain of exactly 0 the budget may be of no use, and the bracket then has no width.
 _LEAST_SNR = 1e-40
@@ -16,11 +14,11 @@ def budget_max(error: arb, links: int) -> arb:
     return (links - (links**2 - 2 * links * (links - 1) * error).sqrt()) / (links - 1)
 
 
-def lemma_1(case: Case) -> Iterator[Check]:
+def lemma_1(case: Case) -> Evidence:
     """The original optimum lies between the linearized optima at ε_d and at ε_max.
 
-    The balls have their own formulas of a link. If the solver's optimum is not theirs, what floats
-    showed of it is not about the paper's problem.
+    The ball arithmetic has its own formulas for a link. If the solver's optimum differs from the
+    enclosed one, the floating-point checks were not about the paper's problem, and do not count.
     """
     start, error = case.answer("original"), arb(case.problem.error)
 
@@ -32,7 +30,7 @@ def lemma_1(case: Case) -> Iterator[Check]:
         least, most = optimum("q", error), optimum("q", budget_max(error, case.links))
         best = optimum("log", programmes.log_budget(start))
         above = best - least
-        # Against the bracket's usual width, should a wrong ε_max leave it none.
+        # A wrong ε_max could give a width of 0, which must not be divided by.
         width = (most - least).max(abs(above) * TOLERANCE)
         place = above / width
         if abs(programmes.throughput(start, best) - start.objective) > 10 * TOLERANCE:
@@ -42,3 +40,4 @@ def lemma_1(case: Case) -> Iterator[Check]:
     quantity = "the optimum's place in the bracket"
     yield Check(quantity, float(place), "at least", 0, 1)
     yield Check(quantity, float(place), "at most", 1, 1)
+    yield Basis.ENCLOSED

@@ -2,28 +2,30 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-import fbcopt
+from fbcopt import Problem, Solution
 from fbcopt._prove import has_flint
-from fbcopt._verify.events import failure_probability
-from fbcopt._verify.evidence import (
-    TOLERANCE,
-    Case,
-    Check,
-    Relation,
-    Skipped,
-    certified,
-    decoding_errors,
-    program,
-    tails,
-)
-from fbcopt.extend import get_backend
+from fbcopt._verify.events import decoding_errors, failure_probability
+from fbcopt._verify.evidence import TOLERANCE, Case, Check, Evidence, Relation, Skipped, claim
+from fbcopt.extend import Floats, get_backend
+
+_THREE_RELAYS = Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20)
+_ROUNDING = 1e-15  # the relative difference between two floating-point forms of one formula
 
 
-def theorem_1(case: Case) -> Iterator[Check]:
+def _errors(solution: Solution, point: Floats | None = None) -> Floats:
+    """Q(z) on every link, silent messages included, at the raw rates or at another point."""
+    program: Any = solution.program
+    result: Floats = ndtr(-program.margins(program.start if point is None else point))
+    return result
+
+
+@claim("theorem-1", "The protocol succeeds with the product of its links' chances of success.")
+def theorem_1(case: Case) -> Evidence:
     """At any rates, the protocol fails with probability 1 − Π(1 − ε), over all links.
 
     A silent message ends a chain of propagating errors, which leaves the formula an upper bound.
@@ -35,31 +37,36 @@ def theorem_1(case: Case) -> Iterator[Check]:
     yield Check("enumerated failure probability", failure, relation, solution.error, size)
 
 
-def lemma_1(case: Case) -> Iterator[Check]:
-    """At the original optimum, ε_d <= Σ ε <= M(1 − (1 − ε_d)^(1/M)) <= ε_max.
+@claim(
+    "lemma-1",
+    "The budget that gives the original optimum is between the target and eps_max.",
+    needs_flint="the bracket of throughputs that follows, at errors below about 1e-6",
+)
+def lemma_1(case: Case) -> Evidence:
+    """The linearized optima at ε_d and at ε_max bracket the original optimum.
 
-    So the linearized optima at ε_d and at ε_max bracket the original one. In floats, that problem
-    is posed only for ε′ < ½, which ε_max can exceed once ε_d is above 3/8.
+    The reason is checked too: at that optimum, ε_d <= Σ ε <= M(1 − (1 − ε_d)^(1/M)) <= ε_max.
+    `solve` accepts only ε′ < ½, so it checks the upper end only if ε_max is below that.
     """
     target, ends = case.problem.error, case.solved("approximate").details
     least, most = ends["budget_min"], ends["budget_max"]
     tighter = -case.links * math.expm1(math.log1p(-target) / case.links)
-    if not most >= tighter * (1 - 1e-15):  # Two formulas need no tolerance but for rounding.
+    if not most >= tighter * (1 - _ROUNDING):
         yield Check("eps_max", most, "at least", tighter, tighter - most)
     best = case.optimum("original")
-    errors = tails(best)
+    errors = _errors(best)
     yield Check("sum of errors", errors.sum(), "at least", least, target)
     yield Check("sum of errors", errors.sum(), "at most", tighter, target)
-    # Below an error of 1e-6 that range is within the tolerance. So the sum's excess over its own
-    # end-to-end error is taken too, term by term, against the range's width there.
+    # Below an error of 1e-6 that range is within the tolerance. So the sum's excess over the
+    # end-to-end error is also computed term by term, and compared with the width of the range.
     so_far = -np.expm1(np.cumsum(np.log1p(-errors)))
     place = float(errors[1:] @ so_far[:-1] / _range_width(so_far[-1], case.links))
     yield Check("the sum's place in its range", place, "at most", 1, 1)
-    safe = case.optimum("linearized")
-    yield Check("raw throughput", best.objective, "at least", safe.objective, 1)
+    achievable = case.optimum("linearized").objective
+    yield Check("raw throughput", best.objective, "at least", achievable, 1)
     if most < 0.5:
-        bold = certified(fbcopt.solve(case.problem, "linearized", budget=most, warn=False))
-        yield Check("raw throughput", best.objective, "at most", bold.objective, 1)
+        converse = case.optimum("linearized", budget=most).objective
+        yield Check("raw throughput", best.objective, "at most", converse, 1)
     if has_flint():
         from fbcopt._verify import bracket
 
@@ -72,79 +79,87 @@ def _range_width(error: float, links: int) -> float:
     return error * pairs / (1 + math.sqrt(1 - pairs)) ** 2
 
 
-def lemma_2(case: Case) -> Iterator[Check]:
+@claim("lemma-2", "The linearized optimum spends its whole budget.", "linearized")
+def lemma_2(case: Case) -> Evidence:
     """The linearized optimum spends its whole budget: Σ Q(z) = ε′.
 
     The dual bound that shows it to be the optimum does not assume that.
     """
-    budget = case.problem.error
-    yield Check(
-        "sum of errors", tails(case.optimum("linearized")).sum(), "equal to", budget, budget
-    )
+    spent, budget = _errors(case.optimum("linearized")).sum(), case.problem.error
+    yield Check("sum of errors", spent, "equal to", budget, budget)
 
 
-def lemma_3(case: Case) -> Iterator[Check]:
+@claim(
+    "lemma-3", "That optimum also minimises f, the sum of errors, at its own level v0.", "swapped"
+)
+def lemma_3(case: Case) -> Evidence:
     """Minimising Σ Q(z) at c·x = v0 gives the same point, with the multiplier 1/λ.
 
-    That problem is solved at v0 itself, with no start, and with no need of Lemma 4's bracket.
+    There are two witnesses. The first is one solve at v0 itself, which needs no starting point and
+    no bracket. The second is the formulation `swapped`, whose bisection must find v0.
     """
     direct, problem = case.optimum("linearized"), case.problem
-    posed = program(direct)
-    assert posed.start is not None
-    weights = case.weights / posed.scale[posed.bounds[:-1]]  # c·x is a constant less weights·r
-    level = float(weights @ posed.start)
-    swapped = dataclasses.replace(posed, weights=weights, budget=None, level=level, start=None)
+    program: Any = direct.program
+    weights = case.weights / program.scale[program.bounds[:-1]]  # c·x is a constant less weights·r
+    level = float(weights @ program.start)
+    swapped = dataclasses.replace(program, weights=weights, budget=None, level=level, start=None)
     answer = get_backend("newton").solve(swapped)
-    rates = np.abs(answer.point - posed.start).max()
-    # The direct optimum is at this level too, so a point that errs more is no minimiser.
-    allowed = posed.loss(posed.start) * (1 + TOLERANCE * (rates <= TOLERANCE))
+    rates = np.abs(answer.point - program.start).max()
+    # The direct optimum is at this level too, so a point with a larger f is no minimiser.
+    allowed = program.loss(program.start) * (1 + TOLERANCE * (rates <= TOLERANCE))
     at_level = abs(weights @ answer.point - level) <= TOLERANCE * case.level_size
-    if not (at_level and posed.loss(answer.point) <= allowed):
+    if not (at_level and program.loss(answer.point) <= allowed):
         raise Skipped("the swapped problem was not solved at v0")
-    errors = np.abs(tails(direct, answer.point) - tails(direct)).max()
+    errors = np.abs(_errors(direct, answer.point) - _errors(direct)).max()
     # λ = −dv/dε′, and v = c·x is the throughput times −sqrt(n)(N+1), plus a constant.
     multiplier = direct.multiplier * math.sqrt(problem.blocklength) * (problem.relays + 1)
     yield Check("difference in a rate", rates, "equal to", 0, 1)
     yield Check("difference in a link's error", errors, "equal to", 0, problem.error)
     yield Check("product of multipliers", multiplier * answer.multiplier, "equal to", 1, 1)
-    # The `swapped` formulation is a second witness, where its bisection has reached v0.
-    bisected = case.solved("swapped")
-    if bisected.status == "optimal" and tails(bisected).sum() >= problem.error * (1 - TOLERANCE):
-        rates = np.abs(bisected.raw_rates - direct.raw_rates).max()
-        product = multiplier * bisected.details["level_multiplier"]
-        yield Check("difference in a rate after the bisection", rates, "equal to", 0, 1)
-        yield Check("product of multipliers after the bisection", product, "equal to", 1, 1)
+
+    bisected = case.optimum("swapped")
+    if not (spent := _errors(bisected).sum() / problem.error) >= 1 - TOLERANCE:
+        raise Skipped(f"the bisection stopped short of v0, with f at {spent:.7g} of the budget")
+    rates = np.abs(bisected.raw_rates - direct.raw_rates).max()
+    product = multiplier * bisected.details["level_multiplier"]
+    yield Check("difference in a rate after the bisection", rates, "equal to", 0, 1)
+    yield Check("product of multipliers after the bisection", product, "equal to", 1, 1)
 
 
-def lemma_4(case: Case) -> Iterator[Check]:
+@claim("lemma-4", "The level v0 lies between v1 and v2.", "swapped")
+def lemma_4(case: Case) -> Evidence:
     """v1 <= v0 <= v2. The ends are those that Algorithm 1 starts from, whatever it then finds."""
     ends = case.solved("swapped").details
     yield Check("v0", case.level, "at least", ends["v1"], case.level_size)
     yield Check("v0", case.level, "at most", ends["v2"], case.level_size)
 
 
-def large_n_limit(case: Case) -> Iterator[Check]:
+@claim("large-n-limit", "As the blocklength grows, the throughput tends to the Shannon limit.")
+def large_n_limit(case: Case) -> Evidence:
     """As n grows, the throughput tends to Σ min(C_Sk, C_kD)/(N+1).
 
     An error of ε_d/M on every link is feasible, so no rate is further from its limit, on
     average, than sqrt(V/n)·Q⁻¹(ε_d/M) + log2(n)/(2n), with the network's largest V.
     """
-    from scipy.special import ndtri
-
     problem, slots = case.problem, case.problem.relays + 1
     snr = problem.snr * np.array([problem.source_relay, problem.relay_destination])
-    # Not by `capacity`, whose mistakes would move the limit along with the throughput.
+    # This avoids `capacity`, whose mistakes would move the limit along with the throughput.
     nats = np.log1p(snr.min(axis=0)).sum() / (2 if problem.channel == "real" else 1)
     limit = nats / math.log(2) / slots
     back_off = -ndtri(problem.error / case.links) * problem.convention.variance(snr.max()) ** 0.5
     for n in (10**3, 10**6, 10**9):
-        found = certified(fbcopt.solve(dataclasses.replace(problem, blocklength=n), warn=False))
+        found = Case(dataclasses.replace(problem, blocklength=n)).optimum("original")
         bound = (back_off / math.sqrt(n) + problem.convention.offset(n)) * problem.relays / slots
         distance = abs(found.throughput - limit)
         yield Check(f"distance at n = {n:.0e}", distance, "at most", bound, bound or 1)
 
 
-def algorithm_1_steps(case: Case) -> Iterator[Check]:
+@claim(
+    "algorithm-1-steps",
+    "Corrected, Algorithm 1 is within TOL of v0 after log2((v2 - v1)/TOL) steps.",
+    "swapped",
+)
+def algorithm_1_steps(case: Case) -> Evidence:
     """The corrected Algorithm 1 stays within TOL of v0 from step ceil(log2((v2 − v1)/TOL)) on."""
     details, tolerance = case.solved("swapped").details, TOLERANCE * case.level_size
     if np.isnan(details["trace"]).any():
@@ -155,22 +170,25 @@ def algorithm_1_steps(case: Case) -> Iterator[Check]:
     yield Check("count of steps to v0", steps, "at most", bound, bound)
 
 
-def swapped_convexity(case: Case) -> Iterator[Check]:
+@claim(
+    "swapped-convexity", "As printed: f is convex for all x > 0.", "swapped", witness=_THREE_RELAYS
+)
+def swapped_convexity(case: Case) -> Evidence:
     """As printed: f(x) = Σ Q(a·x + b) is convex for all x > 0.
 
     Its Hessian is diagonal, with entries Σ a²·z·φ(z). Each is tried where the second hop has
     z = −1, the least of z·φ(z), or as near to that as x > 0 allows.
     """
-    posed = program(case.answer("linearized"))
-    own, last = posed.bounds[:-1], posed.bounds[1:] - 1
-    b = (posed.center[last] - posed.center[own]) / posed.scale[last]
+    program: Any = case.answer("linearized").program
+    own, last = program.bounds[:-1], program.bounds[1:] - 1
+    b = (program.center[last] - program.center[own]) / program.scale[last]
     trial = np.where(b < 0, np.maximum(b / 2, -1), b + 1)
-    point = posed.center[last] - trial * posed.scale[last]
-    z = posed.margins(point)
-    a = posed.scale[own][posed.owner] / posed.scale
+    point = program.center[last] - trial * program.scale[last]
+    z = program.margins(point)
+    a = program.scale[own][program.owner] / program.scale
     # Clipping keeps the terms of very strong links from underflowing, and keeps their sign.
-    shallow = np.minimum(z, 20)
-    terms = a**2 * shallow * np.exp(-(shallow**2) / 2) / math.sqrt(2 * math.pi)
+    clipped = np.minimum(z, 20)
+    terms = a**2 * clipped * np.exp(-(clipped**2) / 2) / math.sqrt(2 * math.pi)
     curvature, size = np.add.reduceat(terms, own), np.add.reduceat(np.abs(terms), own)
     k = np.argmin(curvature / size)
     where = f"f's second derivative in x_{k + 1} at {z[own[k]]:.10g}"
@@ -185,7 +203,13 @@ def swapped_convexity(case: Case) -> Iterator[Check]:
     yield Check(where, curvature[k], "at least", 0, size[k], explanation)
 
 
-def algorithm_1_update(case: Case) -> Iterator[Check]:
+@claim(
+    "algorithm-1-update",
+    "As printed: where f is below the budget, the bracket's lower end moves.",
+    "swapped",
+    witness=_THREE_RELAYS,
+)
+def algorithm_1_update(case: Case) -> Evidence:
     """As printed: if f < ε′ the midpoint becomes v1, otherwise v2, and the bracket keeps v0.
 
     Brackets are nested, so one that loses v0 in the first step never finds it.
@@ -207,7 +231,14 @@ def algorithm_1_update(case: Case) -> Iterator[Check]:
     yield Check(quantity, case.level, side, middle, case.level_size, explanation)
 
 
-def algorithm_2_target(case: Case) -> Iterator[Check]:
+@claim(
+    "algorithm-2-target",
+    'Algorithm 2 always meets the target. The paper says only "in most cases".',
+    "approximate",
+    witness=Problem([0.8], [1.1], snr_db=20),
+    caveat=True,
+)
+def algorithm_2_target(case: Case) -> Evidence:
     """Algorithm 2's error is at most ε_d. The paper says so only of most cases."""
     error, target = case.optimum("approximate").error, case.problem.error
     explanation = "The command prints this error beside its target."

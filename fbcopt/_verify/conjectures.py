@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 
 from fbcopt import AccuracyWarning, InputError, Problem, strategies
 from fbcopt._base import checks
-from fbcopt._verify.record import Record, in_python
+from fbcopt._verify.evidence import Basis, Claim
+from fbcopt._verify.record import ClaimRecord, in_python
 from fbcopt.fading import _family as family
 
 _ASSERTS_RUN = __debug__
@@ -25,9 +26,12 @@ _ASSERTS_RUN = __debug__
 
 def examine(
     claims: Any, problems: Any, strategy: Any, seed: int, progress: Callable[[int, int], None]
-) -> list[tuple[str, Record]]:
-    """Each claim's name and record, from a search of so many problems or from the given ones."""
-    conjectures = [_Conjecture(function) for function in _functions(claims)]
+) -> list[ClaimRecord]:
+    """Each claim's record, from a search of a number of problems or from the given ones."""
+    functions = list(claims) if isinstance(claims, Iterable) else [claims]
+    if not functions or not all(map(callable, functions)):
+        raise InputError(f"claims must be one or more functions of a Problem; got {claims!r:.60}")
+    records = [ClaimRecord(_as_claim(function)) for function in functions]
     seed = checks.whole("seed", seed, 0, 2**128)
     if family.is_count(problems):
         strategy = strategies.problems() if strategy is None else strategy
@@ -42,22 +46,23 @@ def examine(
         raise InputError("a strategy makes random problems, so it cannot be used with your own")
     each = sum(count for _, count in searches)
     with _leaving_no_files():
-        for place, conjecture in enumerate(conjectures):
+        for place, record in enumerate(records):
 
             def tried(count: int, before: int = place * each) -> None:
-                progress(before + min(count, each), each * len(conjectures))
+                progress(before + min(count, each), each * len(records))
 
             for source, count in searches:
-                conjecture.search(source, count, seed, tried)
+                _search(record, source, count, seed, tried)
             tried(each)
-    return [(conjecture.name, conjecture.record) for conjecture in conjectures]
+    return records
 
 
-def _functions(claims: Any) -> list[Any]:
-    functions = list(claims) if isinstance(claims, Iterable) else [claims]
-    if not functions or not all(map(callable, functions)):
-        raise InputError(f"claims must be one or more functions of a Problem; got {claims!r:.60}")
-    return functions
+def _as_claim(function: Callable[[Problem], Any]) -> Claim:
+    """The claim with the function's name. The first paragraph of its docstring is the statement."""
+    inner = getattr(function, "func", function)  # that of a functools.partial
+    name = getattr(function, "__name__", getattr(inner, "__name__", type(inner).__name__))
+    summary = inspect.cleandoc(inner.__doc__ or "").partition("\n\n")[0]
+    return Claim(name, " ".join(summary.split()) or name, function, source="user")
 
 
 @contextlib.contextmanager
@@ -72,91 +77,76 @@ def _leaving_no_files() -> Iterator[None]:
             configuration.set_hypothesis_home_dir(Path(str(getattr(home, "path", home))))
 
 
-class _Enough(BaseException):
+class _SearchDone(BaseException):
     """Ends a search. Hypothesis would take an `Exception` for a failure."""
 
 
-class _Conjecture:
-    """One function of a problem, and its record."""
+def _search(
+    record: ClaimRecord, strategy: Any, count: int, seed: int, tried: Callable[[int], None]
+) -> None:
+    """Try ``count`` distinct problems, and shrink the first that fails."""
+    failures: dict[str, BaseException | None] = {}  # by the problem's command
 
-    def __init__(self, function: Callable[[Problem], Any]) -> None:
-        self._function = function
-        named = getattr(function, "func", function)  # that of a functools.partial
-        self.name = getattr(function, "__name__", getattr(named, "__name__", type(named).__name__))
-        summary = inspect.cleandoc(named.__doc__ or "").partition("\n\n")[0]
-        self.record = Record(" ".join(summary.split()) or self.name, "user")
+    def fails(problem: Problem) -> bool:
+        if not isinstance(problem, Problem) or problem.batched:
+            raise InputError(f"the strategy must give single Problems; got {problem!r:.60}")
+        if (key := family.solve_command(problem)) not in failures:
+            failures[key] = _evaluate(record, problem)
+            tried(len(record.bases) + record.skipped)
+            if len(failures) == count and all(error is None for error in failures.values()):
+                raise _SearchDone
+        return failures[key] is not None
 
-    def search(self, strategy: Any, count: int, seed: int, tried: Callable[[int], None]) -> None:
-        """Try so many distinct problems, and shrink the first that fails."""
-        record = self.record
-        failures: dict[str, BaseException | None] = {}  # by the problem's command
-        shrinking = False
+    settings = hypothesis.settings(
+        max_examples=2 * count,  # Hypothesis counts a repeated problem again.
+        database=None,
+        deadline=None,
+        derandomize=False,
+        phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
+        verbosity=hypothesis.Verbosity.quiet,
+    )
+    try:
+        smallest = hypothesis.find(strategy, fails, settings=settings, random=random.Random(seed))
+    except (_SearchDone, errors.NoSuchExample, errors.Unsatisfiable):
+        return
+    except InputError:
+        raise
+    except Exception as error:  # The claim's errors are caught, so this is the strategy's.
+        raise InputError(f"the search could not go on: {described(error)}") from error
+    failure = failures[family.solve_command(smallest)]
+    assert failure is not None
+    if not isinstance(failure, AssertionError):
+        where = f"the claim {record.claim.name!r} failed to run on {in_python(smallest)}"
+        raise InputError(f"{where}: {described(failure)}") from failure
+    if record.counterexample is None:
+        record.counterexample, record.explanation = smallest, str(failure)
 
-        def fails(problem: Problem) -> bool:
-            nonlocal shrinking
-            if not isinstance(problem, Problem) or problem.batched:
-                raise InputError(f"the strategy must give single Problems; got {problem!r:.60}")
-            if (key := family.solve_command(problem)) not in failures:
-                failures[key] = self._failure(problem)
-                tried(record.checked + record.skipped)
-                shrinking |= failures[key] is not None
-                if len(failures) == count and not shrinking:
-                    raise _Enough
-            return failures[key] is not None
 
-        settings = hypothesis.settings(
-            max_examples=2 * count,  # Hypothesis counts a repeated problem again.
-            database=None,
-            deadline=None,
-            derandomize=False,
-            phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
-            verbosity=hypothesis.Verbosity.quiet,
-        )
-        try:
-            smallest = hypothesis.find(
-                strategy, fails, settings=settings, random=random.Random(seed)
-            )
-        except (_Enough, errors.NoSuchExample, errors.Unsatisfiable):
-            return
-        except InputError:
-            raise
-        except Exception as error:  # The claim's own are caught, so this is the strategy's.
-            raise InputError(f"the search could not go on: {described(error)}") from error
-        failure = failures[family.solve_command(smallest)]
-        assert failure is not None
-        if not isinstance(failure, AssertionError):
-            raise InputError(
-                f"the claim {self.name!r} failed to run on {in_python(smallest)}: "
-                + described(failure)
-            ) from failure
-        if record.counterexample is None:
-            record.counterexample, record.explanation = smallest, str(failure)
-
-    def _failure(self, problem: Problem) -> BaseException | None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", AccuracyWarning)
-                _require(result := self._function(problem))
-        except errors.UnsatisfiedAssumption:  # The claim says nothing of this problem.
-            self.record.skipped += 1
-        except AccuracyWarning as warning:
-            self.record.skip(problem, str(warning))
-        except AssertionError as failure:
-            self.record.checked += 1
-            self.record.violations += 1
-            return failure
-        except (Exception, SystemExit) as failure:
-            return failure
+def _evaluate(record: ClaimRecord, problem: Problem) -> BaseException | None:
+    """Add one problem to a record. Returns the error that the claim raised, if any."""
+    try:
+        with warnings.catch_warnings(action="error", category=AccuracyWarning):
+            _require(result := record.claim.check(problem))
+    except errors.UnsatisfiedAssumption:  # The claim says nothing of this problem.
+        record.skipped += 1
+    except AccuracyWarning as warning:
+        record.skip(problem, str(warning))
+    except AssertionError as failure:
+        record.bases.append(Basis.SAMPLED)
+        record.violations += 1
+        return failure
+    except (Exception, SystemExit) as failure:
+        return failure
+    else:
+        if result is None and not _ASSERTS_RUN:
+            record.skip(problem, "it returned None, and python -O leaves out assertions")
         else:
-            if result is None and not _ASSERTS_RUN:
-                self.record.skip(problem, "it returned None, and python -O leaves out assertions")
-            else:
-                self.record.checked += 1
-        return None
+            record.bases.append(Basis.SAMPLED)
+    return None
 
 
 def _require(result: Any) -> None:
-    """Anything else that is true, such as a pair or a generator, would make a claim never fail."""
+    """Raise unless a claim's result is a pass. A pair or a generator would always be true."""
     if result is None:
         return
     if np.asarray(result).dtype != np.bool_:

@@ -1,4 +1,4 @@
-"""The chance that the protocol loses a message, by enumerating which decodings noise defeats.
+"""The chance that the protocol loses a message, by enumerating the patterns of failed links.
 
 A set of events is one integer with a bit for each event, so a single run of the protocol
 covers them all.
@@ -7,11 +7,26 @@ covers them all.
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
+from fbcopt import Solution
 from fbcopt.extend import Bools, Floats
 
 _EXHAUSTIVE_LINKS = 14  # four relays
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-12  # Links below this share of the mean error are left out of the enumeration.
+
+
+def decoding_errors(solution: Solution) -> list[Floats | None]:
+    """For each message k: its errors at relays k, ..., N and at D, or None if it is silent.
+
+    They come from the reported rates and the gains, not from the solver's programme.
+    """
+    problem, order, errors = solution.problem, solution.order, []
+    for k, rate in enumerate(solution.rates[order]):
+        gains = np.append(problem.source_relay[order[k:]], problem.relay_destination[order[k]])
+        z = problem.convention.margin(gains * problem.snr, rate, problem.blocklength)
+        errors.append(ndtr(-z) if rate else None)
+    return errors
 
 
 def failure_probability(errors: Sequence[Floats | None]) -> float:
@@ -40,7 +55,7 @@ def failure_probability(errors: Sequence[Floats | None]) -> float:
 
 
 def _run(sent: Sequence[bool], noise: Iterator[int]) -> int:
-    """The events in which D ends up wrong, given those in which noise defeats each link."""
+    """The events in which D ends up wrong, given those in which noise makes each link fail."""
     relays = len(sent)
     # The events in which each listening relay is wrong about the previous slot's message.
     wrong = [0] * (relays + 1)

@@ -17,7 +17,7 @@ from fbcopt._prove.links import dispersion_shape
 Side = tuple[float, float]
 
 _LOG_SNRS = (-22.0, 700.0)  # from below the least SNR with z >= 0 at n = 1e9, to overflow
-_SHORTEST = 10
+_SHORTEST = 10  # the least blocklength that a problem may have
 
 
 def _holds(claim: Callable[..., int | None], box: tuple[Side, ...], depth: int) -> bool:
@@ -111,7 +111,7 @@ def joint_error_is_convex(kind: str, least_margin: float, least_snr: float) -> b
         s, c = _shares(log_snrs)
         g1, g2, ratio, *_ = _shape(kind, c)
         ends = (least_margin * (s * ratio).sqrt() / m, _monotone(arb.log1p, log_snrs))
-        bend, needed = g2 - 2 * g1 * g1, s * ratio * g1 * g1
-        return None if all(m * m * d * (s * s - d * bend) > needed for d in ends) else 0
+        curvature, needed = g2 - 2 * g1 * g1, s * ratio * g1 * g1
+        return None if all(m * m * d * (s * s - d * curvature) > needed for d in ends) else 0
 
     return kind == "unit" or _holds(claim, ((math.log(least_snr), _LOG_SNRS[1]),), depth=25)

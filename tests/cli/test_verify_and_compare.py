@@ -12,8 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fbcopt
-from fbcopt._verify.catalogue import CLAIMS, Claim
-from fbcopt._verify.evidence import Check
+from fbcopt._verify.evidence import CLAIMS, Check, Claim
 
 TESTS = Path(__file__).parents[1]
 DRAWS = TESTS / "data/inputs/per_draw.csv"
@@ -64,13 +63,29 @@ def test_the_table_says_what_each_claim_states_and_how_close_it_came(cli):
     out = cli("verify --sr 0.8,1.5,2.2 --rd 1.1,0.4,3.0 --snr-db 20").out
     assert all(f"  {claim.statement}\n" in out for claim in CLAIMS.values())
     assert "Closest: v0 is 47.30362, at least 13.37431." in out
-    places = [out.index(text) for text in ("A caveat", "algorithm-2-target", "fbcopt's claims")]
+    places = [out.index(text) for text in ("Caveats", "algorithm-2-target", "fbcopt's claims")]
     assert out.index("algorithm-1-update") < places[0] < places[1] < places[2]
     assert max(len(line) for line in out.splitlines() if "fbcopt solve" not in line) <= 80
 
 
+def test_the_basis_is_in_the_table_and_in_the_saved_files(cli, tmp_path):
+    files = [tmp_path / f"verdicts.{suffix}" for suffix in ("csv", "json", "md", "tex")]
+    out = cli("verify --problems 1", *(f"--save={file}" for file in files)).out
+    expected = {
+        "lemma-1": "enclosed",
+        "lemma-3": "sampled",
+        "swapped-convexity": "counterexample",
+        "convex-error": "proved",
+    }
+    for table in (pd.read_csv(files[0]), pd.read_json(files[1])):
+        assert table.set_index("claim").basis[list(expected)].to_dict() == expected
+    for text in (out, *(file.read_text(encoding="utf-8") for file in files[2:])):
+        for claim, basis in expected.items():
+            assert re.search(rf"{claim} .*(holds|refuted)\W+{basis} ", text)
+
+
 def test_an_unexpected_verdict_gives_status_1(cli, monkeypatch):
-    false = Claim("One is zero.", lambda case: [Check("one", 1, "at most", 0, 1)])
+    false = Claim("lemma-2", "One is zero.", lambda case: [Check("one", 1, "at most", 0, 1)])
     monkeypatch.setitem(CLAIMS, "lemma-2", false)
     result = cli("verify --problems 1")
     assert result.status == 1

@@ -1,6 +1,7 @@
 """For every claim, the mathematics behind it is broken, and `verify` changes its verdict."""
 
 import dataclasses
+import re
 import sys
 import warnings
 
@@ -12,8 +13,7 @@ from scipy.special import expit
 import fbcopt
 from fbcopt._model import link, network, tails
 from fbcopt._verify import bracket, claims, convexity, verdicts
-from fbcopt._verify.catalogue import CLAIMS
-from fbcopt._verify.evidence import Case
+from fbcopt._verify.evidence import CLAIMS, Case
 from fbcopt.extend import Convention, Network
 from fbcopt.fading._family import gather
 from fbcopt_formulations import _levels, approximate, linearized, original, swapped
@@ -22,6 +22,7 @@ RISKY = dataclasses.replace(EXAMPLE, snr_db=0, error=0.2)
 FAINT = dataclasses.replace(EXAMPLE, snr_db=-3, blocklength=10)
 LONG = dataclasses.replace(EXAMPLE, snr_db=-10, blocklength=10**6)
 ALONE = fbcopt.Problem([0.8], [1.1], snr_db=20)
+SOUND_ALGORITHM_1 = swapped._algorithm_1
 
 
 def after(owner, name, change):
@@ -111,6 +112,8 @@ def test_the_verdict_changes(monkeypatch, name, problem, broken):
     changed = row(monkeypatch, name, problem)
     assert sound.verdict == sound.expected
     assert {sound.verdict, changed.verdict} == {"holds", "refuted"}
+    for found in (sound, changed):
+        assert (found.basis == "counterexample") == (found.verdict == "refuted")
 
 
 def test_a_bracket_that_spoils_the_solve_hides_no_counterexample(monkeypatch, cli):
@@ -121,8 +124,32 @@ def test_a_bracket_that_spoils_the_solve_hides_no_counterexample(monkeypatch, cl
     monkeypatch.setattr(verdicts, "CLAIMS", {name: CLAIMS[name] for name in ("lemma-3", "lemma-4")})
     result = cli("verify --problems 30 --format json")
     counts = [(r["verdict"], r["checked"], r["skipped"], r["violations"]) for r in result.rows]
-    assert counts == [("holds", 30, 0, 0), ("refuted", 30, 0, false_on)]
+    # Lemma 3 is not blamed, but it has lost its second witness where the bracket misses v0.
+    assert counts == [("inconclusive", 30 - false_on, false_on, 0), ("refuted", 30, 0, false_on)]
     assert result.status == 1
+
+
+def algorithm_1_stopping_early(levels, lower, upper, budget, tolerance):
+    """It accepts a level whose f is up to 0.3% below the budget. At a large n, that is optimal."""
+    SOUND_ALGORITHM_1(levels, lower, upper, budget, 3e-3)
+
+
+@pytest.mark.parametrize(
+    ("broken", "reason"),
+    [
+        (lemma_4_scaled(1, 0.1), "its swapped solution is (failed|inaccurate)"),
+        ((swapped, "_algorithm_1", algorithm_1_stopping_early), "stopped short of v0.* at 0.99"),
+    ],
+    ids=["fails", "stops short"],
+)
+def test_lemma_3_counts_a_lost_second_witness_as_a_skip(monkeypatch, broken, reason):
+    problem = dataclasses.replace(EXAMPLE, blocklength=10**8)
+    assert row(monkeypatch, "lemma-3", problem).verdict == "holds"
+    monkeypatch.setattr(*broken)
+    with pytest.warns(fbcopt.AccuracyWarning, match=f"lemma-3 on 1.*{reason}"):
+        found = row(monkeypatch, "lemma-3", problem)
+    assert (found.verdict, found.checked, found.skipped) == ("unchecked", 0, 1)
+    assert re.search(reason, found.explanation) and "--formulation swapped" in found.explanation
 
 
 @pytest.mark.parametrize(
@@ -134,6 +161,7 @@ def test_a_region_that_cannot_be_proved_does_not_hold(monkeypatch, name, broken)
     with warnings.catch_warnings(action="ignore", category=fbcopt.AccuracyWarning):
         found = row(monkeypatch, name, EXAMPLE)
     assert found.verdict == "unchecked" and "ball arithmetic" in found.explanation
+    assert found.basis == ""
 
 
 @pytest.mark.parametrize("error", [0.45, 1e-9, 1e-18])

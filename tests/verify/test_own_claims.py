@@ -51,6 +51,7 @@ def test_a_failure_is_shrunk_and_can_be_pasted(cli):
 def test_what_counts_as_failing(result, verdict):
     row = only(lambda problem: result, 5)
     assert (row.verdict, row.expected) == (verdict, "holds")
+    assert row.basis == ("sampled" if verdict == "holds" else "counterexample")
     assert (row.problem is None) == (row.counterexample is None) == (verdict == "holds")
 
 

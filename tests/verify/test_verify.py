@@ -10,13 +10,13 @@ from hypothesis import given, settings
 
 import fbcopt
 from fbcopt._verify import claims, events
-from fbcopt._verify.catalogue import CLAIMS, Claim
-from fbcopt._verify.evidence import Case, Check, Skipped
+from fbcopt._verify.evidence import CLAIMS, Case, Check, Claim, Skipped
 from fbcopt.backends import Newton
 
 FALSE = ["swapped-convexity", "algorithm-1-update", "algorithm-2-target"]
 TRUE = [name for name in CLAIMS if name not in FALSE]
 VERDICTS = dict.fromkeys(TRUE, "holds") | dict.fromkeys(FALSE, "refuted")
+WITHOUT_BALLS = dict.fromkeys(TRUE, "sampled") | dict.fromkeys(FALSE, "counterexample")
 ANY = fbcopt.strategies.problems(
     relays=(1, 7),
     gains=(1e-4, 1e4),
@@ -30,13 +30,17 @@ def verdicts(table):
     return dict(zip(table.claim, table.verdict, strict=True))
 
 
+def bases(table):
+    return dict(zip(table.claim, table.basis, strict=True))
+
+
 @settings(max_examples=40)
 @given(ANY)
 def test_the_true_claims_hold(problem):
     case = Case(problem)
     for name in TRUE:
         for check in CLAIMS[name].check(case):
-            assert check.margin >= 0, (name, check)
+            assert not isinstance(check, Check) or check.margin >= 0, (name, check)
 
 
 def test_a_quantity_that_is_not_a_number_fails():
@@ -139,6 +143,7 @@ def test_a_solver_that_fails_refutes_nothing_and_confirms_nothing(monkeypatch, s
             table = fbcopt.verify(problems).set_index("claim")
         assert (table.checked + table.skipped == len(problems)).all()
         assert set(table.verdict[lemmas]) == {verdict} and set(table.skipped[lemmas]) == {1}
+        assert set(table.basis[lemmas]) == {"sampled" if verdict == "inconclusive" else ""}
         assert "fbcopt solve --sr 1,2 --rd 3,4" in table.explanation["lemma-4"]
 
 
@@ -147,7 +152,7 @@ def test_a_violation_counts_though_a_later_check_is_skipped(monkeypatch):
         yield Check("one", 1, "at most", 0, 1)
         raise Skipped("it is hard")
 
-    monkeypatch.setitem(CLAIMS, "lemma-2", Claim("One is zero.", check))
+    monkeypatch.setitem(CLAIMS, "lemma-2", Claim("lemma-2", "One is zero.", check))
     row = fbcopt.verify(EXAMPLE).set_index("claim").loc["lemma-2"]
     assert (row.verdict, row.violations, row.skipped) == ("refuted", 1, 0)
 
@@ -158,3 +163,16 @@ def test_without_ball_arithmetic_it_says_what_is_not_checked(monkeypatch):
     assert verdicts(table) == VERDICTS
     partial = table[table.explanation.str.contains("Not checked: .*pip install python-flint")]
     assert list(partial.claim) == ["lemma-1", "concave-in-n-energy", "convex-error"]
+    assert bases(table) == WITHOUT_BALLS
+
+
+def test_the_basis_says_what_was_done():
+    proved = {"concave-in-n-energy": "proved", "convex-error": "proved"}
+    assert bases(fbcopt.verify(EXAMPLE)) == WITHOUT_BALLS | {"lemma-1": "enclosed"} | proved
+
+
+def test_the_basis_is_the_weakest_among_the_problems():
+    """No proof is run for the unit dispersion."""
+    unit = dataclasses.replace(EXAMPLE, dispersion="unit")
+    for problems in (unit, [EXAMPLE, unit], [unit, EXAMPLE]):
+        assert bases(fbcopt.verify(problems)) == WITHOUT_BALLS | {"lemma-1": "enclosed"}
