@@ -1,4 +1,4 @@
-"""The two halves of a proof: a point that is feasible, and a bound that no point beats."""
+"""The two halves of a proof: a feasible point, and a Lagrangian bound that no point exceeds."""
 
 from collections.abc import Sequence
 
@@ -6,71 +6,87 @@ from flint import arb
 
 from fbcopt._prove import search
 from fbcopt._prove.balls import INFINITY, total
-from fbcopt._prove.links import Loss, Part
+from fbcopt._prove.links import BallVariable, LossAtPoint
 
-_MOST_RETREATS = 100
+_MAX_BACKTRACKS = 100
+
+Variables = Sequence[BallVariable]
+Losses = Sequence[LossAtPoint]
 
 
-def most(parts: Sequence[Part], budget: arb, *, refine: bool = False) -> tuple[arb, arb]:
+def maximum(variables: Variables, budget: arb, *, refine: bool = False) -> tuple[arb, arb]:
     """Enclose the maximum of Σ x subject to Σ loss <= budget.
 
-    The lower end comes from the parts' answers, or with ``refine`` from the KKT point.
+    The lower end comes from the solution's own point, or with ``refine`` from the KKT point.
     """
-    slope, losses = search.balance(parts, search.over_budget(budget))
-    dual = budget / slope + _best_gains(parts, losses, slope)
-    point = [loss.x for loss in losses] if refine else [part.answer for part in parts]
-    ceilings = total(part.high for part in parts)
-    return _feasible_sum(parts, point, budget), dual.upper().min(ceilings.upper())
+
+    def log_excess(losses: Losses, free: Losses) -> tuple[arb, arb]:
+        spent = total(loss.value for loss in losses)
+        return (spent / budget).log(), total(f.slope * f.slope / f.curvature for f in free) / spent
+
+    slope, losses = search.kkt_point(variables, log_excess)
+    dual = budget / slope + _subproblems(variables, losses, slope)
+    point = [loss.x for loss in losses] if refine else [one.answer for one in variables]
+    unconstrained = total(one.high for one in variables)
+    return _feasible_sum(variables, point, budget), dual.upper().min(unconstrained.upper())
 
 
-def least_loss(parts: Sequence[Part], energy: float) -> arb:
+def least_loss(variables: Variables, energy: float) -> arb:
     """A lower bound on Σ loss over the powers that sum to at most the energy."""
-    slope, losses = search.balance(parts, search.under_energy(energy))
-    dual = -slope * (energy + _best_gains(parts, losses, slope))
-    at_peak = total(part.loss(part.low).value for part in parts)
+
+    def unused_share(losses: Losses, free: Losses) -> tuple[arb, arb]:
+        unused = energy + total(loss.x for loss in losses)
+        return unused / energy, total(f.slope / f.curvature for f in free) / energy
+
+    slope, losses = search.kkt_point(variables, unused_share)
+    dual = -slope * (energy + _subproblems(variables, losses, slope))
+    at_peak = total(one.loss(one.low).value for one in variables)
     return dual.lower().max(at_peak.lower()).max(arb(0))
 
 
-def _best_gains(parts: Sequence[Part], losses: Sequence[Loss], slope: arb) -> arb:
-    """An upper bound on Σ max over x of [x − loss(x)/slope], for any slope > 0 and any points.
+def _subproblems(variables: Variables, losses: Losses, slope: arb) -> arb:
+    """An upper bound on the sum of the Lagrangian subproblems, max over x of x − loss(x)/slope.
 
-    A convex loss is above its tangent and above 0. With the larger of those in its place, the
-    maximum is where they cross, or as near as x may go, or else at the top of x's range.
+    It is valid for any slope > 0 and any points. A convex loss is above its tangent and above 0.
+    With the larger of those two in its place, the maximum is at their crossing, clipped to the
+    range of x, or else at the top of that range.
     """
 
-    def gain(part: Part, loss: Loss) -> arb:
+    def bound(variable: BallVariable, loss: LossAtPoint) -> arb:
+        low, high = variable.low, variable.high
         if not loss.slope > 0:
-            return part.high
+            return high
 
         def relaxed(x: arb) -> arb:
             return x - (loss.value + loss.slope * (x - loss.x)).max(arb(0)) / slope
 
-        crossing = (loss.x - loss.value / loss.slope).min(part.high)
-        crossing = crossing.max(part.low) if part.low.is_finite() else crossing
-        # Arb knows a vanishing loss only roughly, and the crossing's ball can then be vast.
-        return relaxed(crossing).max(relaxed(part.high)).upper().min(part.high.upper())
+        crossing = (loss.x - loss.value / loss.slope).min(high)
+        crossing = crossing.max(low) if low.is_finite() else crossing
+        # Arb encloses a tiny loss only roughly, and the crossing's ball can then be very wide.
+        return relaxed(crossing).max(relaxed(high)).upper().min(high.upper())
 
-    return total(map(gain, parts, losses))
+    return total(map(bound, variables, losses))
 
 
-def _feasible_sum(parts: Sequence[Part], point: Sequence[arb], budget: arb) -> arb:
-    """Σ x at the point, lowered until it is proved feasible; −∞ if it never is."""
-    floors, ceilings = [part.low.upper() for part in parts], [part.high.lower() for part in parts]
-    if not all(floor <= ceiling for floor, ceiling in zip(floors, ceilings, strict=True)):
+def _feasible_sum(variables: Variables, point: Sequence[arb], budget: arb) -> arb:
+    """Σ x at the point, which is lowered until it is proved feasible; −∞ if it never is."""
+    lows, highs = [one.low.upper() for one in variables], [one.high.lower() for one in variables]
+    if not all(low <= high for low, high in zip(lows, highs, strict=True)):
         return -INFINITY
-    point = list(map(min, point, ceilings))
-    for _ in range(_MOST_RETREATS):
-        point = list(map(max, point, floors))
-        losses = [part.loss(x) for part, x in zip(parts, point, strict=True)]
+    point = list(map(min, point, highs))
+    for _ in range(_MAX_BACKTRACKS):
+        point = list(map(max, point, lows))
+        losses = [one.loss(x) for one, x in zip(variables, point, strict=True)]
         excess = total(loss.value for loss in losses) - budget
         if excess <= 0:
             return total(point)
-        # Twice a Newton step on the logarithm of the loss that can still be shed.
-        free = [k for k, floor in enumerate(floors) if point[k] > floor]
+        # Twice a Newton step on the logarithm of the loss of the variables that can still move.
+        free = [k for k, low in enumerate(lows) if point[k] > low]
+        scales = [one.step_scale(x) for one, x in zip(variables, point, strict=True)]
         spent = total(losses[k].value for k in free)
-        slope = total(losses[k].slope * parts[k].stride(point[k]) for k in free)
+        slope = total(losses[k].slope * scales[k] for k in free)
         step = -2 * (-excess / spent).log1p().lower() * spent / slope
         if not step > 0:
             break
-        point = [(x - step * part.stride(x)).lower() for part, x in zip(parts, point, strict=True)]
+        point = [(x - step * scale).lower() for x, scale in zip(point, scales, strict=True)]
     return -INFINITY

@@ -1,7 +1,7 @@
-"""The model in ball arithmetic, from a problem's own numbers: the twin of `_model/link.py`.
+"""The model in ball arithmetic, written independently of `_model/link.py`.
 
-Each programme is separable. A `Part` is one of its variables x, with the links that it moves. x is
-a rate or a negated power, so more of it is always better, and always raises the part's loss.
+Each programme is separable. A `BallVariable` is one of its variables x, with the links that depend
+on it. x is a rate or a negated power, so a larger x improves the objective and increases the loss.
 """
 
 import abc
@@ -15,7 +15,7 @@ from fbcopt import InputError, Problem, Solution
 from fbcopt._prove.balls import INFINITY
 
 # Where the search for the dual bound looks. A narrower range could only loosen the bound.
-_DEEPEST_MARGIN = 40
+_LARGEST_MARGIN = 40
 _POWER_RATIO = 16
 
 
@@ -45,7 +45,7 @@ def dispersion_shape(kind: str, s: arb, c: arb) -> tuple[arb, arb, arb]:
     return s * (1 + c) / (2 if kind == "half" else 1), c * share, 3 * share * share
 
 
-class _Link:
+class _BallLink:
     """C and sqrt(V/n) at one SNR. ``bits`` is h·log2(e)."""
 
     def __init__(self, problem: Problem, snr: arb, blocklength: int) -> None:
@@ -56,21 +56,26 @@ class _Link:
         self.scale = (self.bits * v / (blocklength * arb.const_log2())).sqrt()
 
 
-class Loss(NamedTuple):
-    """A part's Σ T(z) at x, with its first two derivatives."""
+class LossAtPoint(NamedTuple):
+    """A variable's loss Σ T(z) at x, with its first two derivatives."""
 
     x: arb
     value: arb
     slope: arb
-    bend: arb
+    curvature: arb
 
 
-class Part(abc.ABC):
-    """A variable whose loss is convex and rising from ``low`` to ``high``.
+class BallVariable(abc.ABC):
+    """A variable whose loss is convex and increasing from ``low`` to ``high``.
 
-    Attributes:
-        answer: Its value in the solution.
-        search: Two exact points between which its optimum is sought.
+    Attributes
+    ----------
+    tail : str
+        The loss T of one link: "q" for Q(z), or "log" for −log(1 − Q(z)).
+    answer : arb
+        Its value in the solution.
+    search : tuple of arb
+        Two exact points between which its optimum is sought.
     """
 
     tail: str
@@ -84,32 +89,33 @@ class Part(abc.ABC):
         """z on each link, with its first two derivatives in x."""
 
     @abc.abstractmethod
-    def stride(self, x: arb) -> arb:
-        """How far it gives way, against the other parts, when a point is infeasible."""
+    def step_scale(self, x: arb) -> arb:
+        """Its relative step length, when an infeasible point is moved towards feasibility."""
 
-    def loss(self, x: arb) -> Loss:
-        value = slope = bend = arb(0)
+    def loss(self, x: arb) -> LossAtPoint:
+        value = slope = curvature = arb(0)
         root_half, root_two_pi = arb(0.5).sqrt(), (2 * arb.pi()).sqrt()
         for z, dz, ddz in self.margins(x):
-            q, fall = (z * root_half).erfc() / 2, (-z * z / 2).exp() / root_two_pi  # fall is −T′
+            # `decrease` is −T′(z), and `ratio` is −T″(z)/T′(z).
+            q, decrease = (z * root_half).erfc() / 2, (-z * z / 2).exp() / root_two_pi
             if self.tail == "q":
-                value, curve = value + q, z
+                value, ratio = value + q, z
             else:
                 success = 1 - q if z > 0 else (-z * root_half).erfc() / 2
                 value -= (-q).log1p() if z > 0 else success.log()
-                fall /= success
-                curve = z + fall
-            slope -= fall * dz
-            bend += fall * (curve * dz * dz - ddz)
-        return Loss(x, value, slope, bend)
+                decrease /= success
+                ratio = z + decrease
+            slope -= decrease * dz
+            curvature += decrease * (ratio * dz * dz - ddz)
+        return LossAtPoint(x, value, slope, curvature)
 
     @functools.cached_property
-    def ends(self) -> tuple[Loss, Loss]:
+    def ends(self) -> tuple[LossAtPoint, LossAtPoint]:
         """The loss at both ends of the search."""
         return self.loss(self.search[0]), self.loss(self.search[1])
 
 
-class Rate(Part):
+class RateVariable(BallVariable):
     """x is a rate less the log term, at most that at which some z is 0.
 
     In the limit of a gain of 0, a link has no loss but keeps x at or below its capacity of 0.
@@ -118,23 +124,22 @@ class Rate(Part):
     def __init__(
         self, problem: Problem, snrs: Sequence[arb], tail: str, rate: float, low: arb = -INFINITY
     ) -> None:
-        links = [_Link(problem, snr, problem.blocklength) for snr in snrs]
+        links = [_BallLink(problem, snr, problem.blocklength) for snr in snrs]
         self._links = [(link.center, -1 / link.scale) for link in links if not link.scale.is_zero()]
         self.tail, self.low = tail, low
         self.high = functools.reduce(arb.min, (link.center for link in links))
         self.answer = (rate - offset(problem, problem.blocklength)).mid()
-        deepest = min((link.center - _DEEPEST_MARGIN * link.scale).mid() for link in links)
-        self.search = min(max(deepest, low.upper()), self.high.lower()), self.high.lower()
+        lowest = min((link.center - _LARGEST_MARGIN * link.scale).mid() for link in links)
+        self.search = min(max(lowest, low.upper()), self.high.lower()), self.high.lower()
 
     def margins(self, x: arb) -> Iterator[tuple[arb, arb, arb]]:
-        straight = arb(0)
-        return (((x - center) * dz, dz, straight) for center, dz in self._links)
+        return (((x - center) * dz, dz, arb(0)) for center, dz in self._links)
 
-    def stride(self, x: arb) -> arb:
+    def step_scale(self, x: arb) -> arb:
         return arb(1)
 
 
-class Power(Part):
+class PowerVariable(BallVariable):
     """x is a sender's power, negated. Its margins are concave: docs/atoms.md derives that."""
 
     tail = "log"
@@ -152,9 +157,9 @@ class Power(Part):
 
     def margins(self, x: arb) -> Iterator[tuple[arb, arb, arb]]:
         for snr in self._snrs:
-            link = _Link(self._problem, -x * snr, self._n)
+            link = _BallLink(self._problem, -x * snr, self._n)
             z, rise = (link.center - self._rate) / link.scale, link.bits * link.s / link.scale
             yield z, (rise - link.g1 * z) / x, (link.g2 * z - rise * (link.s + 2 * link.g1)) / x / x
 
-    def stride(self, x: arb) -> arb:
+    def step_scale(self, x: arb) -> arb:
         return -x

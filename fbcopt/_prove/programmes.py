@@ -10,10 +10,10 @@ from flint import arb
 from fbcopt import Solution
 from fbcopt._prove import duality
 from fbcopt._prove.balls import INFINITY, total
-from fbcopt._prove.links import Power, Rate, decodings, offset
+from fbcopt._prove.links import PowerVariable, RateVariable, decodings, offset
 
-_HEARD = 1e-12  # by which a minimum rate clears the silent threshold
-_SHORTEST, _LONGEST = 10, 10**9
+_ABOVE_SILENT = 1e-12  # the least distance of a minimum rate above the silent threshold
+_SHORTEST, _LONGEST = 10, 10**9  # the range of blocklengths
 
 
 def log_budget(solution: Solution) -> arb:
@@ -21,17 +21,17 @@ def log_budget(solution: Solution) -> arb:
     return -arb(-solution.problem.error).log1p()
 
 
-def rates(solution: Solution, tail: str, least_snr: float = 0) -> list[Rate]:
+def rates(solution: Solution, tail: str, least_snr: float = 0) -> list[RateVariable]:
     """A variable for each message's rate."""
     problem = solution.problem
     log_term = offset(problem, problem.blocklength)
-    floors = [
-        (least - log_term).max(arb(_HEARD)) if least else -INFINITY
+    lows = [
+        (least - log_term).max(arb(_ABOVE_SILENT)) if least else -INFINITY
         for least in _per_message(solution, "min_rate")
     ]
     answers = solution.raw_rates[solution.order].tolist()
-    messages = zip(decodings(solution, least_snr), answers, floors, strict=True)
-    return [Rate(problem, snrs, tail, rate, floor) for snrs, rate, floor in messages]
+    messages = zip(decodings(solution, least_snr), answers, lows, strict=True)
+    return [RateVariable(problem, snrs, tail, rate, low) for snrs, rate, low in messages]
 
 
 def throughput(solution: Solution, summed: arb) -> arb:
@@ -40,27 +40,23 @@ def throughput(solution: Solution, summed: arb) -> arb:
     return (summed + relays * offset(problem, problem.blocklength)) / (relays + 1)
 
 
-def _original(solution: Solution) -> tuple[arb, arb]:
-    return _throughput(solution, "log", log_budget(solution))
-
-
-def _linearized(solution: Solution) -> tuple[arb, arb]:
-    return _throughput(solution, "q", arb(_option(solution, "budget") or solution.problem.error))
-
-
-def _approximate(solution: Solution) -> tuple[arb, arb]:
-    return _throughput(solution, "q", arb(solution.details["budget"]))
-
-
-def _throughput(solution: Solution, tail: str, budget: arb) -> tuple[arb, arb]:
-    low, high = duality.most(rates(solution, tail), budget)
+def _throughput(solution: Solution) -> tuple[arb, arb]:
+    if solution.formulation == "original":
+        tail, budget = "log", log_budget(solution)
+    elif solution.formulation == "approximate":
+        tail, budget = "q", arb(solution.details["budget"])
+    else:
+        tail, budget = "q", arb(_option(solution, "budget") or solution.problem.error)
+    low, high = duality.maximum(rates(solution, tail), budget)
     return throughput(solution, low), throughput(solution, high)
 
 
 def _max_min(solution: Solution) -> tuple[arb, arb]:
     problem = solution.problem
     snrs = [snr for message in decodings(solution) for snr in message]
-    low, high = duality.most([Rate(problem, snrs, "log", solution.objective)], log_budget(solution))
+    low, high = duality.maximum(
+        [RateVariable(problem, snrs, "log", solution.objective)], log_budget(solution)
+    )
     log_term = offset(problem, problem.blocklength)
     return low + log_term, high + log_term
 
@@ -68,7 +64,7 @@ def _max_min(solution: Solution) -> tuple[arb, arb]:
 def _least_energy(solution: Solution) -> tuple[arb, arb]:
     peak = _option(solution, "peak_power") or math.inf
     source, relays = _senders(solution, solution.problem.blocklength, peak)
-    low, high = duality.most(source + relays, log_budget(solution))
+    low, high = duality.maximum(source + relays, log_budget(solution))
     return -high, -low
 
 
@@ -97,19 +93,21 @@ def _doubling(limit: int) -> Iterator[int]:
 
 
 def _least_loss(solution: Solution, n: int) -> arb:
-    return total(duality.least_loss(senders, energy) for senders, energy in _pools(solution, n))
+    return total(
+        duality.least_loss(senders, energy) for senders, energy in _energy_groups(solution, n)
+    )
 
 
 def _answers_loss(solution: Solution, n: int) -> arb:
     """The loss at the solution's powers, scaled down if they exceed an energy."""
     loss = arb(0)
-    for senders, energy in _pools(solution, n):
+    for senders, energy in _energy_groups(solution, n):
         share = (-energy / total(sender.answer for sender in senders)).min(arb(1))
         loss += total(sender.loss(share * sender.answer).value for sender in senders)
     return loss
 
 
-def _pools(solution: Solution, n: int) -> list[tuple[list[Power], float]]:
+def _energy_groups(solution: Solution, n: int) -> list[tuple[list[PowerVariable], float]]:
     """The senders that share an energy: all of them, or the source's and the relays' apart."""
     count = len(solution.order)
     budgets = [_option(solution, name) for name in ("source_budget", "relay_budget")]
@@ -120,14 +118,20 @@ def _pools(solution: Solution, n: int) -> list[tuple[list[Power], float]]:
     return list(zip(groups, energies, strict=True)) if source else []
 
 
-def _senders(solution: Solution, n: int, peak: float) -> tuple[list[Power], list[Power]]:
+def _senders(
+    solution: Solution, n: int, peak: float
+) -> tuple[list[PowerVariable], list[PowerVariable]]:
     """The source's power for each message that is sent, and the power of its relay."""
     problem, source, relays = solution.problem, [], []
     messages = zip(solution.order, decodings(solution), _per_message(solution, "bits"), strict=True)
     for relay, snrs, bits in messages:
         if bits:
-            source.append(Power(problem, snrs[:-1], bits, n, solution.source_power[relay], peak))
-            relays.append(Power(problem, snrs[-1:], bits, n, solution.relay_power[relay], peak))
+            source.append(
+                PowerVariable(problem, snrs[:-1], bits, n, solution.source_power[relay], peak)
+            )
+            relays.append(
+                PowerVariable(problem, snrs[-1:], bits, n, solution.relay_power[relay], peak)
+            )
     return source, relays
 
 
@@ -142,10 +146,7 @@ def _per_message(solution: Solution, name: str) -> list[float]:
 
 
 ENCLOSURES: dict[str, Callable[[Solution], tuple[arb, arb]]] = {
-    "original": _original,
-    "linearized": _linearized,
-    "swapped": _linearized,
-    "approximate": _approximate,
+    **dict.fromkeys(("original", "linearized", "swapped", "approximate"), _throughput),
     "max-min": _max_min,
     "least-energy": _least_energy,
     "least-error": _least_error,

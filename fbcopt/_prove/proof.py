@@ -1,4 +1,4 @@
-"""`prove`: what can be proved, and one draw after another."""
+"""`prove`: it checks its arguments, and encloses the optimum of each draw."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,28 +24,52 @@ def has_flint() -> bool:
 def prove(
     solution: Solution, *, progress: Callable[[int, int], None] | None = None
 ) -> tuple[Any, Any]:
-    """Enclose the optimal ``objective`` of a solution's programme, in ball arithmetic.
+    r"""Enclose the optimal ``objective`` of a solution's problem, in ball arithmetic.
 
-    The programme is rebuilt from the problem's gains and settings and the formulation's options,
-    each float being taken as exact. It is that of the solution's relays, in its order. One end is
-    the value of the answer, moved until it is provably feasible, or is infinite if no such point
-    is found. The other is a dual bound. So a poor answer gives a wide enclosure, never a false one.
+    The optimisation problem is rebuilt from the gains, the settings and the formulation's options,
+    for the solution's relays and their order. Each float is taken as exact. When the problem is to
+    maximise :math:`\sum_k x_k` subject to :math:`\sum_k L_k(x_k) \le B`, the enclosure is
 
-    It serves every built-in formulation but "power", on any backend. A gain of 0 is the limit of
-    a small one. The budget of "approximate" is the one that it chose, ``details["budget"]``. As in
-    `fbcopt.solve`, a ``min_rate`` is at least 1e-12 above the silent threshold, and no link errs
-    with a chance above ½. That binds only where "approximate" chose a budget above ½.
+    .. math::
 
-    Args:
-        solution: One draw or a batch.
-        progress: Called with the draws done and their number.
+        \sum_k \hat{x}_k \le \text{optimum}
+        \le \lambda B + \sum_k \max_x \left[ x - \lambda L_k(x) \right].
 
-    Returns:
-        ``(low, high)``, rounded outwards. For a batch they are arrays, and hold NaN where the
-        ``objective`` does: in the draws that are "infeasible" or "failed".
+    Here :math:`\hat{x}` is the solution's point, moved until it is provably feasible, and
+    :math:`\lambda > 0` is a multiplier. So a poor solution gives a wide enclosure, but never a
+    false one. If no feasible point is found, that end is infinite.
 
+    Parameters
+    ----------
+    solution : Solution
+        One draw or a batch, from any backend and any built-in formulation except "power".
+    progress : callable, optional
+        Called with the number of draws that are done, and their total.
+
+    Returns
+    -------
+    low, high : float or numpy.ndarray
+        The two ends, rounded outwards, in the unit of ``solution.objective``. For a batch they are
+        arrays, with NaN in the draws that are "infeasible" or "failed".
+
+    Raises
+    ------
+    InputError
+        If python-flint is not installed, if the formulation is "power" or your own, if a single
+        draw has no answer, or if a payload is within rounding of log2(n)/2 bits.
+
+    Notes
+    -----
+    A gain of 0 is the limit of a small gain. The budget of "approximate" is the one that it chose,
+    ``details["budget"]``. As in `fbcopt.solve`, a ``min_rate`` is at least 1e-12 above the silent
+    threshold, and no link has an error above ½. That last limit matters only if "approximate" chose
+    a budget above ½.
+
+    Examples
+    --------
     >>> import fbcopt
-    >>> low, high = prove(fbcopt.solve(fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3], snr_db=20)))
+    >>> problem = fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3], snr_db=20)
+    >>> low, high = fbcopt.prove(fbcopt.solve(problem))
     >>> round(low, 12), round(high, 12)
     (4.669062052115, 4.669062052115)
     """
@@ -69,10 +93,9 @@ def prove(
     ends = np.full((2, problem.draws), np.nan)
     for draw in range(problem.draws):
         if answered[draw]:
+            single = solution[draw] if problem.batched else solution
             with balls.precise():
-                low, high = programmes.ENCLOSURES[name](
-                    solution[draw] if problem.batched else solution
-                )
+                low, high = programmes.ENCLOSURES[name](single)
                 ends[:, draw] = balls.below(low), -balls.below(-high)
         progress(draw + 1, problem.draws)
     low, high = ends + 0.0  # which turns −0 into 0

@@ -23,7 +23,8 @@ def lemma_1(case: Case) -> Evidence:
     start, error = case.answer("original"), arb(case.problem.error)
 
     def optimum(tail: str, budget: arb) -> arb:
-        low, high = duality.most(programmes.rates(start, tail, _LEAST_SNR), budget, refine=True)
+        rates = programmes.rates(start, tail, _LEAST_SNR)
+        low, high = duality.maximum(rates, budget, refine=True)
         return low.union(high)
 
     with balls.precise():

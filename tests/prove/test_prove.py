@@ -242,16 +242,16 @@ def test_a_wrong_blocklength_is_not_confirmed(wrong):
 
 
 @pytest.mark.parametrize("name", ["original", "least-energy", "least-error"])
-def test_the_bound_needs_no_good_price(monkeypatch, name):
+def test_the_bound_needs_no_good_multiplier(monkeypatch, name):
     solution = solve(PAIR, name, **({} if name == "original" else {"bits": 300}))
     low, high = fbcopt.prove(solution)
-    balance = search.balance
+    sound = search.kkt_point
     for factor in (0.01, 0.99, 1.01, 100):
 
-        def mispriced(parts, excess, factor=factor):
-            return balance(parts, excess)[0] * factor, [p.loss(p.answer - 0.01) for p in parts]
+        def perturbed(parts, residual, factor=factor):
+            return sound(parts, residual)[0] * factor, [p.loss(p.answer - 0.01) for p in parts]
 
-        monkeypatch.setattr(search, "balance", mispriced)
+        monkeypatch.setattr(search, "kkt_point", perturbed)
         lower, higher = fbcopt.prove(solution)
         assert lower <= low and high <= higher and (lower, higher) != (low, high)
 
