@@ -19,7 +19,7 @@ _RANGES = {
     "bits": (-1e300, 1e300, "finite"),
     "rates": (-1e300, 1e300, "finite"),
     "powers": (0.0, 1e300, "finite and not negative"),
-    "z": (-np.inf, np.inf, "a number"),
+    "z": (-np.inf, np.inf, "a number, not NaN"),
 }
 
 
@@ -31,11 +31,15 @@ def prepared(**given: Any) -> list[Any]:
     except ValueError:
         shapes = ", ".join(f"{name} {one.shape}" for name, one in expressions.items())
         raise InputError(f"the arguments' shapes do not broadcast: {shapes}") from None
-    return [_spread(one, shape) for one in expressions.values()]
+    return [_broadcast(one, shape) for one in expressions.values()]
 
 
 def in_parts(axis: Any, **given: Any) -> tuple[int, list[Any]]:
-    """The same for a power, a load and a blocklength, where the load is of a whole codeword."""
+    """The axis, and the arguments of codewords whose parts lie along it.
+
+    The first and the last argument are each part's SNR or energy, and its blocklength. The second
+    is the whole codeword's rate, bits or error.
+    """
     name = list(given)[1]
     load = expression(name, given.pop(name))
     power, n = prepared(**given)
@@ -44,7 +48,7 @@ def in_parts(axis: Any, **given: Any) -> tuple[int, list[Any]]:
     axis = checks.whole("axis", axis, -power.ndim, power.ndim - 1) % power.ndim
     whole = power.shape[:axis] + power.shape[axis + 1 :]
     try:
-        return axis, [power, _spread(load, whole), n]
+        return axis, [power, _broadcast(load, whole), n]
     except ValueError:
         raise InputError(
             f"with axis, {name} is a whole codeword's, so it must broadcast to the shape {whole}; "
@@ -88,7 +92,8 @@ class _Within:
         return values
 
 
-def _spread(one: Any, shape: tuple[int, ...]) -> Any:
+def _broadcast(one: Any, shape: tuple[int, ...]) -> Any:
+    """Broadcast an expression by indexing, which every backend of CVXPY can compile."""
     if one.shape == shape:
         return one
     if isinstance(one, cp.Constant):

@@ -3,13 +3,15 @@
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from fbcopt._base.errors import InputError
 from fbcopt.dcp._expression import Atom, atoms_in, nodes_in, reserve_ids
+from fbcopt.dcp._nonconvex.atom import advice_in
 
-# A model of this size takes about a minute, and a gigabyte.
+# A model of 10,000 links takes about 8 s, so one beyond these limits would take minutes.
 MOST_ATOM_ELEMENTS, MOST_VARIABLES = 100_000, 1_000_000
 # CVXPY converts what is inside these by itself, and the atoms have no conic form for it.
 _WRAPPERS = {
@@ -41,9 +43,9 @@ def check_model(model: Any) -> None:
     variables = sum(node.size for node in nodes if isinstance(node, cp.Variable))
     if not variables:
         raise InputError("the model has no variable; a constant's .value is exact already")
-    tops = [node for node in nodes if isinstance(node, Atom) and not node.is_constant()]
-    inner = {id(node.args[0]) for node in tops}  # An error is Q of a margin, and counts once.
-    elements = sum(node.size for node in tops if id(node) not in inner)
+    atoms = [node for node in nodes if isinstance(node, Atom) and not node.is_constant()]
+    inner = {id(atom.args[0]) for atom in atoms}  # An error is Q of a margin, and counts once.
+    elements = sum(atom.size for atom in atoms if id(atom) not in inner)
     if elements > MOST_ATOM_ELEMENTS or variables > MOST_VARIABLES:
         raise InputError(
             f"the model has {elements:,} elements of atoms and {variables:,} variables, and "
@@ -68,3 +70,39 @@ def _check_ids(nodes: list[Any]) -> None:
                 "one was unpickled apart from the other. Pickle a model as a whole, and load it "
                 "before you make the variables that you add to it"
             )
+
+
+def check_rules(model: Any) -> None:
+    """Refuse a model that breaks the DCP rules, with advice on how to keep them."""
+    parts = {f"constraint {index}": one for index, one in enumerate(model.constraints)}
+    for name, part in {"the objective": model.objective, **parts}.items():
+        if not part.is_dcp():
+            raise InputError(
+                f"{name} does not follow the DCP rules{_fault(part)}. Or solve the model as it "
+                "is, with dcp.solve(model, nonconvex=True)"
+            )
+
+
+def _fault(part: Any) -> str:
+    """Where the rules are broken, and how to keep them."""
+    if advice := advice_in(part):
+        return f": {_short(part)}. {advice}"
+    for atom in reversed(atoms_in(part)):
+        if not atom.is_dcp():
+            return (
+                f" in an argument of {_short(atom)}. A margin, an SNR or an energy must be affine "
+                "or concave, and a rate affine or convex. For a product n * p, make the energy the "
+                "variable; an SNR with variable interference is not convex"
+            )
+    return (
+        f": {_short(part)}. q, loss and error are convex, so limit or minimise them, as in "
+        "cp.sum(dcp.q(z)) <= 1e-9; for a product of successes write cp.sum(dcp.loss(z)) <= "
+        "-log1p(-error). margin and rate are concave, so demand or maximise them. For goodput, "
+        "maximise cp.log(rate) - dcp.loss(z)"
+    )
+
+
+def _short(part: Any) -> str:
+    with np.printoptions(threshold=2, edgeitems=1, precision=3):
+        text = " ".join(str(part).split())
+    return text if len(text) <= 120 else f"{text[:70]} ... {text[-45:]}"

@@ -42,11 +42,11 @@ class Atom(Elementwise):  # type: ignore[misc]
     @property
     def varying(self) -> list[Any]:
         """The arguments that are the curve's variables."""
-        return list(self.args[: len(self.kind.trends)])
+        return list(self.args[: len(self.kind.monotonicity)])
 
     def curve(self, values: Sequence[Any] | None = None) -> Curve:
         """The curve, at these values of all the arguments, or else at their present ones."""
-        count = len(self.kind.trends)
+        count = len(self.kind.monotonicity)
         fixed = [a.value for a in self.args[count:]] if values is None else values[count:]
         constants = np.array([flat(one) for one in fixed]).reshape(len(fixed), self.size)
         curve: Curve = self.kind(constants, self.convention)
@@ -56,7 +56,7 @@ class Atom(Elementwise):  # type: ignore[misc]
         if any(value is None for value in values):
             return None
         with np.errstate(all="ignore"):
-            found = self.curve(values).value(*map(flat, values[: len(self.kind.trends)]))
+            found = self.curve(values).value(*map(flat, values[: len(self.kind.monotonicity)]))
         return found.reshape(self.shape, order="F")
 
     def sign_from_args(self) -> tuple[bool, bool]:
@@ -69,18 +69,18 @@ class Atom(Elementwise):  # type: ignore[misc]
         return not self.kind.convex
 
     def is_incr(self, index: int) -> bool:
-        return bool(self.kind.trends[index : index + 1] == (1,))
+        return bool(self.kind.monotonicity[index : index + 1] == (1,))
 
     def is_decr(self, index: int) -> bool:
-        return bool(self.kind.trends[index : index + 1] == (-1,))
+        return bool(self.kind.monotonicity[index : index + 1] == (-1,))
 
     def _grad(self, values: Sequence[Any]) -> list[Any]:
-        slopes = self.curve(values).gradient(*map(flat, values[: len(self.kind.trends)]))
+        slopes = self.curve(values).gradient(*map(flat, values[: len(self.kind.monotonicity)]))
         slopes += [np.zeros(self.size)] * (len(self.args) - len(slopes))
         return [sparse.diags_array(slope, format="csc") for slope in slopes]
 
     def _domain(self) -> list[Any]:
-        ranges = zip(self.varying, self.curve().ranges(), strict=False)
+        ranges = zip(self.varying, self.kind.ranges, strict=False)
         return [argument >= low for argument, (low, _) in ranges if low > -np.inf]
 
     def graph_implementation(self, *_: Any, **__: Any) -> Any:
@@ -91,7 +91,7 @@ class Atom(Elementwise):  # type: ignore[misc]
 
 
 class Computed(Elementwise):  # type: ignore[misc]
-    """A function of parameters of one shape, which follows their values."""
+    """A function of expressions of one shape, which follows their values and has no curvature."""
 
     def __init__(self, *parts: Any) -> None:
         *arguments, self.function, self.label_text, self.positive = parts
@@ -129,7 +129,7 @@ def computed(
 def atom(kind: type[Curve], label: str, *arguments: Any, convention: Convention) -> Atom:
     """An atom, whose constants are checked now unless they are parameters."""
     made = Atom(*arguments, kind, convention, label)
-    if not any(constant.parameters() for constant in arguments[len(kind.trends) :]):
+    if not any(constant.parameters() for constant in arguments[len(kind.monotonicity) :]):
         made.curve().check()
     return made
 

@@ -40,10 +40,9 @@ class _Terms(NamedTuple):
 def violation(model: Any, implied: Sequence[Any] = ()) -> float:
     """The worst relative excess over the model's constraints, and over some further ones."""
     known: dict[int, _Terms] = {}
+    constraints = [*model.constraints, *implied]
     with np.errstate(all="ignore"):
-        excesses = [
-            np.max(_excess(one, known), initial=0) for one in [*model.constraints, *implied]
-        ]
+        excesses = [np.max(_excess(one, known), initial=0) for one in constraints]
     worst = float(np.max(excesses, initial=0.0))
     return math.inf if math.isnan(worst) else worst
 
@@ -75,11 +74,8 @@ def _evaluate(node: Any, known: dict[int, _Terms]) -> _Terms:
 
 
 def _terms(node: Any, known: dict[int, _Terms]) -> _Terms:
-    if (
-        (constant := node.is_constant())
-        or not isinstance(node, cp.atoms.atom.Atom)
-        or 0 in node.shape
-    ):
+    constant = node.is_constant()
+    if constant or not isinstance(node, cp.atoms.atom.Atom) or 0 in node.shape:
         return _Terms(value := node.value, abs(value), None, not constant)
     parts = [_evaluate(argument, known) for argument in node.args]
     size = abs(value := node.numeric([part.value for part in parts]))

@@ -1,4 +1,4 @@
-"""A line on standard error every ten seconds, for as long as a solve lasts."""
+"""A line of progress on standard error at intervals, for as long as a solve lasts."""
 
 import contextlib
 import logging
@@ -9,21 +9,23 @@ from collections.abc import Callable, Iterator
 
 from fbcopt._base.names import HARMLESS_THREAD
 
-_SECONDS = 10.0
 _LOG = logging.getLogger("fbcopt.progress.dcp")
 
 
 @contextlib.contextmanager
-def reporting(describe: Callable[[], str]) -> Iterator[None]:
-    """The line comes from a thread, so one long call of a solver cannot keep it back.
+def reporting(describe: Callable[[], str], first: float, interval: float) -> Iterator[None]:
+    """Show a line after ``first`` seconds, and then at each interval.
 
-    If the logger "fbcopt.progress" has been given a level, the line goes there instead.
+    The line comes from a thread, so one long call of a solver cannot delay it. It goes to the log
+    instead if the logger "fbcopt.progress" has been given a level, or is enabled for INFO.
     """
     began, ended = time.monotonic(), threading.Event()
 
     def report() -> None:
-        while not ended.wait(_SECONDS):
-            if logging.getLogger("fbcopt.progress").level != logging.NOTSET:
+        wait = first
+        while not ended.wait(wait):
+            wait = interval
+            if logging.getLogger("fbcopt.progress").level or _LOG.isEnabledFor(logging.INFO):
                 _LOG.info("%s", describe())
             elif sys.stderr is not None:
                 print(f"fbcopt: {describe()} ({time.monotonic() - began:.0f} s)", file=sys.stderr)

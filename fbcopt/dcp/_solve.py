@@ -1,4 +1,8 @@
-"""`solve`: checks a model and the settings, and gives them to the convex or the global solver."""
+"""`solve`: checks a model and the settings, and gives them to one of two solvers.
+
+`_convex` takes a model that follows the DCP rules. With ``nonconvex=True``, `_nonconvex` searches
+any other model, and any model that `_convex` has left unsettled.
+"""
 
 import dataclasses
 import math
@@ -11,10 +15,8 @@ import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.errors import AccuracyWarning, InputError
-from fbcopt.dcp._checks import check_model
+from fbcopt.dcp._checks import check_model, check_rules
 from fbcopt.dcp._convex import solve_convex
-from fbcopt.dcp._expression import atoms_in
-from fbcopt.dcp._nonconvex.atom import advice_in
 from fbcopt.dcp._nonconvex.powers import may_have_negative_base
 from fbcopt.dcp._nonconvex.supervisor import PACKAGES, installed, solve_nonconvex
 from fbcopt.dcp._nonconvex.walk import graph_of
@@ -36,28 +38,61 @@ def solve(
     max_rounds: int = 100,
     **options: Any,
 ) -> Result:
-    """Solve a CVXPY model that holds this module's atoms, and judge it by the exact functions.
+    r"""Solve a CVXPY model that holds this module's atoms, and check it by the exact functions.
 
-    Args:
-        model: A `cvxpy.Problem`. Nothing in it needs scaling.
-        solver: Any installed CVXPY solver, by default "CLARABEL". Integer variables need one such
-            as "HIGHS". With ``nonconvex``, "MAINGO" is the global search alone, and "IPOPT" the
-            local solves alone; by default the search uses both, if they are installed.
-        nonconvex: Also take a model that breaks the DCP rules, and search globally wherever
-            convexity does not settle the answer.
-        time_limit: Seconds in all. The default is 60 for a search, and otherwise no limit.
-        starts: The number of a search's local starts. The variables' own values are one.
-        seed: The seed of those starts.
-        max_rounds: The most convex relaxations to solve.
-        **options: For `cvxpy.Problem.solve`, in each round of a convex model.
+    A model that follows the DCP rules is solved by outer approximation: tangents replace the atoms,
+    and each round adds tangents at the last answer. Branch and bound then covers the points at
+    which an atom is not convex. The status is "optimal" only if the constraints are met to 1e-6 and
 
-    Raises:
-        InputError: The model or a setting is not valid, or a solver is not installed.
+    .. math:: |\mathrm{value} - \mathrm{bound}| \le 10^{-6} s,
 
+    where no feasible point is better than the bound, and :math:`s` is the objective's scale, which
+    is usually its absolute value. `Result` lists the other statuses.
+
+    Parameters
+    ----------
+    model : cvxpy.Problem
+        The model, in any units. Its variables get their ``value``, and after a convex solve its
+        constraints get their ``dual_value``.
+    solver : str, optional
+        The CVXPY solver for each round, by default "CLARABEL". Integer variables need one such as
+        "HIGHS". With `nonconvex`, "MAINGO" chooses the global search alone, and "IPOPT" the local
+        solves alone. By default a search uses both, if they are installed.
+    nonconvex : bool, default False
+        Also accept a model that breaks the DCP rules, and search globally wherever convexity does
+        not settle the answer.
+    time_limit : float, optional
+        Seconds for the whole solve, after which the best point so far is returned. By default a
+        convex solve has no limit, and a non-convex search has 60 seconds.
+    starts : int, default 16
+        The number of local solves that begin a non-convex search. If the variables have values,
+        those are the first start.
+    seed : int, default 0
+        The seed of those starts.
+    max_rounds : int, default 100
+        The most calls of the convex solver.
+    **options
+        Options of `cvxpy.Problem.solve`, for each round of a convex solve. Tolerances default to
+        1e-9. A model with parameters starts from its last answer, unless ``warm_start=False``.
+
+    Returns
+    -------
+    Result
+        The status, the value and the bound.
+
+    Raises
+    ------
+    InputError
+        If the model breaks the DCP rules without `nonconvex`, is too large, has a parameter with no
+        value, or holds an atom that the solver cannot take; if a setting or an option is not valid;
+        or if the solver is not installed. An infeasible model or a solver's failure is a status.
+
+    Examples
+    --------
     >>> import cvxpy as cp
     >>> from fbcopt import dcp
     >>> z = cp.Variable(2)
-    >>> result = solve(cp.Problem(cp.Minimize(cp.sum(z)), [cp.sum(dcp.q(z)) <= 1e-12]))
+    >>> result = dcp.solve(cp.Problem(cp.Minimize(cp.sum(z)), [cp.sum(dcp.q(z)) <= 1e-12]))
     >>> result.status, z.value.round(3)
     ('optimal', array([7.131, 7.131]))
     """
@@ -72,7 +107,7 @@ def solve(
     max_rounds = checks.whole("max_rounds", max_rounds, 1, 10**6)
     named = solver.upper() if isinstance(solver, str) and solver.upper() in PACKAGES else None
     if not nonconvex:
-        _check_rules(model)
+        check_rules(model)
         if named == "MAINGO":
             raise InputError('solver="MAINGO" needs nonconvex=True')
         return stored(model, solve_convex(model, solver, options, max_rounds, limit))
@@ -121,38 +156,3 @@ def _try_convex(
         )
     except InputError:  # Such as integers beside cones, or a parameter that ends the convexity.
         return None
-
-
-def _check_rules(model: Any) -> None:
-    parts = {f"constraint {index}": one for index, one in enumerate(model.constraints)}
-    for name, part in {"the objective": model.objective, **parts}.items():
-        if not part.is_dcp():
-            raise InputError(
-                f"{name} does not follow the DCP rules{_fault(part)}. Or solve the model as it "
-                "is, with dcp.solve(model, nonconvex=True)"
-            )
-
-
-def _fault(part: Any) -> str:
-    """Where the rules are broken, and how to keep them."""
-    if advice := advice_in(part):
-        return f": {_short(part)}. {advice}"
-    for atom in reversed(atoms_in(part)):
-        if not atom.is_dcp():
-            return (
-                f" in an argument of {_short(atom)}. A margin, an SNR or an energy must be affine "
-                "or concave, and a rate affine or convex. For a product n * p, make the energy the "
-                "variable; an SNR with variable interference is not convex"
-            )
-    return (
-        f": {_short(part)}. q, loss and error are convex, so limit or minimise them, as in "
-        "cp.sum(dcp.q(z)) <= 1e-9; for a product of successes write cp.sum(dcp.loss(z)) <= "
-        "-log1p(-error). margin and rate are concave, so demand or maximise them. For goodput, "
-        "maximise cp.log(rate) - dcp.loss(z)"
-    )
-
-
-def _short(part: Any) -> str:
-    with np.printoptions(threshold=2, edgeitems=1, precision=3):
-        text = " ".join(str(part).split())
-    return text if len(text) <= 120 else f"{text[:70]} ... {text[-45:]}"

@@ -91,8 +91,11 @@ class TestExactHessiansInsideTheDomainsThatTheCodeUses:
         return 10 ** self.random.uniform(low, high, 12)
 
     def points(self, curve, *coordinates):
-        confined = curve.confine(np.array(coordinates), np.full(len(curve), 0.5), curve.domain())
-        return [map(mp.mpf, row) for row in np.vstack([*curve.place(confined), curve.constants]).T]
+        confined = curve.project(np.array(coordinates), np.full(len(curve), 0.5), curve.domain())
+        return [
+            map(mp.mpf, row)
+            for row in np.vstack([*curve.variables_at(confined), curve.constants]).T
+        ]
 
     def test_the_margin_in_the_snr(self, form):
         for snr, n, excess in zip(*map(self.decades, (-8, 0, -9), (20, 9, 1)), strict=True):

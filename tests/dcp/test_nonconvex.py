@@ -22,7 +22,7 @@ from fbcopt._base import isolation
 from fbcopt.dcp import _solve
 from fbcopt.dcp._nonconvex import supervisor
 from fbcopt.dcp._nonconvex.log import HEADING, Log
-from fbcopt.dcp._nonconvex.search import Report
+from fbcopt.dcp._nonconvex.search import SearchState
 
 pytest.importorskip("maingopy")
 pytest.importorskip("casadi")
@@ -232,7 +232,7 @@ class Scripted:
 
 def scripted(monkeypatch, *reports, **how):
     """The least x² with x·x >= 1. Its variable starts at 3."""
-    monkeypatch.setattr(supervisor, "Search", lambda *_: Scripted(*reports, **how))
+    monkeypatch.setattr(supervisor, "GlobalSearch", lambda *_: Scripted(*reports, **how))
     x = cp.Variable(bounds=[0, 5], value=3)
     return x, cp.Problem(cp.Minimize(x * x), [x * x >= 1])
 
@@ -248,12 +248,14 @@ def scripted(monkeypatch, *reports, **how):
     ],
 )
 def test_the_searchs_claims_are_checked(monkeypatch, point, bound, status, kept):
-    _, model = scripted(monkeypatch, Report(np.array([point]), bound=bound, end=""))
+    _, model = scripted(monkeypatch, SearchState(np.array([point]), bound=bound, end=""))
     result = dcp.solve(model, nonconvex=True)
     assert (result.status, result.bound) == (status, kept)
 
 
-@pytest.mark.parametrize(("reports", "status"), [((), "failed"), ((Report(np.ones(1)),), "local")])
+@pytest.mark.parametrize(
+    ("reports", "status"), [((), "failed"), ((SearchState(np.ones(1)),), "local")]
+)
 def test_a_crash_leaves_the_best_point_so_far(monkeypatch, reports, status):
     x, model = scripted(monkeypatch, *reports, then="crash")
     result = dcp.solve(model, nonconvex=True)
@@ -263,7 +265,7 @@ def test_a_crash_leaves_the_best_point_so_far(monkeypatch, reports, status):
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
 def test_an_interrupt_ends_the_child_and_restores_the_variables(monkeypatch):
-    x, model = scripted(monkeypatch, Report(np.ones(1)), then="interrupt")
+    x, model = scripted(monkeypatch, SearchState(np.ones(1)), then="interrupt")
     with pytest.raises(KeyboardInterrupt):
         dcp.solve(model, nonconvex=True)
     assert x.value == 3 and not multiprocessing.active_children()

@@ -185,7 +185,7 @@ def test_a_time_limit_gives_the_best_point_so_far(monkeypatch):
 
 
 def test_a_long_solve_reports_its_progress(monkeypatch, capsys):
-    monkeypatch.setattr("fbcopt.dcp._progress._SECONDS", 1e-3)
+    monkeypatch.setattr("fbcopt.dcp._convex._PROGRESS_INTERVAL", 1e-3)
     z = cp.Variable(200)
     dcp.solve(cp.Problem(cp.Minimize(cp.sum(z)), [cp.sum(dcp.q(z)) <= 1e-9]))
     assert "fbcopt: dcp.solve: round" in capsys.readouterr().err

@@ -1,13 +1,13 @@
 """The branching rule: which element keeps a box open, and where the box is split."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex.cuts import corners_of, may_leave_domain
 from fbcopt.dcp._convex.rounds import Iterate, Rounds
-from fbcopt.dcp._convex.standard_form import Block, StandardForm
+from fbcopt.dcp._convex.standard_form import CurveBlock, StandardForm
 
 # An element's error counts up to so many units, and a split is no further than that from the top.
 _WIDEST = 40.0
@@ -18,12 +18,27 @@ _END = 0.1  # A split leaves at least this share of the range on either side.
 
 
 class Element(NamedTuple):
-    block: Block
+    """One scalar use of a curve. As text, it names the user's atom for a message."""
+
+    block: CurveBlock
     place: int
+
+    def atom_and_index(self) -> tuple[Any, list[int]]:
+        place = self.place
+        for term in self.block.terms:
+            if place < term.atom.size:
+                break
+            place -= term.atom.size
+        return term.atom, [int(i) for i in np.unravel_index(place, term.atom.shape, order="F")]
+
+    def __str__(self) -> str:
+        atom, index = self.atom_and_index()
+        names = " and ".join(variable.name() for variable in atom.variables()[:3])
+        return f"element {index} of the atom in {names}" if index else f"the atom in {names}"
 
 
 def open_elements(form: StandardForm, box: Floats) -> list[Element]:
-    """Those that the box does not keep in their domains."""
+    """The elements that can be outside their domains, somewhere in the box."""
     return [
         Element(block, place)
         for block in form.blocks
@@ -39,22 +54,22 @@ def relaxation_errors(rounds: Rounds, last: Iterate) -> tuple[Floats, float]:
     that they remove.
     """
     form, units, point = rounds.form, last.subproblem.units, rounds.form.with_arguments(last.point)
-    weights = _LEAST_WEIGHT * last.subproblem.worth / units
+    weights = _LEAST_WEIGHT * last.subproblem.cost_unit / units
     if (multipliers := last.answer.multipliers) is not None:
         weights += np.abs(form.gradient(point) + form.rows.weighted(multipliers, form.width))
     largest = _WIDEST * np.maximum(units, rounds.sizes.sizes * form.tails)
-    lasting, removed = np.zeros(form.width), np.zeros(form.width)
+    remaining, removed = np.zeros(form.width), np.zeros(form.width)
     for cuts in rounds.cuts:
         value, (rows, elements) = cuts.columns[-1], cuts.rows()
         np.maximum.at(removed, value[elements], -rows.slack(point))
         if cuts.curve.implies:
             # The exact point counts a margin above its ceiling in full.
             values = np.array([cuts.curve.value(*point[cuts.columns[:-1]]), last.exact[value]])
-            error = np.fmin.reduce((1 if cuts.curve.convex else -1) * (values - point[value]))
+            error = np.fmin.reduce(cuts.curve.sign * (values - point[value]))
             error = np.clip(np.nan_to_num(error), 0, largest[value])
             removed[value] = np.minimum(removed[value], error)
-            lasting[value] = error - removed[value]
-    return weights * lasting, float(weights @ removed)
+            remaining[value] = error - removed[value]
+    return weights * remaining, float(weights @ removed)
 
 
 def split(rounds: Rounds, box: Floats, *, bounded: bool) -> tuple[Element | None, list[Floats]]:
@@ -66,17 +81,20 @@ def split(rounds: Rounds, box: Floats, *, bounded: bool) -> tuple[Element | None
     errors = relaxation_errors(rounds, last)[0][[one[-1] for one in columns]]
     order = np.argsort(-errors, kind="stable")
     for index in order[(errors[order] >= _MINOR * errors.max()) | (not bounded)]:
-        if (where := _place(rounds.form, last, box, columns[index], bounded)) is not None:
+        if (where := _split_point(rounds.form, last, box, columns[index], bounded)) is not None:
             below, above = box.copy(), box.copy()
             below[1, where[0]] = above[0, where[0]] = where[1]
             return elements[order[0]], [below, above]
     return elements[order[0]], []
 
 
-def _place(
+def _split_point(
     form: StandardForm, last: Iterate, box: Floats, columns: Ints, bounded: bool
 ) -> tuple[int, float] | None:
-    """An edge of an element's domain; or in a box outside it, the relaxation's answer."""
+    """The column to split, and where.
+
+    That is an edge of the element's domain, or the relaxation's answer if the box is outside it.
+    """
     (lower, upper), edges, point = box[:, columns], form.domain[:, columns], last.exact[columns]
     across = (lower < edges) & (edges < upper)
     if across.any():

@@ -11,17 +11,17 @@ from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._convex.standard_form import StandardForm
 from fbcopt.dcp._feasibility import violation
 
-AIM = 1e-7  # for the gap and the violation, well inside the tolerance
+TARGET = 1e-7  # The rounds aim at this gap and violation, well inside the tolerance.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Candidate:
-    """The objective is the standard form's, which is minimised.
+    """A point of the standard form, with the exact value and violation of the user's model.
 
     Attributes:
         scale: The objective's own scale, to which a gap is relative.
-        bound: That of the round which gave this point.
-        multipliers, weights: Those of `Subproblem.multipliers`.
+        bound: The lower bound from the round that gave this point.
+        multipliers, curve_multipliers: See `Subproblem.multipliers`.
     """
 
     point: Floats
@@ -30,12 +30,12 @@ class Candidate:
     scale: float = 0.0
     bound: float = -math.inf
     multipliers: Floats | None = None
-    weights: Floats | None = None
+    curve_multipliers: Floats | None = None
     stationarity: float = math.nan
 
     @classmethod
     def at(cls, form: StandardForm, point: Floats) -> Self:
-        """It leaves the point in the model's variables."""
+        """Evaluate the model at a point. This leaves the point in the model's variables."""
         form.assign(point)
         value = form.sign * float(np.real(form.model.objective.value))
         excess = violation(form.model, form.epigraph.implied)
@@ -52,10 +52,11 @@ class Candidate:
         return abs(self.value - bound) / self.scale if 0 < self.scale < math.inf else math.inf
 
 
-class Outcome(NamedTuple):
-    """How some rounds ended: "solved", "stopped", "infeasible" or "unbounded".
+class Termination(NamedTuple):
+    """How some rounds ended: "optimal", "stopped", "infeasible" or "unbounded".
 
-    ``best`` is their best point, which need not be feasible.
+    ``best`` is their best point, which need not be feasible. `verdict` replaces "stopped" by one
+    of the public statuses.
     """
 
     status: str

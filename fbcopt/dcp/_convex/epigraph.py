@@ -1,6 +1,6 @@
 """The epigraph form of a model: a plain CVXPY problem, with a variable in place of each atom.
 
-Each argument of an atom gets a variable too, which a *link* constraint ties to the argument.
+Each argument of an atom gets a variable too, which a *coupling* constraint ties to the argument.
 """
 
 import dataclasses
@@ -41,7 +41,7 @@ _MATRICES = _Matrices()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Term:
+class CurveUse:
     """One use of a curve.
 
     Attributes:
@@ -49,7 +49,7 @@ class Term:
         variables: One for each variable of the curve, then one for its value.
         affine: For each variable, whether its argument is affine.
         capped_by: The joint margin that goes into this curve, if one does.
-        floored: That of `Rising`.
+        floored: Whether it is a margin that goes straight into Q. See `Rising`.
     """
 
     kind: type[Curve]
@@ -68,22 +68,25 @@ class Term:
 
 
 class Epigraph:
-    """It is made once for a model, and follows the values of the model's parameters.
+    """The epigraph form. It is made once for a model, and follows the values of its parameters.
 
     Attributes:
+        terms: Every use of a curve.
         constraints: The counterparts of the model's, in order.
         implied: The domains of the model's functions, such as x >= 0 for sqrt(x).
         start: Where the last solve ended.
     """
 
     def __init__(self, model: Any) -> None:
-        self.terms: list[Term] = []
+        self.terms: list[CurveUse] = []
         self.start: Any = None
-        self._links: list[Any] = []
+        self._couplings: list[Any] = []
         self._replaced: dict[int, Any] = {}
         self._parameters: list[tuple[Any, Any]] = []
         self.constraints = [self._constraint(one) for one in model.constraints]
-        self._problem = cp.Problem(self._replace(model.objective), self.constraints + self._links)
+        self._problem = cp.Problem(
+            self._replace(model.objective), self.constraints + self._couplings
+        )
         entries = sum(one.size for one in self._problem.parameters())
         nodes = nodes_in(model.objective, *model.constraints)
         # CVXPY converts a perspective's function apart, for a solver that it knows by name.
@@ -97,19 +100,16 @@ class Epigraph:
             for limit in node._domain()
         ]
 
-    def compile(self) -> tuple[dict[str, Any], Any, Any]:
-        """The matrices, and CVXPY's way back. It reuses its work if the problem follows DPP."""
+    def compile(self) -> Any:
+        """CVXPY's matrices, chain and inverse data. It reuses its work for a DPP problem."""
         for parameter, expression in self._parameters:
             parameter.save_value(expression.value)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* not DPP")
-                data, chain, inverse = self._problem.get_problem_data(
-                    self._target, ignore_dpp=self._recompile
-                )
+                return self._problem.get_problem_data(self._target, ignore_dpp=self._recompile)
         except (ValueError, cp.SolverError) as error:
             raise InputError(f"CVXPY cannot convert the model: {error}") from None
-        return data, chain, inverse
 
     def _constraint(self, constraint: Any) -> Any:
         """A copy with an id of its own, since an unpickled constraint may share its id."""
@@ -157,38 +157,35 @@ class Epigraph:
         return AddExpression([self._replacement(product) for product in products])
 
     def _atom(self, atom: Atom) -> Any:
+        """A tail of a margin takes its ceiling. A joint margin alone goes into `Capped`."""
         inner = atom.args[0]
         if issubclass(atom.kind, Loss) and isinstance(inner, Atom) and inner.label_text == "margin":
             floored = atom.kind is Q and issubclass(inner.kind, Rising)
-            margin = self._add(
-                inner.kind, inner, map(self._replace, inner.varying), floored=floored
-            )
+            margin = self._curve_of(inner, floored=floored)
             return self._add(atom.kind, atom, [margin], _with_ceiling(inner))
-        value = self._add(atom.kind, atom, map(self._replace, atom.varying))
+        value = self._curve_of(atom)
         return self._add(Capped, atom, [value], atom) if _with_ceiling(atom) else value
 
+    def _curve_of(self, atom: Atom, *, floored: bool = False) -> Any:
+        return self._add(atom.kind, atom, list(map(self._replace, atom.varying)), None, floored)
+
     def _add(
-        self,
-        kind: type[Curve],
-        atom: Atom,
-        arguments: Any,
-        capped_by: Atom | None = None,
-        *,
-        floored: bool = False,
+        self, kind: type[Curve], atom: Atom, arguments: Any, capped_by: Any, floored: bool = False
     ) -> Any:
-        """Record a term, and return the variable of its value."""
-        arguments = list(arguments)
+        """Record a use of a curve, and return the variable of its value."""
         variables = [cp.Variable(atom.shape) for _ in range(len(arguments) + 1)]
-        for variable, argument, trend in zip(variables, arguments, kind.trends, strict=False):
+        for variable, argument, direction in zip(
+            variables, arguments, kind.monotonicity, strict=False
+        ):
             # A tail's margin is left loose, so that a strong link's huge one enters no tangent.
             if argument.is_affine() and not issubclass(kind, Loss):
-                self._links.append(Zero(variable - argument))
-            elif (trend > 0) == kind.convex:
-                self._links.append(NonNeg(variable - argument))
+                self._couplings.append(Zero(variable - argument))
+            elif (direction > 0) == kind.convex:
+                self._couplings.append(NonNeg(variable - argument))
             else:
-                self._links.append(NonNeg(argument - variable))
+                self._couplings.append(NonNeg(argument - variable))
         affine = tuple(argument.is_affine() for argument in arguments)
-        self.terms.append(Term(kind, atom, variables, affine, capped_by, floored))
+        self.terms.append(CurveUse(kind, atom, variables, affine, capped_by, floored))
         return nonneg_wrap(variables[-1]) if kind.is_tail else variables[-1]
 
 

@@ -1,11 +1,11 @@
-"""The best answer of some rounds, and the tests of whether they still make progress."""
+"""The best answer of some rounds, and their termination tests."""
 
 import math
 
 import cvxpy as cp
 
 from fbcopt._model.certificate import TOLERANCE
-from fbcopt.dcp._convex.candidate import AIM, Candidate, Outcome
+from fbcopt.dcp._convex.candidate import TARGET, Candidate, Termination
 
 # The rounds end after so many without progress: with an answer in hand, and without one.
 _PATIENCE_SOLVED, PATIENCE = 3, 8
@@ -32,6 +32,7 @@ class History:
         self._least, self._idle, self.regularise, self.bound = math.inf, 0, False, -math.inf
 
     def add(self, answer: Candidate, residual: float, status: str, *, newton: bool) -> None:
+        """Record a round. ``status`` is the solver's own."""
         rank = (_FEASIBLE, answer.value) if answer.feasible else (_INFEASIBLE, answer.violation)
         if answer.feasible and answer.gap(answer.bound) <= TOLERANCE:
             rank = (_SOLVED, residual)
@@ -47,21 +48,24 @@ class History:
 
     def newton_converges(self, residual: float, violation: float) -> bool:
         """Whether a Newton round has halved the residual or the violation of the one before."""
-        return residual < self._last_newton[0] / 2 or AIM < violation < self._last_newton[1] / 2
+        return residual < self._last_newton[0] / 2 or TARGET < violation < self._last_newton[1] / 2
 
     @property
     def stalled(self) -> bool:
         return self._idle >= (_PATIENCE_SOLVED if self._rank[0] == _SOLVED else PATIENCE)
 
-    def outcome(self, last: Outcome) -> Outcome:
-        """A failure does not undo an earlier answer, nor an "infeasible" a feasible point."""
+    def termination(self, last: Termination) -> Termination:
+        """How the rounds end, if the last one ended in this way.
+
+        An earlier answer outweighs a failure, and a feasible point a claim of infeasibility.
+        """
         best = self._best
         if best is None or last.status == "unbounded":
             return last
-        if last.status == "infeasible" and best.violation > AIM:
+        if last.status == "infeasible" and best.violation > TARGET:
             return last
         if self._rank[0] == _SOLVED:
-            return Outcome("solved", best=best, bound=best.bound)
+            return Termination("optimal", best=best, bound=best.bound)
         claimed = "the rounds ended short of 1e-6, though the solver claimed each"
         message = last.message or (claimed if self._status == cp.OPTIMAL else self._status)
-        return Outcome("stopped", message, best, self.bound)
+        return Termination("stopped", message, best, self.bound)

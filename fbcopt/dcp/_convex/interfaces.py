@@ -30,7 +30,7 @@ class Reply(NamedTuple):
 
 
 def directly(name: str, problem: ConicProblem, options: dict[str, Any]) -> Reply:
-    """For a problem that `takes_directly` allows."""
+    """Solve a problem that `takes_directly` allows, without compiling it."""
     form, (rows, _, _, rhs) = problem.form, problem.rows
     first, equations = form.equations.start, form.equations.stop - form.equations.start
     # These solvers want the cones last.
@@ -47,9 +47,8 @@ def directly(name: str, problem: ConicProblem, options: dict[str, Any]) -> Reply
     options = dict(options)
     reply = _CALLS[name](problem, data, options.pop("verbose", False), options)
     status = SOLVER_MAP_CONIC[name].STATUS_MAP.get(reply.status, cp.SOLVER_ERROR)
-    return reply._replace(
-        status=status, duals=np.roll(reply.duals, first) if first else reply.duals
-    )
+    duals = np.roll(reply.duals, first) if first else reply.duals
+    return reply._replace(status=status, duals=duals)
 
 
 def takes_directly(name: Any, problem: ConicProblem) -> bool:
@@ -101,18 +100,13 @@ _CALLS = {"CLARABEL": _clarabel, "ECOS": _ecos, "HIGHS": _highs}
 
 
 def as_cvxpy(problem: ConicProblem) -> Any:
-    """Its first three constraints are the rows of the cones, the equations and the inequalities."""
+    """A CVXPY problem. Its first constraints are the cones' rows, equations and inequalities."""
     form, integers = problem.form, problem.form.integers
-    step = cp.Variable(
-        problem.cost.size, "step", integer=[tuple(integers)] if integers.size else False
-    )
+    whole = [tuple(integers)] if integers.size else False
+    step = cp.Variable(problem.cost.size, "step", integer=whole)
     matrix, rhs = problem.rows.matrix(step.size).tocsr(), problem.rows.rhs
-    conic, equal, rest = (
-        slice(form.equations.start),
-        form.equations,
-        slice(form.equations.stop, None),
-    )
-    constraints, cones = [], []
+    equal, constraints, cones = form.equations, [], []
+    conic, rest = slice(equal.start), slice(equal.stop, None)
     if form.cones:
         slack = cp.Variable(form.cone_of.size)
         constraints.append(matrix[conic] @ step + slack == rhs[conic])
@@ -135,13 +129,9 @@ def through_cvxpy(problem: ConicProblem, options: dict[str, Any]) -> Reply:
     parts = [one.dual_value for one in model.constraints if isinstance(one, linear)]
     duals = None if any(part is None for part in parts) else np.concatenate([[], *parts])
     stats, step = model.solver_stats, model.var_dict["step"].value
-    extra = stats.extra_stats  # SciPy's is a dict
-    own = (
-        extra
-        if isinstance(extra, dict)
-        else {"mip_dual_bound": getattr(extra, "mip_dual_bound", 1e300)}
-    )
-    bound = min(model.value, own.get("mip_dual_bound", math.inf)) if step is not None else -math.inf
+    extra, key = stats.extra_stats, "mip_dual_bound"  # SciPy's statistics are a dict.
+    own = extra.get(key, math.inf) if isinstance(extra, dict) else getattr(extra, key, math.inf)
+    bound = -math.inf if step is None else min(model.value, own)
     iterations = max(int(stats.num_iters or 0), 0)
     return Reply(str(model.status), step, duals, iterations, stats.solve_time or 0.0, bound)
 

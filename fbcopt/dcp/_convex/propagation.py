@@ -7,7 +7,7 @@ upper one, the box is empty, which proves that there is no such point.
 import numpy as np
 
 from fbcopt._base.arrays import Floats
-from fbcopt.dcp._convex.standard_form import Block, Rows, StandardForm
+from fbcopt.dcp._convex.standard_form import CurveBlock, Rows, StandardForm
 from fbcopt.dcp._curves.exponential import Exponential
 
 _MOST_PASSES = 12
@@ -38,7 +38,7 @@ class Propagation:
         return self._repeat(box, cutoff, [])
 
     def tighten(self, box: Floats, cutoff: float, *, tails_only: bool = False) -> Floats:
-        """Tighten a box by all that is known of the points whose objective is at most a cutoff."""
+        """Tighten a box by the rows, a cutoff and the curves, or only those that are tails."""
         form, squares, box = self.form, self.form.quadratic, box.copy()
         if squares is not None and not form.cost.any() and (squares.row == squares.col).all():
             reach = np.sqrt(2 * max(cutoff - form.offset, 0) / squares.data) * (1 + _ROUNDING)
@@ -46,7 +46,7 @@ class Propagation:
         blocks = [block for block in form.blocks if block.curve.is_tail or not tails_only]
         return self._repeat(box, cutoff, blocks)
 
-    def _repeat(self, box: Floats, cutoff: float, blocks: list[Block]) -> Floats:
+    def _repeat(self, box: Floats, cutoff: float, blocks: list[CurveBlock]) -> Floats:
         box, rows, integers = box.copy(), self._rows, self.form.integers
         if cutoff < np.inf:
             rows = Rows.stacked([rows, self.form.cutoff_row(cutoff)])
@@ -90,12 +90,11 @@ def _inequalities(form: StandardForm) -> Rows:
         if isinstance(block.curve, Exponential):  # x + y <= y·exp(x/y)
             parts.append(Rows.of(block.columns, [[1], [1], [-1]], np.zeros(len(block.curve))))
         else:
-            equal[block.links[np.array(block.terms[0].affine)]] = True
+            equal[block.couplings[np.array(block.terms[0].affine)]] = True
     parts += [form.rows.select(linear), form.rows.select(equal, -1.0)]
-    second_order = np.array([kind == "soc" for kind, _, _ in form.cones], np.bool_)
-    if (entries := np.flatnonzero(second_order[form.cone_of])).size:
+    if (entries := np.flatnonzero(form.cone_of < form.second_order)).size:
         # The top of a second-order cone is at least each of its entries, with either sign.
-        tops = np.searchsorted(form.cone_of, form.cone_of[entries])
+        tops = form.cone_starts[form.cone_of[entries]]
         matrix, rhs = form.rows.matrix(form.width).tocsr(), form.rows.rhs
         for sign in (1, -1):
             sums = (matrix[tops] + sign * matrix[entries]).tocoo()

@@ -1,13 +1,17 @@
-"""Outer approximation, with sequential quadratic programming where the solver allows it.
+"""The main loop: outer approximation, with sequential quadratic programming where it works.
 
-Each round has four steps:
+Each round of `Rounds.run` has four steps:
 
-1. Solve the subproblem, in which tangents stand for the curves. In a Newton round, its objective
-   also has the Hessian of the Lagrangian.
-2. Bound the optimum by weak duality. Tangents are a relaxation, so this holds in either case.
-3. Measure the answer by the exact functions, and stop if it meets the bound.
-4. Add the tangents at the answer. If Newton's method is not converging, or cannot be used, add a
-   grid of them, and make the next round a linear one.
+1. Solve the subproblem, in which tangents replace the curves. In a *linear round*, that is all. In
+   a *Newton round*, the objective also has the Hessian of the Lagrangian.
+2. Compute a lower bound by weak duality (in `steps`). The tangents are a relaxation of the model,
+   so the bound is valid in both kinds of round.
+3. Evaluate the answer by the exact functions. Stop if it is feasible and meets the bound.
+4. Add the tangents at the answer, and make the next round a Newton round. If Newton's method is not
+   converging, or the solver cannot take it, add a grid of tangents for a linear round instead.
+
+The first round is linear, with a few tangents for each element. `History` ends the loop if it
+stalls, and `Solver` ends it at a limit on the time or the rounds.
 """
 
 import copy
@@ -21,25 +25,29 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex import steps
-from fbcopt.dcp._convex.candidate import AIM, Candidate, Outcome
+from fbcopt.dcp._convex.candidate import TARGET, Candidate, Termination
 from fbcopt.dcp._convex.cuts import Cuts
 from fbcopt.dcp._convex.error_sizes import SMALLEST, ErrorSizes
 from fbcopt.dcp._convex.history import PATIENCE, History
 from fbcopt.dcp._convex.propagation import Propagation
 from fbcopt.dcp._convex.scaling import NOISE
 from fbcopt.dcp._convex.solver import Solver
+from fbcopt.dcp._convex.steps import StepResult
 from fbcopt.dcp._convex.subproblem import Subproblem
 from fbcopt.dcp._curves.tails import Capped
 from fbcopt.dcp._feasibility import CANCELLATION
 
-# The gap aimed at is a share of what one unit step gains, but of no less than this of the scale.
+# The rounds measure the gap against what a unit step gains, if that is less than the objective's
+# scale. The gain counts as at least this share of the scale.
 _FINEST_GAIN = 1e-6
 # A model is unbounded if its relaxations still are after its variables have grown by 1e18.
 _GROWTH, _GROWTH_ROUNDS = 1e3, 6
 _NEWTON_FAILURES = 2  # after which all rounds are linear
 _CONFIRMATIONS = 2  # of infeasibility; the second is in the units of the least infeasible point
-_LARGEST_UNIT = 10.0  # A unit step changes the objective by at most so many times its level.
-INCONSISTENT = Outcome("infeasible", "the equations and the cones have no solution")
+_LARGEST_UNIT = 10.0  # A unit step changes the objective by at most so many times its magnitude.
+_TAIL_SLACK = 3.0  # One tail may miss the target by this factor, since its size is an estimate.
+INCONSISTENT = Termination("infeasible", "the equations and the cones have no solution")
+_UNBOUNDED = Termination("unbounded", "the objective improves without limit")
 _UNDERFLOW = f"the error is below {SMALLEST:g}; maximise the least margin instead"
 
 
@@ -47,7 +55,8 @@ class Iterate(NamedTuple):
     """One round's result.
 
     Attributes:
-        point: The solver's own, and ``exact`` the same with the curves' exact values.
+        point: The solver's answer, in which the curves have the values of their tangents.
+        exact: The same point with the curves' exact values.
         residual: The largest of the gap, the violation and the error in any tail.
     """
 
@@ -59,10 +68,16 @@ class Iterate(NamedTuple):
 
 
 class Rounds:
-    """One model on its way to an answer. It writes to the values of the model's variables.
+    """The state of the outer approximation. It writes to the values of the model's variables.
 
     The answer stays in the curves' domains, unless the rounds are ``local``. They then follow the
     curves anywhere, as the convex-concave procedure does, and their bound proves nothing.
+
+    Attributes:
+        cuts: The tangents of each block.
+        sizes: The tails' sizes, which the rounds estimate as they go.
+        last: The result of the latest round.
+        unbounded_rounds: How many relaxations in a row have been unbounded.
     """
 
     def __init__(
@@ -76,11 +91,11 @@ class Rounds:
         form = self.form = propagation.form
         self.solver, self.propagation, self.sizes = solver, propagation, ErrorSizes(propagation)
         self._box, self._local = form.ranges if local else form.domain, local
-        self._newton = solver.newton and bool(form.blocks) and not form.integers.size
-        self._newton &= not form.is_constant
+        has_hessian = bool(form.blocks) and not form.integers.size and not form.is_constant
+        self._newton_allowed = solver.newton and has_hessian
         self.last: Iterate | None = None
-        self._weights: Floats | None = None  # the curves' multipliers, for a Newton round
-        self._extent: Floats | None = None
+        self._curve_multipliers: Floats | None = None  # None for a linear round
+        self._node: Floats | None = None  # the box of a node in branch and bound
         self._least_units, self._least_scale = np.zeros(form.width), 0.0
         self._infeasible_rounds = self.unbounded_rounds = 0
         if start is not None:
@@ -91,14 +106,15 @@ class Rounds:
             self._origin[one.columns] = [*one.center, one.height]
         self._origin[form.tails] = 0.0
         if start is not None:
-            self._weights = start.weights if self._newton else None
-            self._advance(start.point.copy())
+            self._curve_multipliers = start.curve_multipliers if self._newton_allowed else None
+            self._add_tangents(start.point.copy())
 
     def within(self, box: Floats) -> Self:
         """A copy that relaxes the whole model in a box, by linear rounds."""
         new = copy.copy(self)
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
-        new._box, new._extent, new._newton, new._weights = self.form.ranges.copy(), box, False, None
+        new._box, new._node = self.form.ranges.copy(), box
+        new._newton_allowed, new._curve_multipliers = False, None
         new._infeasible_rounds = new.unbounded_rounds = 0
         new._origin = np.clip(self._origin, *box)
         for block in self.form.blocks:
@@ -112,146 +128,166 @@ class Rounds:
         subproblem = Subproblem(form, self.cuts, self._origin, self._box)
         return -subproblem.objective(steps.best_step(self.solver, subproblem).bound)
 
-    def run(self, enough: Callable[[Self, float], bool] = lambda *_: False) -> Outcome:
+    def run(self, enough: Callable[[Self, float], bool] = lambda *_: False) -> Termination:
         """The best answer, once it meets the bound, the rounds stall, or a bound is ``enough``."""
-        history, failures = History(), 0
+        history, newton_failures = History(), 0
         while not (reason := self.solver.stopped) and not history.stalled:
-            before = self.last
-            subproblem, step = self._step(regularise=history.regularise)
-            if isinstance(step, Outcome):
-                return history.outcome(step)
-            now = self.last = self._measure(subproblem, step, history.bound)
-            answer, residual = now.answer, now.residual
-            if answer.feasible and self.sizes.underflow(answer.point):
-                return Outcome("stopped", _UNDERFLOW, answer)
-            # The first round's units were a guess, which may have hidden a small residual.
-            converged = residual <= AIM and before is not None
-            if converged and not self._local:
-                return Outcome("solved", best=answer, bound=answer.bound)
+            # Steps 1 and 2: the subproblem's answer, and the bound.
+            subproblem, solved = self._solve_subproblem(regularise=history.regularise)
+            if isinstance(solved, Termination):
+                return history.termination(solved)
 
-            failing = subproblem.newton and not history.newton_converges(residual, answer.violation)
-            failures += failing
-            newton = self._newton and self.sizes.settled and not failing
-            newton &= failures < _NEWTON_FAILURES
-            self._weights = answer.weights if newton else None
+            # Step 3: the exact check.
+            before, now = self.last, self._evaluate(subproblem, solved, history.bound)
+            self.last, answer, residual = now, now.answer, now.residual
+            if answer.feasible and self.sizes.underflow(answer.point):
+                return Termination("stopped", _UNDERFLOW, answer)
+            # The first round's units were a guess, which may have hidden a small residual.
+            converged = residual <= TARGET and before is not None
+            if converged and not self._local:
+                return Termination("optimal", best=answer, bound=answer.bound)
+
+            # Step 4: the kind of the next round, and its tangents.
+            newton = self._newton_allowed and self.sizes.settled
+            if subproblem.newton and not history.newton_converges(residual, answer.violation):
+                newton, newton_failures = False, newton_failures + 1
+            newton &= newton_failures < _NEWTON_FAILURES
+            self._curve_multipliers = answer.curve_multipliers if newton else None
             center = self.form.with_arguments(now.point)
-            if newton and step.duals is not None and not subproblem.newton:
-                subproblem.move_to_tangents(center, step.duals)
-            if self._advance(center):  # A false tangent may have held the answer back.
+            if newton and solved.duals is not None and not subproblem.newton:
+                subproblem.move_to_tangents(center, solved.duals)
+            if self._add_tangents(center):  # An invalid tangent may have blocked the answer.
                 answer, residual = dataclasses.replace(answer, bound=-math.inf), math.inf
-            elif converged:
-                return Outcome("solved", best=answer, bound=answer.bound)
-            if before is None or answer is not now.answer or self._has_leapt(before, now):
                 history.restart()
-            history.add(answer, residual, step.status, newton=subproblem.newton)
+            elif converged:
+                return Termination("optimal", best=answer, bound=answer.bound)
+            elif before is None or self._is_large_change(before, now):
+                history.restart()
+
+            history.add(answer, residual, solved.status, newton=subproblem.newton)
             if not self._infeasible_rounds and enough(self, history.bound):
                 break
-        return history.outcome(Outcome("stopped", reason))
+        return history.termination(Termination("stopped", reason))
 
-    def _has_leapt(self, before: Iterate, now: Iterate) -> bool:
+    def _is_large_change(self, before: Iterate, now: Iterate) -> bool:
+        """Whether the objective has moved by more than its unit, or the sizes are unsettled."""
         change = abs(self.form.objective(now.point) - self.form.objective(before.point))
-        return change > now.subproblem.worth or not self.sizes.settled
+        return change > now.subproblem.cost_unit or not self.sizes.settled
 
-    def _step(self, *, regularise: bool) -> tuple[Subproblem, steps.Step | Outcome]:
-        """A step, or the verdict that there is none to take."""
-        most = _LARGEST_UNIT * max(self.sizes.level, self._least_scale) / np.abs(self.form.cost)
-        before = None if self.last is None else self.last.subproblem.natural
+    def _solve_subproblem(self, *, regularise: bool) -> tuple[Subproblem, StepResult | Termination]:
+        """A Newton or regularised subproblem that has no answer is solved again as a plain one."""
+        magnitude = max(self.sizes.magnitude, self._least_scale)
         subproblem = Subproblem(
             self.form,
             self.cuts,
             self._origin,
             self._box,
-            before,
-            (self._least_units, most),
-            self._weights,
+            last_units=None if self.last is None else self.last.subproblem.natural_units,
+            unit_limits=(self._least_units, _LARGEST_UNIT * magnitude / np.abs(self.form.cost)),
+            curve_multipliers=self._curve_multipliers,
         )
         if regularise and not subproblem.newton:
-            step = steps.short_step(self.solver, subproblem)
+            solved = steps.short_step(self.solver, subproblem)
         else:
-            step = steps.best_step(self.solver, subproblem, self._extent)
-        if step.step is not None:
+            solved = steps.best_step(self.solver, subproblem, self._node)
+        if solved.step is not None:
             self._infeasible_rounds = self.unbounded_rounds = 0
-            return subproblem, step
+            return subproblem, solved
         if regularise or subproblem.newton:
-            self._weights = None
-            return self._step(regularise=False)
-        return subproblem, self._without_optimum(subproblem, step)
+            self._curve_multipliers = None
+            return self._solve_subproblem(regularise=False)
+        return subproblem, self._recover(subproblem, solved.status)
 
-    def _without_optimum(self, subproblem: Subproblem, step: steps.Step) -> steps.Step | Outcome:
-        """A point to carry on from, or a verdict. One solve is not enough for that."""
-        if "unbounded" in step.status:
+    def _recover(self, subproblem: Subproblem, status: str) -> StepResult | Termination:
+        """After a subproblem with no optimum: a point to go on from, or the end of the rounds.
+
+        One solve is not enough to call a model unbounded or infeasible, so the claims are counted.
+        """
+        if "unbounded" in status:
             radius = _GROWTH * np.maximum(np.abs(self._origin) / subproblem.units, 1)
-            if (step := steps.bounded_step(self.solver, subproblem, radius)).step is not None:
+            solved = steps.trust_region_step(self.solver, subproblem, radius)
+            if solved.step is not None:
                 self.unbounded_rounds += 1
-                endless = Outcome("unbounded", "the objective improves without limit")
-                return step if self.unbounded_rounds <= _GROWTH_ROUNDS else endless
-        infeasible = "infeasible" in step.status
-        nearest = steps.least_infeasible_step(self.solver, subproblem, self._extent)
+                return solved if self.unbounded_rounds <= _GROWTH_ROUNDS else _UNBOUNDED
+            status = solved.status
+        infeasible = "infeasible" in status
+        nearest = steps.least_infeasible_step(self.solver, subproblem, self._node)
         if nearest.step is None:  # The equations and the cones have no solution by themselves.
-            agreed = infeasible and nearest.status == cp.INFEASIBLE and self._extent is None
-            return INCONSISTENT if agreed else Outcome("stopped", step.status)
-        confirmed = infeasible and nearest.bound > AIM
+            agreed = infeasible and nearest.status == cp.INFEASIBLE and self._node is None
+            return INCONSISTENT if agreed else Termination("stopped", status)
+        confirmed = infeasible and nearest.bound > TARGET
         self._infeasible_rounds = self._infeasible_rounds + 1 if confirmed else 0
-        # A false local tangent shows only once the least infeasible point has settled.
+        # An invalid local tangent shows only once the least infeasible point has settled.
         if self._infeasible_rounds >= (PATIENCE - 1 if self._local else _CONFIRMATIONS):
-            return Outcome("infeasible")
-        return steps.Step(step.status, nearest.step)
+            return Termination("infeasible")
+        return StepResult(status, nearest.step)
 
-    def _measure(self, subproblem: Subproblem, step: steps.Step, last_bound: float) -> Iterate:
+    def _evaluate(self, subproblem: Subproblem, solved: StepResult, last_bound: float) -> Iterate:
         """Check a step by the exact functions, and update the scales that depend on it."""
-        assert step.step is not None
-        form, point = self.form, subproblem.point(step.step)
+        assert solved.step is not None
+        form, point = self.form, subproblem.point(solved.step)
         exact = form.with_arguments(point, exact=True)
-        answer = self._rounded(point, exact, subproblem.units)
-        # A constraint may hide a tail among larger terms, so each is also watched by itself.
-        in_tails = np.max((exact - point) / self.sizes.sizes, initial=0, where=form.tails)
-        missed = answer.value - form.objective(point)
-        self.sizes.update(point, exact, abs(missed))
-        self._least_units = subproblem.units * step.overlooked
+        answer = self._candidate(point, exact, subproblem.units)
+        # A constraint may hide a tail among larger terms, so each is also checked by itself.
+        tail_error = np.max((exact - point) / self.sizes.sizes, initial=0, where=form.tails)
+        objective_error = answer.value - form.objective(point)
+        self.sizes.update(point, exact, abs(objective_error))
+        self._least_units = subproblem.units * solved.overlooked
 
-        # Where the optimum is 0, the scale comes from the least step that the objective notices.
-        # An objective that is tiny and still falling, or is an error, must not pass for 0.
-        least = CANCELLATION * subproblem.least_worth()
-        steady = self.sizes.settled and 0 < self._least_scale < 2 * least
-        steady &= answer.value == 0 or not self.sizes.in_objective
-        self._least_scale = least
-        # The terms may cancel, but they are the solver's, and count only if it had the value right.
-        terms = CANCELLATION * form.level(answer.point)
-        scale = max(abs(answer.value), terms * (abs(missed) < terms), least * steady)
-
-        bound = last_bound if step.keeps_bound else subproblem.objective(step.bound)
+        scale = self._objective_scale(subproblem, answer, objective_error)
+        bound = last_bound if solved.keeps_bound else subproblem.objective(solved.bound)
         bound = answer.value if form.is_constant else bound
-        answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=step.residual)
-        if step.duals is not None:
-            multipliers, weights = subproblem.multipliers(step.duals)
+        answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=solved.residual)
+        if solved.duals is not None:
+            of_rows, of_curves = subproblem.multipliers(solved.duals)
             # A violation counts, however small it looks, by what it gains in the objective.
-            gained = weights[form.tails] @ (exact - point)[form.tails] - max(missed, 0)
+            gained = of_curves[form.tails] @ (exact - point)[form.tails] - max(objective_error, 0)
             violation = max(answer.violation, float(gained) / (scale or math.inf))
             answer = dataclasses.replace(
-                answer, violation=violation, multipliers=multipliers, weights=weights
+                answer, violation=violation, multipliers=of_rows, curve_multipliers=of_curves
             )
         self.solver.latest = form.sign * answer.value, answer.violation
-        gain = subproblem.worth * np.abs(subproblem.problem.cost).sum() / (scale or 1)
-        gap = answer.gap(bound) / min(max(gain, _FINEST_GAIN), 1)
-        return Iterate(subproblem, point, exact, answer, max(gap, answer.violation, in_tails / 3))
+        unit_gain = subproblem.cost_unit * np.abs(subproblem.problem.cost).sum() / (scale or 1)
+        gap = answer.gap(bound) / min(max(unit_gain, _FINEST_GAIN), 1)
+        residual = max(gap, answer.violation, tail_error / _TAIL_SLACK)
+        return Iterate(subproblem, point, exact, answer, residual)
 
-    def _rounded(self, point: Floats, exact: Floats, units: Floats) -> Candidate:
-        """The point without the solver's noise, and if need be with room for its exact errors.
+    def _objective_scale(self, subproblem: Subproblem, answer: Candidate, error: float) -> float:
+        """What a gap is relative to: the objective's absolute value, unless that is about 0."""
+        scale = abs(answer.value)
+        # Terms that cancel count too. They are the solver's, so its value must have been right.
+        terms = CANCELLATION * self.form.magnitude(answer.point)
+        if abs(error) < terms:
+            scale = max(scale, terms)
+        # Where the optimum is 0, the scale comes from the least step that changes the objective.
+        # An objective that is tiny and still falling, or is an error, must not pass for 0.
+        least = CANCELLATION * subproblem.least_cost_step()
+        steady = self.sizes.settled and 0 < self._least_scale < 2 * least
+        if steady and (answer.value == 0 or not self.sizes.in_objective):
+            scale = max(scale, least)
+        self._least_scale = least
+        return scale
 
-        A solver leaves a link that is off slightly on, and at 0 the share of a budget that a
-        strong link would need.
+    def _candidate(self, point: Floats, exact: Floats, units: Floats) -> Candidate:
+        """The point without the solver's noise, evaluated by the exact functions.
+
+        A solver leaves a link that is off slightly on, so tiny columns become 0. It also gives a
+        strong link no share of a budget, so the shares are raised to the exact errors if needed.
         """
         limits = self.propagation.limits
         answer = Candidate.at(self.form, np.clip(point * (np.abs(point) > NOISE * units), *limits))
-        if answer.violation <= AIM or not self.sizes.shared:
+        if answer.violation <= TARGET or not self.sizes.shared:
             return answer
         box = np.array([np.where(self.form.tails, exact, limits[0]), np.full(point.size, np.inf)])
         raised = np.maximum(answer.point, self.propagation.linear(box)[0])
         return min(answer, Candidate.at(self.form, raised), key=lambda one: one.violation)
 
-    def _advance(self, point: Floats) -> bool:
-        """Add tangents about a point, which becomes the origin. Says if an old one was false."""
-        grid = self._weights is None
+    def _add_tangents(self, point: Floats) -> bool:
+        """Add tangents about a point, which becomes the origin.
+
+        Returns whether an old tangent was invalid there, which happens only in local rounds.
+        """
+        grid = self._curve_multipliers is None
         dropped = [one.refine(point, self.sizes.sizes, grid=grid) for one in self.cuts]
         # An error that has shrunk by many decades would be lost in the rounding of its origin.
         self._origin = point if self.sizes.settled else np.clip(point, *self.sizes.box)

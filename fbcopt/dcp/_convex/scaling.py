@@ -29,24 +29,25 @@ def natural_units(
     given: Floats,
     last: Floats | None,
 ) -> Floats:
-    """Give each column whose unit is NaN the least step that one of its rows would notice.
+    """Give each column whose unit in ``given`` is NaN the least step that matters to a row.
 
-    A row notices what matches its span, which is how far it is from binding, or a step in a
-    column whose unit is known. ``last`` holds the units of the round before.
+    A step matters if it changes the row by the row's span, which is its distance from being active,
+    or by as much as a unit step in another column does. So the known units spread from row to row.
+    ``last`` holds the units of the round before.
     """
     rows, columns, factors, units = every.rows, every.columns, np.abs(every.entries), given.copy()
     units[form.integers] = 1.0
     while (unknown := np.isnan(units)).any():
-        noticed = np.zeros(spans.size)
-        np.fmax.at(noticed, rows, factors * units[columns])
-        reached = unknown[columns] & (over_cones(form, noticed)[rows] > 0) & (factors > 0)
-        apart = not reached.any()  # No row joins the rest to a known unit.
-        if apart:
+        known_terms = np.zeros(spans.size)
+        np.fmax.at(known_terms, rows, factors * units[columns])
+        reached = unknown[columns] & (over_cones(form, known_terms)[rows] > 0) & (factors > 0)
+        isolated = not reached.any()  # No row joins the rest to a known unit.
+        if isolated:
             reached = unknown[columns] & (spans[rows] > 0) & (factors > 0)
         steps = np.full(units.size, np.inf)
-        sizes = np.maximum(noticed, spans)[rows[reached]]
+        sizes = np.maximum(known_terms, spans)[rows[reached]]
         np.minimum.at(steps, columns[reached], sizes / factors[reached])
-        if apart:
+        if isolated:
             steps = np.where(np.isinf(steps), 1.0, steps) if last is None else last
             steps = np.where(np.abs(origin) > NOISE * steps, np.abs(origin), steps)
         if not (found := unknown & np.isfinite(steps)).any():  # Every step has overflowed.
@@ -56,28 +57,28 @@ def natural_units(
 
 
 def balance(
-    form: StandardForm, origin: Floats, reach: Floats | None
+    form: StandardForm, origin: Floats, units: Floats | None
 ) -> tuple[Rows, list[sparse.csr_array]]:
     """The form's rows with each second-order cone centered, and the maps that did it, in turn.
 
     CVXPY writes a·b >= z² as a + b >= |(a − b, 2z)|, in which the smaller of a and b is lost.
     With a/γ and b·γ in their place, the two are alike. Before there is an answer, z is taken to
-    be as large as the columns' ``reach`` makes it.
+    be as large as a step of one unit in each column makes it.
     """
     chosen = np.flatnonzero([kind == "soc" and size > 2 for kind, size, _ in form.cones])
     if not chosen.size:
         return form.rows, []
-    slack, tops = form.rows.slack(origin), np.searchsorted(form.cone_of, chosen)
+    slack, tops = form.rows.slack(origin), form.cone_starts[chosen]
     lengths = np.abs(slack[: form.cone_of.size])
     lengths[tops] = -1.0
-    # The top's mate is the entry that has the same columns, or else the longest one.
+    # The top is a + b. Its mate a − b is the entry with the same columns, or else the largest one.
     matrix = form.rows.matrix(form.width).tocsr()
     pattern = abs(matrix[: lengths.size])
-    alike = (pattern * pattern[np.searchsorted(form.cone_of, form.cone_of)]).sum(axis=1) > 0
+    alike = (pattern * pattern[form.cone_starts[form.cone_of]]).sum(axis=1) > 0
     mates = np.lexsort((-lengths, ~alike | (lengths < 0), form.cone_of))[tops]
-    if reach is not None:
+    if units is not None:
         rows = form.rows._replace(entries=-np.abs(form.rows.entries), rhs=np.abs(slack))
-        lengths = rows.slack(reach)[: lengths.size]
+        lengths = rows.slack(units)[: lengths.size]
     lengths[tops] = lengths[mates] = 0.0
     signs = np.where(slack[mates] < 0, -1.0, 1.0)
 

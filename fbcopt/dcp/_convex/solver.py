@@ -11,9 +11,11 @@ import numpy as np
 from cvxpy.reductions.solvers.defines import INSTALLED_SOLVERS
 
 from fbcopt._base import checks
+from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError, is_panic
 from fbcopt.dcp._convex import interfaces
 from fbcopt.dcp._convex.interfaces import Reply
+from fbcopt.dcp._convex.standard_form import StandardForm
 from fbcopt.dcp._convex.subproblem import ConicProblem
 
 # Stock tolerances leave no room for a gap of 1e-6. The user's options override these.
@@ -32,21 +34,20 @@ _TIGHT: dict[str, dict[str, Any]] = {
         "qp_iteration_limit": 10_000,  # its active-set method can cycle
     },
 }
-_TIME_OPTIONS = {"SCS": "time_limit_secs"} | dict.fromkeys(
-    ("CLARABEL", "HIGHS", "OSQP"), "time_limit"
-)
+_TIME_OPTIONS = dict.fromkeys(("CLARABEL", "HIGHS", "OSQP"), "time_limit")
+_TIME_OPTIONS["SCS"] = "time_limit_secs"
 # These solve a quadratic programme as readily as a linear one.
 _QUADRATIC = ("CLARABEL", "SCS", "OSQP", "PIQP", "MOSEK", "GUROBI")
 _CVXPYS_OWN = {*inspect.signature(cp.Problem._solve).parameters, "solver_path"} - {"verbose"}
 
 
 class Solver:
-    """One solve's solver.
+    """The convex solver for one call of `dcp.solve`.
 
     Attributes:
         newton: Whether it takes Newton steps.
         warm_start: Whether a solve may start where the model's last one ended.
-        rows: Those of all its problems so far. Unlike seconds, they are the same in every run.
+        rows: The rows of all its problems so far. This measure of work is the same in every run.
         latest: The last objective and violation, for a report on progress.
     """
 
@@ -97,19 +98,10 @@ class Solver:
         usable = (*cp.settings.SOLUTION_PRESENT, cp.SOLVER_ERROR)
         if reply.status not in usable or reply.step is None or not np.isfinite(reply.step).all():
             return Reply(self.stopped if self.out_of_time else reply.status)
-        form = problem.form
-        if form.integers.size or reply.duals is None:
+        if problem.form.integers.size or reply.duals is None:
             bound = reply.bound if reply.status == cp.OPTIMAL else -math.inf
             return Reply(reply.status, reply.step, bound=bound)
-        duals = np.array(reply.duals)
-        duals[form.equations.stop :] = np.maximum(duals[form.equations.stop :], 0.0)
-        if (cones := np.flatnonzero([kind == "soc" for kind, _, _ in form.cones])).size:
-            tops, squares = np.searchsorted(form.cone_of, cones), duals[: form.cone_of.size] ** 2
-            squares[tops] = 0.0
-            duals[tops] = np.maximum(
-                duals[tops], np.sqrt(np.bincount(form.cone_of, squares)[cones])
-            )
-        return Reply(reply.status, reply.step, duals)
+        return Reply(reply.status, reply.step, _in_dual_cones(problem.form, np.array(reply.duals)))
 
     def _call(self, problem: ConicProblem) -> Reply:
         defaults = dict(_TIGHT.get(self.name, {}))
@@ -120,7 +112,7 @@ class Solver:
             options[key] = dict(value) if isinstance(value, dict) else value
         options.pop("warm_start", None)
         with warnings.catch_warnings():
-            # The exact functions check the answer, so the solver's own doubts add nothing.
+            # The exact functions check the answer, so the solver's own warnings add nothing.
             warnings.simplefilter("ignore", UserWarning)
             try:
                 if interfaces.takes_directly(self.name, problem) and not _CVXPYS_OWN & {*options}:
@@ -138,11 +130,11 @@ class Solver:
                 if not self._given:
                     return Reply(f"{type(error).__name__}: {error}")
                 cause = f"{error}: {error.__cause__}" if error.__cause__ else error
-                raise InputError(
-                    f"{self.name} refused the options {self._given}: {cause}"
-                ) from None
+                refusal = f"{self.name} refused the options {self._given}: {cause}"
+                raise InputError(refusal) from None
 
     def _check_that_it_can(self, problem: ConicProblem) -> None:
+        """Refuse the model if the solver cannot take its kind of problem at all."""
         try:
             interfaces.as_cvxpy(problem).get_problem_data(self.name)
         except cp.SolverError:
@@ -155,3 +147,13 @@ class Solver:
             raise InputError(
                 f"{self.name} cannot take this model's {needs}; use {advice}"
             ) from None
+
+
+def _in_dual_cones(form: StandardForm, duals: Floats) -> Floats:
+    """Raise the duals of inequalities and second-order cones into their cones, for weak duality."""
+    duals[form.equations.stop :] = np.maximum(duals[form.equations.stop :], 0.0)
+    if count := form.second_order:
+        tops, squares = form.cone_starts[:count], duals[: form.cone_of.size] ** 2
+        squares[tops] = 0.0
+        duals[tops] = np.maximum(duals[tops], np.sqrt(np.bincount(form.cone_of, squares)[:count]))
+    return duals

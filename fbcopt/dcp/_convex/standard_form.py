@@ -11,14 +11,14 @@ from scipy import sparse
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt._base.errors import InputError
-from fbcopt.dcp._convex.epigraph import Epigraph, Term
+from fbcopt.dcp._convex.epigraph import CurveUse, Epigraph
 from fbcopt.dcp._curves.curve import Curve
 from fbcopt.dcp._curves.exponential import Exponential
 from fbcopt.dcp._curves.tails import Capped
 
 
 class Rows(NamedTuple):
-    """The rows matrix·x <= rhs, by the matrix's entries. SciPy's own are slow to build."""
+    """The rows matrix·x <= rhs, in coordinate form. SciPy's sparse arrays are slow to build."""
 
     rows: Ints
     columns: Ints
@@ -59,19 +59,19 @@ class Rows(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Block:
+class CurveBlock:
     """All the elements of one curve.
 
     Attributes:
         columns: A row for each variable, then one for the value.
-        links: For each variable, the row of the form that ties it to its argument.
+        couplings: For each variable, the row of the form that ties it to its argument.
         terms: Those that the elements came from, in order. Exponential cones have none.
     """
 
     curve: Curve
     columns: Ints
-    links: Ints
-    terms: list[Term]
+    couplings: Ints
+    terms: list[CurveUse]
 
 
 class StandardForm:
@@ -83,6 +83,8 @@ class StandardForm:
     Attributes:
         cones: (kind, size, exponent) for each cone other than the linear and exponential ones.
         cone_of: The cone of each of the first rows.
+        cone_starts: The first row of each cone.
+        second_order: The number of second-order cones, which are the first of ``cones``.
         ranges, domain: The boxes of `Curve.ranges` and `Curve.domain`.
         tails: Whether each column is the value of an error.
         sign: −1 if the model maximises, and so its objective is minus this one.
@@ -101,15 +103,18 @@ class StandardForm:
             *(("power", 3, exponent) for exponent in dimensions.p3d),
         ]
         sizes = [size for _, size, _ in self.cones]
-        self.cone_of, slacks = np.repeat(np.arange(len(sizes)), sizes), 3 * dimensions.exp
-        self.equations = slice(self.cone_of.size, self.cone_of.size + slacks + dimensions.zero)
-        powers = 3 * len(dimensions.p3d)
-        counts = [dimensions.zero, dimensions.nonneg, self.cone_of.size - powers, slacks, powers]
-        starts = self.equations.start + slacks, self.equations.stop, 0, self.equations.start
+        self.cone_of = np.repeat(np.arange(len(sizes)), sizes)
+        self.cone_starts = np.cumsum([0, *sizes])[:-1]
+        self.second_order = len(dimensions.soc)
+        conic, slacks, power = self.cone_of.size, 3 * dimensions.exp, 3 * len(dimensions.p3d)
+        self.equations = slice(conic, conic + slacks + dimensions.zero)
         # Where each of CVXPY's rows goes.
-        self._places = np.concatenate(
-            [s + np.arange(n) for s, n in zip([*starts, counts[2]], counts, strict=True)]
-        )
+        self._places = np.r_[
+            conic + slacks : self.equations.stop + dimensions.nonneg,  # equations, inequalities
+            0 : conic - power,  # second-order and semidefinite cones
+            conic : conic + slacks,  # exponential cones
+            conic - power : conic,  # power cones
+        ]
         self.rows = self._rows(data, slacks)
         self.width = self._given + slacks
         self.blocks = self._blocks(program.var_id_to_col, slacks)
@@ -126,12 +131,8 @@ class StandardForm:
         self.domain, self.tails = self.ranges.copy(), np.zeros(self.width, np.bool_)
         for block in self.blocks:
             self.tails[block.columns[-1]] = block.curve.is_tail
-            for box, limits in (
-                (self.ranges, block.curve.ranges),
-                (self.domain, block.curve.domain),
-            ):
-                for column, (low, high) in zip(block.columns, limits(), strict=True):
-                    box[0, column], box[1, column] = low, high
+            _fill(self.ranges, block.columns, block.curve.ranges)
+            _fill(self.domain, block.columns, block.curve.domain())
 
     def _rows(self, data: dict[str, Any], slacks: int) -> Rows:
         """An infinite limit becomes the row 0 <= 1, and an exponential cone three equations."""
@@ -147,14 +148,14 @@ class StandardForm:
             rhs,
         )
 
-    def _blocks(self, first_column: dict[int, int], slacks: int) -> list[Block]:
-        alike: dict[Any, list[Term]] = {}
+    def _blocks(self, first_column: dict[int, int], slacks: int) -> list[CurveBlock]:
+        alike: dict[Any, list[CurveUse]] = {}
         for term in self.epigraph.terms:
             key = term.kind, term.atom.convention, term.affine, term.floored, not term.capped_by
             alike.setdefault(key, []).append(term)
-        # The column of a curve's variable has one entry, which is in its link.
-        link_of = np.zeros(self.width, np.int64)
-        link_of[self.rows.columns] = self.rows.rows
+        # The column of a curve's variable has one entry, which is in its coupling row.
+        coupling_of = np.zeros(self.width, np.int64)
+        coupling_of[self.rows.columns] = self.rows.rows
         blocks = []
         for (kind, convention, _, floored, _), terms in alike.items():
             constants = np.hstack([term.constants() for term in terms])
@@ -163,10 +164,12 @@ class StandardForm:
             columns = np.hstack(
                 [[first_column[v.id] + np.arange(v.size) for v in term.variables] for term in terms]
             )
-            blocks.append(Block(curve, columns, link_of[columns[:-1]], terms))
+            blocks.append(CurveBlock(curve, columns, coupling_of[columns[:-1]], terms))
         if slacks:
             columns = self._given + np.arange(slacks).reshape(-1, 3).T
-            blocks.append(Block(Exponential(np.empty((0, slacks // 3))), columns, columns[:0], []))
+            blocks.append(
+                CurveBlock(Exponential(np.empty((0, slacks // 3))), columns, columns[:0], [])
+            )
         # A margin comes before the function that it goes into.
         return sorted(blocks, key=lambda block: isinstance(block.curve, Capped))
 
@@ -179,13 +182,9 @@ class StandardForm:
 
     def cutoff_row(self, cutoff: float) -> Rows:
         """The linear part of the objective is at most this. It is no row if that is infinite."""
-        columns, room = np.flatnonzero(self.cost), cutoff - self.offset
-        row = Rows(
-            0 * columns,
-            columns,
-            self.cost[columns],
-            np.array([room + np.spacing(abs(self.offset))]),
-        )
+        columns, rhs = np.flatnonzero(self.cost), cutoff - self.offset
+        rhs += np.spacing(abs(self.offset))  # for the rounding of that subtraction
+        row = Rows.of(columns[:, None], self.cost[columns, None], np.array([rhs]))
         return row.select(np.isfinite(row.rhs))
 
     @property
@@ -197,42 +196,55 @@ class StandardForm:
         """The form's own objective."""
         return float((self.cost + self.gradient(point)) @ point / 2 + self.offset)
 
-    def level(self, point: Floats) -> float:
-        """The sum of the absolute values of its terms."""
+    def magnitude(self, point: Floats) -> float:
+        """The sum of the absolute values of the objective's terms."""
         squares = (self.gradient(point) - self.cost) @ point / 2
         return float(np.abs(self.cost * point).sum() + squares)
 
     def gradient(self, point: Floats) -> Floats:
-        """Its gradient."""
+        """The objective's gradient."""
         return self.cost if self.quadratic is None else self.cost + self.quadratic @ point
 
     def with_arguments(self, point: Floats, *, exact: bool = False) -> Floats:
-        """The point with each curve's variables at their arguments, and if ``exact`` its value."""
+        """The point with each curve's variables equal to their arguments, with no slack between.
+
+        With ``exact``, each curve's value is also the exact one, and not that of its tangents.
+        """
         point, slack = point.copy(), self.rows.slack(point)
         for block in self.blocks:
             curve, columns = block.curve, block.columns
-            for column, row, trend in zip(columns, block.links, curve.trends, strict=False):
+            for column, row, direction in zip(
+                columns, block.couplings, curve.monotonicity, strict=False
+            ):
                 if row[0] >= self.equations.stop:
-                    point[column] += (-trend if curve.convex else trend) * slack[row]
+                    point[column] += -curve.sign * direction * slack[row]
             if exact and block.terms:
                 point[columns[-1]] = curve.value(*point[columns[:-1]])
                 slack = self.rows.slack(point)
         return point
 
-    def assign(self, point: Floats | None, multipliers: Floats | None = None) -> list[Any]:
-        """Give the model's variables a point, or no values. Returns its constraints' duals."""
-        found = None
-        if point is not None:
-            info = {"status_val": 1, "pobj": 0.0, "solve_time": 0, "setup_time": 0, "iter": 0}
-            duals = (
-                np.zeros(self._places.size) if multipliers is None else multipliers[self._places]
-            )
-            raw = {"x": point[: self._given], "y": duals, "info": info}
-            found = self._chain.invert(raw, self._inverse)
+    def assign(self, point: Floats | None, multipliers: Floats | None = None) -> None:
+        """Give the model's variables a point, or no values, and its constraints any multipliers."""
+        if point is None:
+            for variable in self.model.variables():
+                variable.save_value(None)
+            return
+        duals = np.zeros(self._places.size) if multipliers is None else multipliers[self._places]
+        # CVXPY maps the point back, if it looks like an answer from SCS.
+        info = {"status_val": 1, "pobj": 0.0, "solve_time": 0, "setup_time": 0, "iter": 0}
+        raw = {"x": point[: self._given], "y": duals, "info": info}
+        found = self._chain.invert(raw, self._inverse)
         for variable in self.model.variables():
-            variable.save_value(found and _projected(variable, found.primal_vars[variable.id]))
-        known = (found.dual_vars or {}) if found and multipliers is not None else {}
-        return [known.get(constraint.id) for constraint in self.epigraph.constraints]
+            variable.save_value(_projected(variable, found.primal_vars[variable.id]))
+        if multipliers is not None and found.dual_vars:
+            for ours, theirs in zip(self.epigraph.constraints, self.model.constraints, strict=True):
+                if (dual := found.dual_vars.get(ours.id)) is not None:
+                    theirs.save_dual_value(dual)
+
+
+def _fill(box: Floats, columns: Ints, ranges: Any) -> None:
+    for column, (low, high) in zip(columns, ranges, strict=True):
+        box[0, column], box[1, column] = low, high
 
 
 def _projected(variable: Any, value: Any) -> Any:

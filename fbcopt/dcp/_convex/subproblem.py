@@ -15,16 +15,18 @@ from fbcopt.dcp._convex.scaling import balance, natural_units, over_cones
 from fbcopt.dcp._convex.standard_form import Rows, StandardForm
 from fbcopt.dcp._curves.tails import Loss
 
-# Beside a dead link, a margin's unit is below this share of its row, and is lost in rounding.
-# The solver is then asked to leave this much of the row.
+# Beside a dead link, a margin's unit can be below the first share of its row, and be lost in
+# rounding. The row's right side is then lowered by the second.
 _LOST, _BACK_OFF = 1e-3, 1e-8
+_LARGEST_SLACK = 10.0  # of a scaled row
+_BOX_UNITS = 10.0  # A unit is at most so many times the size of its column's bounds.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ConicProblem:
     """Minimise cost·step + ½·stepᵀ·quadratic·step, with rows in the order of the form's.
 
-    ``quadratic`` is a square matrix, whose right side is 0.
+    ``quadratic`` is a square matrix. It is stored as `Rows` whose right side is 0.
     """
 
     form: StandardForm
@@ -43,9 +45,9 @@ class Subproblem:
     """The form's rows come first, then each block's tangents, then the bounds of the columns.
 
     Attributes:
-        natural: The units that the rows suggest. ``units`` are those in use.
-        worth: The form's objective for each unit of this one.
-        rhs: That of the rows, without what the solver is asked to leave of them.
+        natural_units: The units that the rows suggest. ``units`` are those in use.
+        cost_unit: The change in the form's objective for each unit of this one.
+        rhs: The rows' right sides, without the back-off that the solver sees.
         own_quadratic: The part of the quadratic term that is the model's own.
     """
 
@@ -55,35 +57,38 @@ class Subproblem:
         cuts: list[Cuts],
         origin: Floats,
         box: Floats,
-        before: Floats | None = None,
-        limits: tuple[Any, Any] = (0.0, np.inf),
-        weights: Floats | None = None,
+        last_units: Floats | None = None,
+        unit_limits: tuple[Any, Any] = (0.0, np.inf),
+        curve_multipliers: Floats | None = None,
     ) -> None:
-        """With the curves' ``weights`` it is a Newton round.
-
-        ``before`` holds the last round's natural units, and the units stay within ``limits``.
-        """
+        """With ``curve_multipliers`` it is a Newton round."""
         self.form, self.origin, self._cuts = form, origin, cuts
-        self._tangents = [one.rows(newton=weights is not None) for one in cuts]
+        self.newton = curve_multipliers is not None
+        self._tangents = [one.rows(newton=self.newton) for one in cuts]
         added = [*(rows for rows, _ in self._tangents), bounds_as_rows(box)]
-        given, reach = np.full(form.width, np.nan), None
+
+        # The columns' units. The curves give those of their own columns, and the rows the others.
+        given, first_units = np.full(form.width, np.nan), None
         for one in cuts:
             given[one.columns] = one.units
         # A tangent can be far outside a box, and a unit that is larger than the box would hide it.
-        given = np.minimum(given, np.where(box.any(axis=0), 10 * np.abs(box).max(axis=0), np.inf))
-        if form.cones and before is None:
+        largest = np.where(box.any(axis=0), _BOX_UNITS * np.abs(box).max(axis=0), np.inf)
+        given = np.minimum(given, largest)
+        if form.cones and last_units is None:
             every = Rows.stacked([form.rows, *added])
-            reach = natural_units(form, every, np.abs(every.slack(origin)), origin, given, None)
-        own, self._maps = balance(form, origin, reach)
+            first_units = natural_units(form, every, abs(every.slack(origin)), origin, given, None)
+        own, self._cone_maps = balance(form, origin, first_units)
         every = Rows.stacked([own, *added])
         slack = every.slack(origin)
         spans = over_cones(form, np.abs(slack))
-        self.natural = natural_units(form, every, spans, origin, given, before)
-        self.units = np.where(np.isnan(given), np.minimum(self.natural, limits[1]), given)
-        self.units = np.maximum(self.units, limits[0])
+        self.natural_units = natural_units(form, every, spans, origin, given, last_units)
+        least, most = unit_limits
+        units = np.where(np.isnan(given), np.minimum(self.natural_units, most), given)
+        self.units = np.maximum(units, least)
         self.units[form.integers] = 1.0
 
-        entries, sizes = every.entries * self.units[every.columns], spans / 10
+        # The rows, each divided by its largest term.
+        entries, sizes = every.entries * self.units[every.columns], spans / _LARGEST_SLACK
         np.maximum.at(sizes, every.rows, np.abs(entries))
         self._sizes = over_cones(form, sizes)
         self._sizes[self._sizes == 0] = 1.0
@@ -91,29 +96,31 @@ class Subproblem:
         rows = Rows(every.rows, every.columns, entries / self._sizes[every.rows], self.rhs.copy())
         for block in form.blocks:
             if isinstance(block.curve, Loss):
-                seen = self.units[block.columns[0]] / self._sizes[block.links[0]]
-                rows.rhs[block.links[0]] -= np.where(seen < _LOST, _BACK_OFF, 0.0)
+                share = self.units[block.columns[0]] / self._sizes[block.couplings[0]]
+                rows.rhs[block.couplings[0]] -= np.where(share < _LOST, _BACK_OFF, 0.0)
 
+        # The objective, divided by its largest term.
         cost, self.own_quadratic = form.gradient(origin) * self.units, None
-        self.worth = float(np.abs(cost).max())
+        self.cost_unit = float(np.abs(cost).max())
         if (squares := form.quadratic) is not None:
             data = squares.data * self.units[squares.row] * self.units[squares.col]
-            self.worth = max(self.worth, float(np.abs(data).max()))
+            self.cost_unit = max(self.cost_unit, float(np.abs(data).max()))
             self.own_quadratic = Rows(
-                squares.row, squares.col, data / self.worth, np.zeros(form.width)
+                squares.row, squares.col, data / self.cost_unit, np.zeros(form.width)
             )
-        self.worth = self.worth or 1.0
-        self.newton = weights is not None
-        quadratic = self.own_quadratic if weights is None else self._hessian(weights)
-        self.problem = ConicProblem(form, cost / self.worth, rows, quadratic)
+        self.cost_unit = self.cost_unit or 1.0
+        quadratic = self.own_quadratic
+        if curve_multipliers is not None:
+            quadratic = self._hessian(curve_multipliers)
+        self.problem = ConicProblem(form, cost / self.cost_unit, rows, quadratic)
 
-    def _hessian(self, weights: Floats) -> Rows:
-        """That of the Lagrangian, whose multipliers are in the columns of the values."""
+    def _hessian(self, multipliers: Floats) -> Rows:
+        """The Hessian of the Lagrangian, in the subproblem's units."""
         parts = [self.own_quadratic[:3]] if self.own_quadratic else []
         for one in self._cuts:
             rows = one.columns[:-1].T[:, :, None].repeat(len(one.center), axis=2)
             columns = rows.mT
-            hessians = one.hessians() * weights[one.columns[-1], None, None] / self.worth
+            hessians = one.hessians() * multipliers[one.columns[-1], None, None] / self.cost_unit
             hessians *= self.units[rows] * self.units[columns]
             parts.append((rows.ravel(), columns.ravel(), hessians.ravel()))
         rows, columns, entries = map(np.concatenate, zip(*parts, strict=True))
@@ -122,11 +129,12 @@ class Subproblem:
     def relinearised(self, step: Floats, duals: Floats) -> tuple[Floats, Floats, float]:
         """The Lagrangian, with each element's multiplier moved to the tangent at the new point.
 
+        After a Newton step, those tangents give a much better bound than the ones in the rows.
         Returns the duals that remain, and the gradient and the constant of what was moved.
         """
-        weights, point = self.multipliers(duals)[1], self.form.with_arguments(self.point(step))
+        totals, point = self.multipliers(duals)[1], self.form.with_arguments(self.point(step))
         rows = Rows.stacked([one.rows_at(point) for one in self._cuts])
-        moved = np.concatenate([weights[one.columns[-1]] for one in self._cuts]) / self.worth
+        moved = np.concatenate([totals[one.columns[-1]] for one in self._cuts]) / self.cost_unit
         start, remaining = self.form.rows.rhs.size, duals.copy()
         remaining[start : start + sum(elements.size for _, elements in self._tangents)] = 0.0
         gradient = rows.weighted(moved, step.size) * self.units
@@ -139,39 +147,43 @@ class Subproblem:
         """
         for one, part in zip(self._cuts, self._of_tangents(duals), strict=True):
             if one.block.terms:
-                point[one.columns[:-1]] = one.mean_place(part, point[one.columns[:-1]])
+                point[one.columns[:-1]] = one.mean_variables(part, point[one.columns[:-1]])
 
     def _of_tangents(self, duals: Floats) -> list[Floats]:
         """The multipliers of each block's tangents, in the form's units."""
         ends = np.cumsum([self.form.rows.rhs.size, *(rows.rhs.size for rows, _ in self._tangents)])
-        return np.split(self.worth * duals[: self.rhs.size] / self._sizes, ends)[1:-1]
+        return np.split(self.cost_unit * duals[: self.rhs.size] / self._sizes, ends)[1:-1]
 
-    def least_worth(self) -> float:
+    def least_cost_step(self) -> float:
         """The least change in the objective from a natural step in one of its columns."""
-        worths = np.abs(self.form.cost) * self.natural
+        changes = np.abs(self.form.cost) * self.natural_units
         if self.form.quadratic is not None:
-            worths += self.form.quadratic.diagonal() * self.natural**2
-        return float(worths[worths > 0].min()) if worths.any() else 1.0
+            changes += self.form.quadratic.diagonal() * self.natural_units**2
+        return float(changes[changes > 0].min()) if changes.any() else 1.0
 
     def point(self, step: Floats) -> Floats:
         """The form's columns after a step."""
-        point = self.origin + self.units * step[: self.form.width]
+        point: Floats = self.origin + self.units * step[: self.form.width]
         point[self.form.integers] = np.round(point[self.form.integers])
         return point
 
     def objective(self, value: float) -> float:
         """The form's objective, where this one has the given value."""
-        return self.form.objective(self.origin) + self.worth * value
+        return self.form.objective(self.origin) + self.cost_unit * value
 
     def multipliers(self, duals: Floats) -> tuple[Floats, Floats]:
-        """Those of the form's rows; and the sum of each element's, in the column of its value."""
-        count, weights = self.form.rows.rhs.size, np.zeros(self.form.width)
-        own, parts = self.worth * duals[:count] / self._sizes[:count], self._of_tangents(duals)
+        """The multipliers of the form's rows, and those of the curves, in the form's units.
+
+        An element's multiplier is the sum over its tangents. It stands in the column of its value.
+        """
+        count, of_curves = self.form.rows.rhs.size, np.zeros(self.form.width)
+        of_rows = self.cost_unit * duals[:count] / self._sizes[:count]
+        parts = self._of_tangents(duals)
         for one, (_, elements), part in zip(self._cuts, self._tangents, parts, strict=True):
-            weights[one.columns[-1]] = np.bincount(elements, part, len(one.curve))
-        for turn in reversed(self._maps):
-            own = turn.T @ own
-        return own, weights
+            of_curves[one.columns[-1]] = np.bincount(elements, part, len(one.curve))
+        for matrix in reversed(self._cone_maps):
+            of_rows = matrix.T @ of_rows
+        return of_rows, of_curves
 
     def room(self, step: Floats, columns: Ints, signs: Floats) -> Any:
         """How far each of these columns can move by itself, in the direction of its sign."""

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import lambertw
 
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
@@ -26,6 +27,7 @@ _KAPPA = 1 / (2 * math.log(2))  # log2(n)/2 = κ·ln(n)
 # The proof that the margin in blocklength and energy is concave reaches this blocklength, and
 # the margin sqrt(B/2.17).
 _LONGEST, _CEILING_BITS = 1e9, 2.17
+_UNIT_FACTOR = 3.99  # just below the 4 that concavity needs under "unit", for rounding
 
 
 def _check_payload(bits: Floats, least: float) -> None:
@@ -43,26 +45,24 @@ class _OfBlocklength(Rising):
     room is below 0.056·4^−bits, and then between two inflections. With none, it also rises.
     """
 
+    ranges = BLOCKLENGTHS, ANYWHERE
+
     @property
     def implies(self) -> str:
-        return self._implies * bool(self._bent.any())
+        return self._implies if self._has_inflections.any() else ""
 
     @property
     def _terms(self) -> tuple[Floats, Floats]:
-        """The room and the bits."""
+        """The room, which is C or C − R, and the bits."""
         raise NotImplementedError
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        (n,), (room, bits), form = variables, self._terms, self.convention
+    def gradient(self, n: Floats) -> list[Floats]:
+        (room, bits), form = self._terms, self.convention
         rise = room + (bits + form.log_term * _KAPPA * (2 - np.log(n))) / n
         return [rise / (2 * n * form.scale(self.constants[0], n))]
 
-    def ranges(self) -> list[Range]:
-        return [BLOCKLENGTHS, ANYWHERE]
-
     @property
-    def _bent(self) -> Any:
-        """Whether it has inflections."""
+    def _has_inflections(self) -> Any:
         room, bits = self._terms
         return self.convention.log_term & (np.log(room / (3 * _KAPPA)) + 11 / 3 + bits / _KAPPA < 0)
 
@@ -81,7 +81,7 @@ class _OfBlocklength(Rising):
             found += [corner(outside & (most >= lower[1]), n, most) for n in (short, long)]
         return found
 
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         (room, bits), spread = self._terms, self.convention.scale(self.constants[0], 1.0)
         halves = np.array(FIRST_MARGINS)[:, None, None] * spread / (2 * room)
         return list(2 * np.log(halves + np.sqrt(halves**2 + bits / room)))
@@ -97,18 +97,16 @@ class MarginOfBlocklength(_OfBlocklength):
         snr, bits = self.constants
         return self.convention.capacity(np.maximum(snr, SNR_FLOOR)), bits
 
-    def value(self, *variables: Floats) -> Floats:
-        (n,), (snr, bits) = variables, self.constants
+    def value(self, n: Floats) -> Floats:
+        snr, bits = self.constants
         return self.convention.margin(snr, bits / n, n)
 
     def check(self) -> None:
         _check_payload(self.constants[1], 0)
 
     def domain(self) -> list[Range]:
-        return [
-            (1.0, np.where(self._bent, 4 ** np.minimum(self.constants[1], 100), np.inf)),
-            ANYWHERE,
-        ]
+        longest = np.where(self._has_inflections, 4 ** np.minimum(self.constants[1], 100), np.inf)
+        return [(1.0, longest), ANYWHERE]
 
 
 class MarginOfBlocklengthAtRate(_OfBlocklength):
@@ -120,8 +118,8 @@ class MarginOfBlocklengthAtRate(_OfBlocklength):
     def _terms(self) -> tuple[Floats, Floats]:
         return self.convention.capacity(self.constants[0]) - self.constants[1], np.zeros(len(self))
 
-    def value(self, *variables: Floats) -> Floats:
-        return self.convention.margin(self.constants[0], self.constants[1], variables[0])
+    def value(self, n: Floats) -> Floats:
+        return self.convention.margin(self.constants[0], self.constants[1], n)
 
     def check(self) -> None:
         if (above := self._terms[0] <= 0).any():
@@ -132,11 +130,9 @@ class MarginOfBlocklengthAtRate(_OfBlocklength):
             )
 
     def domain(self) -> list[Range]:
-        from scipy.special import lambertw
-
-        share = self._terms[0] / (3 * _KAPPA)
-        last = -lambertw(-np.where(self._bent, share * math.exp(8 / 3), 0.1), -1).real / share
-        return [(np.where(self._bent, last, 1.0), np.inf), ANYWHERE]
+        share, bent = self._terms[0] / (3 * _KAPPA), self._has_inflections
+        last = -lambertw(-np.where(bent, share * math.exp(8 / 3), 0.1), -1).real / share
+        return [(np.where(bent, last, 1.0), np.inf), ANYWHERE]
 
 
 class JointMargin(Curve):
@@ -146,26 +142,25 @@ class JointMargin(Curve):
     That minimum is the solver's variable. It goes into a `Capped` curve, which allows for the rest.
     """
 
-    convex, trends = False, (0, 1)
+    convex, monotonicity = False, (0, 1)
+    ranges = BLOCKLENGTHS, NONNEGATIVE, ANYWHERE
     _implies = "z >= 0, n <= 1e9 and log2(n)/2 <= bits − 1"
 
     @property
     def implies(self) -> str:
-        least_rate = f", and under 'unit' a rate above {self.convention.bits / 3.99:.2f}"
-        return self._implies + least_rate * (self.convention.dispersion == "unit")
+        least_rate = f", and under 'unit' a rate above {self.convention.bits / _UNIT_FACTOR:.2f}"
+        return self._implies + (least_rate if self.convention.dispersion == "unit" else "")
 
     @property
     def ceiling(self) -> Floats:
         factor = {"unit": np.inf, "half": 2}.get(self.convention.dispersion, 1)
         return np.sqrt(factor * self.constants[0] / _CEILING_BITS)
 
-    def value(self, *variables: Floats) -> Floats:
-        n, energy = variables
+    def value(self, n: Floats, energy: Floats) -> Floats:
         return self.convention.margin(energy / n, self.constants[0] / n, n)
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        (n, energy), form = variables, self.convention
-        snr, z = energy / n, self.value(*variables)
+    def gradient(self, n: Floats, energy: Floats) -> list[Floats]:
+        form, snr, z = self.convention, energy / n, self.value(n, energy)
         in_snr = form.snr_slope(snr, z, n)
         falling_rate = (self.constants[0] + form.log_term * _KAPPA * (1 - np.log(n))) / n
         return [(z / 2 + falling_rate / form.scale(snr, n) - snr * in_snr) / n, in_snr / n]
@@ -173,16 +168,13 @@ class JointMargin(Curve):
     def check(self) -> None:
         _check_payload(self.constants[0], 1)
 
-    def ranges(self) -> list[Range]:
-        return [BLOCKLENGTHS, NONNEGATIVE, ANYWHERE]
-
     def domain(self) -> list[Range]:
         (bits,), form = self.constants, self.convention
         longest = np.minimum(4 ** np.minimum(bits - 1, 100) if form.log_term else np.inf, _LONGEST)
         if form.dispersion == "unit":
             # Concavity needs 4·(B − log2(n)/2) >= bits·n; the log is taken at a longer n.
             at_most = 4 * bits / form.bits
-            spare = 3.99 * (bits - at_most * form.offset(at_most)) / form.bits
+            spare = _UNIT_FACTOR * (bits - at_most * form.offset(at_most)) / form.bits
             longest = np.clip(spare, 1, longest)
         return [(1.0, longest), NONNEGATIVE, (0.0, self.ceiling)]
 
@@ -221,30 +213,29 @@ class JointMargin(Curve):
     def tighten(self, lower: Floats, upper: Floats) -> None:
         np.minimum(upper[2], self.ceiling, out=upper[2])
 
-    def locate(self, variables: Floats, value: Floats) -> Floats:
+    def coordinates_of(self, variables: Floats, value: Floats) -> Floats:
         n = np.maximum(variables[0], 1.0)
         return np.array([np.log(n), self.value(n, variables[1])])
 
-    def place(self, coordinates: Floats) -> list[Floats]:
+    def variables_at(self, coordinates: Floats) -> list[Floats]:
         n = np.exp(coordinates[0])
         return [n, n * self.convention.snr_for(coordinates[1], self.constants[0] / n, n)]
 
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         # At 100 nats a use, the energy is beyond any radio's and still far from overflow.
         shortest = np.maximum(self.constants[0] / (100 * self.convention.bits), 1)
-        log_n = np.clip(
-            coordinates[0], np.log(shortest), np.log(np.minimum(region[0][1], _LONGEST))
-        )
+        longest = np.minimum(region[0][1], _LONGEST)
+        log_n = np.clip(coordinates[0], np.log(shortest), np.log(longest))
         return np.array([log_n, np.clip(coordinates[1], 0, np.minimum(region[2][1], 1e4))])
 
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         return [
             np.array([np.log(self.constants[0] / rate), np.full(len(self), z)])
             for z in (4.0, 9.0, 0.0)
             for rate in (2.0, 8.0, 0.5, 16.0, 4.0, 1.0, 0.2, 0.03)
         ]
 
-    def strides(self, coordinates: Floats) -> Floats:
+    def spacing(self, coordinates: Floats) -> Floats:
         root = self.constants[0] ** 0.25
         return np.array([2 / root, root])
 

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -35,7 +36,8 @@ class Curve(abc.ABC):
     convention: Convention = dataclasses.field(default_factory=Convention)
 
     convex: ClassVar[bool]
-    trends: ClassVar[tuple[int, ...]]  # in each variable: 1 if rising, −1 if falling, else 0
+    monotonicity: ClassVar[tuple[int, ...]]  # in each variable: 1 rising, −1 falling, 0 neither
+    ranges: ClassVar[tuple[Range, ...]]  # where it is defined: for each variable, then the value
     is_tail: ClassVar[bool] = False
     _implies: ClassVar[str] = ""
 
@@ -46,28 +48,29 @@ class Curve(abc.ABC):
         return int(self.constants.shape[1])
 
     @property
+    def sign(self) -> float:
+        """1 for a convex function, and −1 for a concave one."""
+        return 1.0 if self.convex else -1.0
+
+    @property
     def implies(self) -> str:
         """The domain in words; empty if the curvature holds everywhere."""
         return self._implies
 
     @abc.abstractmethod
-    def value(self, *variables: Floats) -> Floats:
+    def value(self, *variables: Any, **_: Any) -> Floats:
         """The exact function."""
 
     @abc.abstractmethod
-    def gradient(self, *variables: Floats) -> list[Floats]:
+    def gradient(self, *variables: Any, **_: Any) -> list[Floats]:
         """Its slope in each variable."""
 
     def check(self) -> None:  # noqa: B027
         """Refuse constants with which the function is not convex or concave."""
 
-    @abc.abstractmethod
-    def ranges(self) -> list[Range]:
-        """Where the function is defined: a range for each variable, then for the value."""
-
     def domain(self) -> list[Range]:
-        """The part of those ranges on which its curvature is proved."""
-        return self.ranges()
+        """The part of its ranges on which its curvature is proved."""
+        return list(self.ranges)
 
     def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
         """Points such that a tangent which is valid at all of them is valid in the whole box.
@@ -80,33 +83,33 @@ class Curve(abc.ABC):
     def tighten(self, lower: Floats, upper: Floats) -> None:  # noqa: B027
         """Shrink a box in place, without losing any point of the graph."""
 
-    @abc.abstractmethod
-    def locate(self, variables: Floats, value: Floats) -> Floats:
+    def coordinates_of(self, variables: Floats, value: Floats) -> Floats:
         """The coordinates of a solver's point, at which it took the function to be ``value``."""
+        return variables
 
-    @abc.abstractmethod
-    def place(self, coordinates: Floats) -> list[Floats]:
+    def variables_at(self, coordinates: Floats) -> list[Floats]:
         """The variables at these coordinates."""
+        return list(coordinates)
 
     @abc.abstractmethod
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         """The nearest coordinates in the domain or the ranges at which a tangent is of use."""
 
     @abc.abstractmethod
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         """The coordinates of the first tangents, the most useful first."""
 
-    def bend_factor(self, variables: Floats) -> Any:
+    def hessian_factor(self, variables: Floats) -> Any:
         """The Hessian at these variables over that at the place of their coordinates."""
         return 1.0
 
-    def strides(self, coordinates: Floats) -> Floats:
+    def spacing(self, coordinates: Floats) -> Floats:
         """How far each coordinate can go before a tangent is off by about one unit."""
         return np.ones(coordinates.shape)
 
     @abc.abstractmethod
     def units(self, variables: list[Floats], size: Floats) -> list[Any]:
-        """The size of a fair step in each variable, then in the value. NaN is no opinion."""
+        """The unit of each variable, then that of the value. NaN leaves it to the rows."""
 
 
 def corner(needed: Any, *entries: Any) -> Floats:
@@ -118,3 +121,11 @@ def restrict(lower: Floats, upper: Floats, low: Any = np.nan, high: Any = np.nan
     """Intersect a range, in place, with one that was computed with rounding. NaN is no limit."""
     np.fmax(lower, low - ROUNDING * np.abs(low), out=lower)
     np.fmin(upper, high + ROUNDING * np.abs(high), out=upper)
+
+
+def bisect(holds: Callable[[Floats], Any], low: Floats, high: Floats, steps: int) -> Range:
+    """For each element, a bracket of the point from which a condition holds."""
+    for _ in range(steps):
+        above = holds(middle := (low + high) / 2)
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return low, high

@@ -14,36 +14,31 @@ from fbcopt.dcp._curves.curve import ANYWHERE, NONNEGATIVE, Curve, Range
 class Exponential(Curve):
     """y·exp(x/y). It is homogeneous, so the one coordinate is x/y."""
 
-    convex, trends = True, (0, 0)
+    convex, monotonicity, ranges = True, (0, 0), (ANYWHERE, NONNEGATIVE, NONNEGATIVE)
 
-    def value(self, *variables: Floats) -> Floats:
-        x, y = variables
+    def value(self, x: Floats, y: Floats) -> Floats:
         return y * np.exp(x / y)
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        ratio = variables[0] / variables[1]
-        return [np.exp(ratio), np.exp(ratio) * (1 - ratio)]
+    def gradient(self, x: Floats, y: Floats) -> list[Floats]:
+        return [np.exp(x / y), np.exp(x / y) * (1 - x / y)]
 
-    def ranges(self) -> list[Range]:
-        return [ANYWHERE, NONNEGATIVE, NONNEGATIVE]
-
-    def locate(self, variables: Floats, value: Floats) -> Floats:
+    def coordinates_of(self, variables: Floats, value: Floats) -> Floats:
         # A logarithm's argument is the value, and an exponential's is x. The other one is the
         # solver's optimistic guess, which lies further out.
         x, y = variables[0], np.maximum(variables[1], 1e-100)
         by_x, by_value = x / y, np.log(np.maximum(value / y, 1e-200))
         return np.where(np.abs(by_x) < np.abs(by_value), by_x, by_value)[None]
 
-    def place(self, coordinates: Floats) -> list[Floats]:
+    def variables_at(self, coordinates: Floats) -> list[Floats]:
         return [coordinates[0], np.ones(len(self))]
 
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         return np.clip(coordinates, -200, 200)
 
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         return [np.full((1, len(self)), at) for at in (0.0, 2.0, -3.0, 6.0, -6.0, -1.5, 1.0, 3.5)]
 
-    def bend_factor(self, variables: Floats) -> Any:
+    def hessian_factor(self, variables: Floats) -> Any:
         return np.where(variables[1] > 0, 1 / variables[1], 0.0)
 
     def units(self, variables: list[Floats], size: Floats) -> list[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._model.link import SNR_FLOOR
-from fbcopt.dcp._curves.curve import MARGIN_UNIT, Curve, Range, corner, restrict
+from fbcopt.dcp._curves.curve import MARGIN_UNIT, Curve, Range, bisect, corner, restrict
 
 # The margins of the first tangents.
 FIRST_MARGINS = (4.0, 6.0, 0.0, 9.0, 2.0, 15.0, 30.0)
@@ -16,7 +16,7 @@ FIRST_MARGINS = (4.0, 6.0, 0.0, 9.0, 2.0, 15.0, 30.0)
 CERTAIN_FAILURE = -8.3
 # The logarithm of the largest variable at which a tangent is placed, short of overflow.
 LARGEST_LOG = 600.0
-_FINEST = 1e-6  # the least step, as a share of the variable: a dead link's margin is a wall
+_FINEST = 1e-6  # the least relative step, since a dead link's margin is nearly vertical
 _BISECTIONS = 50  # which give a logarithm to 1e-12
 
 
@@ -32,7 +32,7 @@ class Rising(Curve):
 
     floored: bool = False
 
-    convex, trends = False, (1,)
+    convex, monotonicity = False, (1,)
 
     @functools.cached_property
     def floor(self) -> Floats:
@@ -45,8 +45,8 @@ class Rising(Curve):
     @functools.cached_property
     def _at_zero(self) -> Floats:
         """The variable at which a margin is about 0."""
-        coordinates = self.seeds(np.ones(len(self)))[FIRST_MARGINS.index(0.0)]
-        return self.place(self.confine(coordinates, coordinates, self.domain()))[0]
+        coordinates = self.initial_coordinates(np.ones(len(self)))[FIRST_MARGINS.index(0.0)]
+        return self.variables_at(self.project(coordinates, coordinates, self.domain()))[0]
 
     def units(self, variables: list[Floats], size: Floats) -> list[Any]:
         """Those of a margin. Q is flat far below 0, so a floored one keeps the units of 0."""
@@ -79,18 +79,15 @@ class Rising(Curve):
         """Variables below and above those at which the function has these values, by bisection."""
         start = np.log(np.maximum(self.domain()[0][0], SNR_FLOOR)) + np.zeros(values.shape)
         end = np.minimum(np.log(self.domain()[0][1]), LARGEST_LOG) + np.zeros(values.shape)
-        low, high = start, end
-        for _ in range(_BISECTIONS):
-            short = self.value(np.exp(middle := (low + high) / 2)) < values
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        low, high = bisect(lambda x: ~(self.value(np.exp(x)) < values), start, end, _BISECTIONS)
         return np.where(low > start, np.exp(low), 0.0), np.where(high < end, np.exp(high), np.inf)
 
-    def locate(self, variables: Floats, value: Floats) -> Floats:
+    def coordinates_of(self, variables: Floats, value: Floats) -> Floats:
         return np.log(np.maximum(variables, SNR_FLOOR))
 
-    def place(self, coordinates: Floats) -> list[Floats]:
+    def variables_at(self, coordinates: Floats) -> list[Floats]:
         return [np.exp(coordinates[0])]
 
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         low, high = np.log(np.maximum(region[0][0], SNR_FLOOR)), np.log(region[0][1])
         return np.clip(coordinates, low, np.minimum(high, LARGEST_LOG))

@@ -37,6 +37,7 @@ def _margin_at(value: Floats, tail: tails.Tail) -> Floats:
 
 
 def _window(size: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
+    """The range of margins in which a tail of this size gets tangents."""
     most = np.where(size < LARGEST_SIZE, size, 4 * size)
     return _margin_at(most, tail), _margin_at(size * LEAST_SHARE, tail)
 
@@ -44,10 +45,6 @@ def _window(size: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
 def _unit(value: Floats, size: Floats) -> Floats:
     """Small tails get a finer unit, or a solver's tolerance on thousands of them would add up."""
     return np.clip(10 * value, 1e-3 * size, size)
-
-
-def _density(z: Floats) -> Floats:
-    return np.exp(-0.5 * np.minimum(np.abs(z), 100) ** 2) / math.sqrt(2 * math.pi)
 
 
 class Capped(Curve):
@@ -58,29 +55,27 @@ class Capped(Curve):
     """
 
     convex = False
-    trends: ClassVar[tuple[int, ...]] = (1,)
+    monotonicity: ClassVar[tuple[int, ...]] = (1,)
+    ranges = ANYWHERE, ANYWHERE
     at_infinity: ClassVar[float] = 1e100
 
     @property
     def implies(self) -> str:
         ceiling = "z below sqrt(bits/2.17), as far as it is concave in blocklength and energy"
-        return " and ".join(filter(None, [self._implies, ceiling * len(self.constants)]))
+        return " and ".join(filter(None, [self._implies, ceiling if len(self.constants) else ""]))
 
     @property
     def highest(self) -> Any:
         return self.constants[0] - _BELOW_CEILING if len(self.constants) else np.inf
 
-    def value(self, *variables: Floats) -> Floats:
-        return variables[0]
+    def value(self, z: Floats) -> Floats:
+        return z
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
+    def gradient(self, z: Floats) -> list[Floats]:
         return [np.ones(len(self))]
 
-    def ranges(self) -> list[Range]:
-        return [ANYWHERE, ANYWHERE]
-
     def domain(self) -> list[Range]:
-        return [(-np.inf, self.highest), self.ranges()[1]]
+        return [(-np.inf, self.highest), self.ranges[1]]
 
     def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
         if not len(self.constants):
@@ -92,16 +87,10 @@ class Capped(Curve):
         restrict(lower[0], upper[0], np.minimum(lower[1], self.highest), upper[1])
         restrict(lower[1], upper[1], lower[0], np.where(upper[0] > self.highest, np.inf, upper[0]))
 
-    def locate(self, variables: Floats, value: Floats) -> Floats:
-        return variables
-
-    def place(self, coordinates: Floats) -> list[Floats]:
-        return [coordinates[0]]
-
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         return np.clip(coordinates, *region[0])
 
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         return [np.zeros((1, len(self)))]
 
     def units(self, variables: list[Floats], size: Floats) -> list[Any]:
@@ -111,17 +100,15 @@ class Capped(Curve):
 class Loss(Capped):
     """−log Φ(z), which is convex everywhere because Φ is log-concave."""
 
-    convex, trends, is_tail, at_infinity = True, (-1,), True, 0.0
+    convex, monotonicity, is_tail, at_infinity = True, (-1,), True, 0.0
+    ranges = ANYWHERE, NONNEGATIVE
     tail: ClassVar[tails.Tail] = "log"
 
-    def value(self, *variables: Floats) -> Floats:
-        return tails.value(variables[0], self.tail)
+    def value(self, z: Floats) -> Floats:
+        return tails.value(z, self.tail)
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        return [-tails.derivatives(variables[0], self.tail)[0]]
-
-    def ranges(self) -> list[Range]:
-        return [ANYWHERE, NONNEGATIVE]
+    def gradient(self, z: Floats) -> list[Floats]:
+        return [-tails.derivatives(z, self.tail)[0]]
 
     def tighten(self, lower: Floats, upper: Floats) -> None:
         low = _margin_at(upper[1] * (1 + ROUNDING), self.tail)
@@ -130,14 +117,14 @@ class Loss(Capped):
         least = np.where(upper[0] > self.highest, 0.0, self.value(upper[0]))
         restrict(lower[1], upper[1], least, self.value(lower[0]))
 
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         return np.clip(np.clip(coordinates, *_window(size, self.tail)), *region[0])
 
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         values = np.minimum(size, LARGEST_SIZE) * np.array(_FIRST_SHARES)[:, None, None]
         return list(_margin_at(values, self.tail))
 
-    def strides(self, coordinates: Floats) -> Floats:
+    def spacing(self, coordinates: Floats) -> Floats:
         return np.where(coordinates > 0, 2 / (1 + np.abs(coordinates)), 2 - coordinates / 2)
 
     def units(self, variables: list[Floats], size: Floats) -> list[Any]:
@@ -149,23 +136,20 @@ class Q(Loss):
 
     tail, _implies = "q", "z >= 0"
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        return [-_density(variables[0])]
-
     def domain(self) -> list[Range]:
         return [(0.0, self.highest), NONNEGATIVE]
 
     def corners(self, lower: Floats, upper: Floats) -> list[Floats]:
         ends = (lower[0], np.minimum(upper[0], 0)) if (lower[0] < 0).any() else ()
-        return [corner(lower[0] < 0, z, self.value(z)) for z in ends] + super().corners(
-            lower, upper
-        )
+        chord = [corner(lower[0] < 0, z, self.value(z)) for z in ends]
+        return chord + super().corners(lower, upper)
 
 
 class JointError(Curve):
     """Q(z) in the SNR and the rate, for the constant n. Coordinates are ln ρ and z."""
 
-    convex, trends, is_tail = True, (-1, 1), True
+    convex, monotonicity, is_tail = True, (-1, 1), True
+    ranges = NONNEGATIVE, ANYWHERE, NONNEGATIVE
     _implies = "an SNR of 0 dB or more, a rate of log2(n)/(2n) or more, and z >= 0.125"
     LEAST_MARGIN, LEAST_BLOCKLENGTH = 0.125, 10
     _MOST_ERROR = math.erfc(LEAST_MARGIN / math.sqrt(2)) / 2
@@ -174,16 +158,13 @@ class JointError(Curve):
     def margin(self, snr: Floats, rate: Floats) -> Floats:
         return self.convention.margin(snr, rate, self.constants[0])
 
-    def value(self, *variables: Floats) -> Floats:
-        return tails.value(self.margin(*variables), "q")
+    def value(self, snr: Floats, rate: Floats) -> Floats:
+        return tails.value(self.margin(snr, rate), "q")
 
-    def gradient(self, *variables: Floats) -> list[Floats]:
-        (snr, rate), (n,) = variables, self.constants
-        z = self.margin(snr, rate)
-        return [
-            -_density(z) * self.convention.snr_slope(snr, z, n),
-            _density(z) / self.convention.scale(snr, n),
-        ]
+    def gradient(self, snr: Floats, rate: Floats) -> list[Floats]:
+        form, (n,), z = self.convention, self.constants, self.margin(snr, rate)
+        density = tails.derivatives(z, "q")[0]
+        return [-density * form.snr_slope(snr, z, n), density / form.scale(snr, n)]
 
     def check(self) -> None:
         if (shortest := self.constants[0].min()) < self.LEAST_BLOCKLENGTH:
@@ -191,9 +172,6 @@ class JointError(Curve):
                 f"with snr and rate both variable, the blocklength must be at least "
                 f"{self.LEAST_BLOCKLENGTH}; got {shortest:g}. Fix one of the two"
             )
-
-    def ranges(self) -> list[Range]:
-        return [NONNEGATIVE, ANYWHERE, NONNEGATIVE]
 
     def domain(self) -> list[Range]:
         silent = self.convention.offset(self.constants[0])
@@ -225,21 +203,21 @@ class JointError(Curve):
         monotone = lower[1] >= form.offset(n)
         restrict(lower[2], upper[2], np.where(monotone, self.value(upper[0], lower[1]), 0.0), 1.0)
 
-    def locate(self, variables: Floats, value: Floats) -> Floats:
+    def coordinates_of(self, variables: Floats, value: Floats) -> Floats:
         snr = np.maximum(variables[0], self._WEAKEST)
         return np.array([np.log(snr), self.margin(snr, variables[1])])
 
-    def place(self, coordinates: Floats) -> list[Floats]:
+    def variables_at(self, coordinates: Floats) -> list[Floats]:
         snr = np.exp(coordinates[0])
         return [snr, rate_at(self.convention, snr, coordinates[1], self.constants[0])]
 
-    def confine(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
+    def project(self, coordinates: Floats, size: Floats, region: list[Range]) -> Floats:
         log_snr = np.clip(coordinates[0], np.log(max(region[0][0], self._WEAKEST)), LARGEST_LOG)
         z = np.clip(coordinates[1], *_window(size, "q"))
         least, most = _margin_at(region[2][1], "q"), self.margin(np.exp(log_snr), region[1][0])
         return np.array([log_snr, np.clip(z, least, most)])
 
-    def seeds(self, size: Floats) -> list[Floats]:
+    def initial_coordinates(self, size: Floats) -> list[Floats]:
         size = np.minimum(size, LARGEST_SIZE)
         return [
             np.array([np.full(len(self), log_snr), _margin_at(size * share, "q")])
@@ -247,7 +225,7 @@ class JointError(Curve):
             for log_snr in (4.0, 0.0, 2.0, 6.5, 1.0, 3.0, 5.0, 9.0)
         ]
 
-    def strides(self, coordinates: Floats) -> Floats:
+    def spacing(self, coordinates: Floats) -> Floats:
         z = 1 + np.abs(coordinates[1])
         return np.array([2 / np.sqrt(z * np.sqrt(self.constants[0])), 2 / z])
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.atom import Atom as CvxpyAtom
 from scipy import sparse
 
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
 from fbcopt._model.certificate import TOLERANCE
 from fbcopt._model.link import SNR_FLOOR, Convention
+from fbcopt.dcp._expression import Computed
 
 # The relative step of a central difference: the cube root of the machine's precision.
 _STEP = 6e-6
@@ -34,8 +34,10 @@ class Formula:
     axis: int | None = None
     advice: str = ""
 
+    @np.errstate(all="ignore")
     def __call__(self, power: Any, load: Any, parts: Any) -> Any:
         """The exact value. It is NaN for a codeword of less than one channel use."""
+        power, load, parts = (np.asarray(one, np.float64) for one in (power, load, parts))
         form, n = self.convention, parts
         snr = np.maximum(power / parts if self.energy else power, SNR_FLOOR)
         capacity, variance = form.capacity(snr), form.variance(snr)
@@ -49,36 +51,21 @@ class Formula:
         return (capacity - ((load / n if self.load == "bits" else load) - form.offset(n))) / scale
 
 
-class General(CvxpyAtom):  # type: ignore[misc]
+class General(Computed):
     """An expression that is neither convex nor concave, with an exact value."""
 
     def __init__(self, power: Any, load: Any, blocklength: Any, formula: Formula) -> None:
-        self.formula = formula
-        super().__init__(power, load, blocklength)
+        self.formula, label = formula, "rate" if formula.load == "error" else "margin"
+        super().__init__(power, load, blocklength, formula, label, False)
 
     def get_data(self) -> list[Any]:
         return [self.formula]
 
-    def name(self) -> str:
-        label = "rate" if self.formula.load == "error" else "margin"
-        return f"{label}({', '.join(argument.name() for argument in self.args)})"
+    def validate_arguments(self) -> None:
+        """The shapes have been checked. With an axis, they do not broadcast."""
 
     def shape_from_args(self) -> Any:
         return self.args[1].shape
-
-    def sign_from_args(self) -> tuple[bool, bool]:
-        return False, False
-
-    def _neither(self, index: int = 0) -> bool:
-        return False
-
-    is_atom_convex = is_atom_concave = is_incr = is_decr = _neither
-
-    def numeric(self, values: Sequence[Any]) -> Any:
-        if any(value is None for value in values):
-            return None
-        with np.errstate(all="ignore"):
-            return self.formula(*(np.asarray(value, dtype=np.float64) for value in values))
 
     def _domain(self) -> list[Any]:
         power, _, parts = self.args

@@ -178,9 +178,8 @@ class Term:
         if self._is_success and other._is_success:
             # As (1 − a) − b·(1 − a), a product of successes keeps the digits of its small errors.
             parts = (Term(self.graph, {place: w}) * self for place, w in other.weights.items())
-            return dataclasses.replace(
-                total([self * other.constant, *parts]), product=product.place
-            )
+            expanded = total([self * other.constant, *parts])
+            return dataclasses.replace(expanded, product=product.place)
         return product
 
     def _as_factor(self) -> tuple[float, int]:

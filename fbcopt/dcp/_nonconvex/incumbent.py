@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fbcopt._base.arrays import Floats
+from fbcopt.dcp._feasibility import CANCELLATION
 from fbcopt.dcp._nonconvex.graph import Graph
 from fbcopt.dcp._nonconvex.scaled import Scaled
 
@@ -15,14 +16,13 @@ _FEASIBLE = 2e-9
 _ROUNDING, _GAIN = 1e-12, 1e-7
 # Coordinates this near to an end are also tried on it, since a rate has a cusp at no power.
 _NEAR_ENDS = (1e-3, 1e-6, 1e-9)
-# Where terms cancel, the objective's scale is this share of their size.
-_CANCELLATION = 1e-3
+_STEP = 1e-3  # the relative step by which slopes are measured
 # Terms count for at most this multiple of their slope, since in an outage 1 − exp(−1/p) they are
 # nearly constant. They keep the second share of their size, so that rounding is within tolerance.
 _MOST_OVER_SLOPE, _LEAST_SCALE = 100.0, 2e-7
 # An objective that is 0 all around its point gets this share of its typical size.
 _FLAT = 1e-30
-_SAMPLES = 256
+_SAMPLES = 256  # random points, from which the starts are chosen
 
 
 class Incumbent:
@@ -33,7 +33,7 @@ class Incumbent:
         self.point: Floats | None = None
         self.values: Floats | None = None
         self.value, self.scale = math.inf, 1.0
-        self._moves = _CANCELLATION * np.random.default_rng(0).uniform(-1, 1, (3, len(graph.names)))
+        self._moves = _STEP * np.random.default_rng(0).uniform(-1, 1, (3, len(graph.names)))
 
     def starts(self, scaled: Scaled, first: Floats, count: int) -> list[Floats]:
         """The last is tried first: the user's values, then the best samples, then random ones."""
@@ -58,11 +58,10 @@ class Incumbent:
         graph, at, (low, high) = self._graph, scaled.coordinates(point), scaled.box
         lowered = [np.where(at - scaled.low < near, low, point) for near in _NEAR_ENDS]
         raised = np.where(scaled.high - at < np.vstack(_NEAR_ENDS), high, lowered)
+        points = np.array([*raised, *lowered, point])
         # A step towards the incumbent repairs a point that a solver's tolerance let through.
-        repaired = (
-            [] if self.point is None else point + np.vstack(_NEAR_ENDS) * (self.point - point)
-        )
-        points = np.array([*raised, *lowered, point, *repaired])
+        if self.point is not None:
+            points = np.vstack([points, point + np.vstack(_NEAR_ENDS) * (self.point - point)])
         values = graph.values(np.where(graph.whole, points.round(), points).T + 0.0)
         excess, objective = self._excess(values), values[graph.objective]
         merit = objective + _GAIN * self.scale * (excess > _ROUNDING)
@@ -76,9 +75,8 @@ class Incumbent:
         """The least objective among the feasible ones of these points. The best is offered."""
         values = self._graph.values(points.T)
         objective = values[self._graph.objective]
-        found = np.where(
-            (self._excess(values) <= _FEASIBLE) & (objective < np.inf), objective, np.inf
-        )
+        feasible = (self._excess(values) <= _FEASIBLE) & (objective < np.inf)
+        found = np.where(feasible, objective, np.inf)
         self.offer(scaled, points[found.argmin()])
         return float(found.min())
 
@@ -96,7 +94,7 @@ class Incumbent:
         """Each node's slope in the variables' logarithms, the steepest of a few directions."""
         points = values[: len(self._graph.names)]
         moved = (self._graph.values(points * (1 + move[:, None])) for move in self._moves)
-        return np.max([abs(one - values) for one in moved], axis=0) / _CANCELLATION
+        return np.max([abs(one - values) for one in moved], axis=0) / _STEP
 
     def _scale(self, scaled: Scaled, point: Floats, values: Floats) -> float:
         """The objective's size. Where that is 0 but for rounding, its change in a small step."""
@@ -104,22 +102,21 @@ class Incumbent:
         size = min(abs(self.value), abs(self.value + graph.constant))
         slope = graph.size(graph.objective, self._slopes(values[:, None])[:, 0])
         cancelled = _within_slope(graph.size(graph.objective, values), slope)
-        size = max(size, _CANCELLATION * float(cancelled))
+        size = max(size, CANCELLATION * float(cancelled))
         if not terms or graph.errors.issuperset(terms):
             return max(size, 1e-300) if terms else 1.0
         # A variable that is exactly 0 has left no rounding in a value that is not.
         lengths = np.maximum(abs(point), np.array(scaled.units[: point.size]))
-        steps = (
-            np.eye(min(point.size, _SAMPLES), point.size) * lengths * ((point != 0) | (not size))
-        )
+        moved = (point != 0) | (not size)
+        steps = np.eye(min(point.size, _SAMPLES), point.size) * lengths * moved
         samples = scaled.point(self._random.uniform(scaled.low, scaled.high, (15, point.size)))
-        near = point + _CANCELLATION * np.vstack([steps, -steps, steps.sum(axis=0)])
+        near = point + _STEP * np.vstack([steps, -steps, steps.sum(axis=0)])
         changes = abs(graph.values(np.vstack([samples, near]).T)[graph.objective] - self.value)
         typical, changes = _typical(changes[: len(samples)]) or 1.0, changes[len(samples) :]
         least = min(changes[changes > 0], default=_FLAT * typical)
-        if size > min(_ROUNDING * typical, _CANCELLATION * least):
+        if size > min(_ROUNDING * typical, CANCELLATION * least):
             return size
-        return float(min(_CANCELLATION * typical, least))
+        return float(min(CANCELLATION * typical, least))
 
 
 def _within_slope(size: Any, slope: Any) -> Any:

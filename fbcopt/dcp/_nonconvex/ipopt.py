@@ -36,7 +36,7 @@ _NARROW = 1e-12
 _ROUNDED_AT_ONCE = 0.25
 
 
-class Ipopt:
+class LocalSolver:
     """The model with its integers relaxed, built once for many starts."""
 
     def __init__(self, scaled: Scaled, scale: float, deadline: float) -> None:
@@ -44,9 +44,7 @@ class Ipopt:
         self._iterations: list[int] = []
         # Epigraph variables make these maxima smooth.
         self._maxima = sorted(p for p in scaled.minimised if graph.nodes[p].kind == "max")
-        roots = (
-            node.args[0] for node in graph.nodes if node.kind == "power" and 0 < node.number < 1
-        )
+        roots = (n.args[0] for n in graph.nodes if n.kind == "power" and 0 < n.number < 1)
         self._has_cusp = any(ranges[arg][0] < _SMOOTHING * scaled.units[arg] for arg in roots)
         count, smoothing = len(graph.names), casadi.SX.sym("smoothing")
         each = casadi.vertsplit(symbols := casadi.SX.sym("u", count + len(self._maxima)))
@@ -67,14 +65,10 @@ class Ipopt:
         else:
             objective = objective * (scaled.units[graph.objective] / scale)
         sides = [_in_logs(row.expression) if row.is_error else row.expression for row in rows]
-        problem = {
-            "x": symbols,
-            "p": smoothing,
-            "f": objective,
-            "g": casadi.vertcat(casadi.SX(0, 1), *sides),
-        }
+        g = casadi.vertcat(casadi.SX(0, 1), *sides)
+        problem = {"x": symbols, "p": smoothing, "f": objective, "g": g}
         self._rows = rows
-        self._depends = casadi.DM(casadi.jacobian_sparsity(problem["g"], symbols), 1).sparse()
+        self._depends = casadi.DM(casadi.jacobian_sparsity(g, symbols), 1).sparse()
         options = _OPTIONS | {"max_wall_time": np.clip(deadline - time.monotonic(), 1e-3, 1e6)}
         self._solver = casadi.nlpsol("local", "ipopt", problem, {"ipopt": options, **_QUIET})
 

@@ -1,4 +1,4 @@
-"""MAiNGO's log, which is the only word from it while it runs."""
+"""Reads the bound from MAiNGO's log, which is its only output while it runs."""
 
 import math
 import re

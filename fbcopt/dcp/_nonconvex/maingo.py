@@ -44,7 +44,7 @@ _OPTIONS = {
 }
 
 
-class _Model(maingopy.MAiNGOmodel):  # type: ignore[misc]
+class _MaingoModel(maingopy.MAiNGOmodel):  # type: ignore[misc]
     def __init__(self, scaled: Scaled, start: Floats | None, origin: float, scale: float) -> None:
         super().__init__()
         self._scaled, self._start, self._origin, self._scale = scaled, start, origin, scale
@@ -81,11 +81,10 @@ def branch_and_bound(
     It minimises (objective − origin)/scale, and writes to the file descriptor ``log``.
     """
     if scaled.coarse or any(node.kind == "max" for node in scaled.graph.nodes):
-        options.setdefault(
-            "LBP_linPoints", maingopy.LINP_KELLEY
-        )  # One tangent is poor on a kink or a tail.
+        # One tangent is poor on a kink or a tail.
+        options.setdefault("LBP_linPoints", maingopy.LINP_KELLEY)
     os.write(log, HEADING.format(math.nan if scaled.left_out else origin, scale).encode())
-    model, stdout = _Model(scaled, start, origin, scale), os.dup(1)
+    model, stdout = _MaingoModel(scaled, start, origin, scale), os.dup(1)
     os.dup2(log, 1)  # MAiNGO prints from C++, past sys.stdout.
     try:
         solver = maingopy.MAiNGO(model)

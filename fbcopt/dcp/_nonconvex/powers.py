@@ -11,11 +11,8 @@ from fbcopt.dcp._nonconvex.walk import graph_of
 
 def may_have_negative_base(model: Any) -> bool:
     """Whether the linear constraints let the base of such a power be negative."""
-    bases = [
-        cp.min(node.args[0])
-        for node in nodes_in(model.objective, *model.constraints)
-        if _implies_sign(node)
-    ]
+    nodes = nodes_in(model.objective, *model.constraints)
+    bases = [cp.min(node.args[0]) for node in nodes if _implies_sign(node)]
     if not bases:
         return False
     kinds = (cp.constraints.Inequality, cp.constraints.Equality)

@@ -44,10 +44,8 @@ class Row(NamedTuple):
 class Scaled:
     """The graph within finite ranges, and in coordinates from ``low`` to ``high``.
 
-    Args:
-        values: The nodes' values at a good point, which give the rows their sizes.
-        scale: The objective's own.
-        local: For a local solver, which takes integers as continuous and needs smooth functions.
+    ``values`` are the nodes' values at a good point, which give the rows their sizes, and ``scale``
+    is the objective's. A ``local`` solver takes integers as continuous, and needs smooth functions.
 
     Attributes:
         coarse: The errors that need no relative accuracy, and so no logarithms.
@@ -87,10 +85,8 @@ class Scaled:
         self._steps = np.where(self._wide, steps, 1.0)
         start, end = np.where(self._wide, np.arcsinh(self.box / self._steps), self.box)
         width = np.where(end > start, end - start, self.units[: most.size])
-        self._origin, self._width = (
-            np.where(self.whole, 0.0, start),
-            np.where(self.whole, 1.0, width),
-        )
+        self._origin = np.where(self.whole, 0.0, start)
+        self._width = np.where(self.whole, 1.0, width)
         self.low, self.high = (np.array([start, end]) - self._origin) / self._width
 
     def _keep_digits(self, scale: float, most: Floats) -> None:
@@ -112,7 +108,8 @@ class Scaled:
                 # Beside a weight that can be 0, a tail is not small. A cap on it is a relaxation.
                 if node.kind in (*TAILS, "exp") and most[place] > _WIDEST_ERROR * matters[place]:
                     self._caps[place] = max(_WIDEST_ERROR * matters[place], ranges[place][0])
-                    unresolved += [] if place in self.minimised else [place]
+                    if place not in self.minimised:
+                        unresolved.append(place)
             elif node.kind == "product" and most[list(node.args)].prod() > _WIDEST * matters[place]:
                 unresolved.append(place)
         if unresolved and not self.left_out:
@@ -160,9 +157,7 @@ class Scaled:
                 x, within[0], implied = self._clipped(ops, place, found[args[0]], within[0])
                 stated = limits.get(args[0], ANYWHERE)
                 limits[args[0]] = (max(stated[0], implied[0]), min(stated[1], implied[1]))
-                value = _applied(
-                    ops, node, x, units[args[0]], unit, within[0], place in self.coarse
-                )
+                value = self._applied(ops, place, x, within[0])
             found.append(value)
             reach.append(forward(node, within))
         for place, (low, high) in limits.items():
@@ -204,6 +199,25 @@ class Scaled:
         x = ops.min(x, c(ceiling / unit)) if ceiling < math.inf else x
         return x, tuple(np.clip(reach, floor, ceiling).tolist()), implied
 
+    def _applied(self, ops: functions.Operations, place: int, x: Any, reach: Range) -> Any:
+        """A function in its own unit, of an argument x in the argument's unit."""
+        kind, (arg,), _, number = self.graph.nodes[place]
+        c, given, unit = ops.constant, self.units[arg], self.units[place]
+        if kind == "exp":
+            return ops.exp(x * c(given) - c(math.log(unit)))
+        if kind == "log":
+            return (ops.log(x) + c(math.log(given))) * c(1 / unit)
+        if kind == "power":
+            return ops.power(x, number) * c(np.power(given, number) / unit)
+        if kind == "saturation":
+            return ops.saturation(x * c(given), number) * c(1 / unit)
+        if kind == "q_inverse":
+            return functions.q_inverse(ops, x * c(given), reach[1]) * c(1 / unit)
+        if place in self.coarse:
+            return functions.tail(ops, kind, x * c(given), *reach) * c(1 / unit)
+        logarithm = functions.log_q if kind == "q" else functions.log_loss
+        return ops.exp(logarithm(ops, x * c(given), *reach) - c(math.log(unit)))
+
     def _rows(self, c: Any, place: int, value: Any, low: float, high: float) -> list[Row]:
         """A node's limits, each relative to its own scale."""
         rows = []
@@ -220,33 +234,6 @@ class Scaled:
             return abs(limit)
         terms = self.units[place] if self.values is None else self.graph.size(place, self.values)
         return float(max(abs(limit), terms, 0.0 if limit else self.units[place] / _WIDE))
-
-
-def _applied(
-    ops: functions.Operations,
-    node: Node,
-    x: Any,
-    given: float,
-    unit: float,
-    reach: Range,
-    is_coarse: bool,
-) -> Any:
-    """A function in its own unit, of an argument in the given one."""
-    c = ops.constant
-    if node.kind == "exp":
-        return ops.exp(x * c(given) - c(math.log(unit)))
-    if node.kind == "log":
-        return (ops.log(x) + c(math.log(given))) * c(1 / unit)
-    if node.kind == "power":
-        return ops.power(x, node.number) * c(np.power(given, node.number) / unit)
-    if node.kind == "saturation":
-        return ops.saturation(x * c(given), node.number) * c(1 / unit)
-    if node.kind == "q_inverse":
-        return functions.q_inverse(ops, x * c(given), reach[1]) * c(1 / unit)
-    if is_coarse:
-        return functions.tail(ops, node.kind, x * c(given), *reach) * c(1 / unit)
-    logarithm = functions.log_q if node.kind == "q" else functions.log_loss
-    return ops.exp(logarithm(ops, x * c(given), *reach) - c(math.log(unit)))
 
 
 def _under_power(node: Node, step: float) -> float:

@@ -28,12 +28,14 @@ from fbcopt.dcp._nonconvex.scaled import Scaled
 _IMPROVEMENT = 1e-5
 # In a region that leaves points out, branch and bound proves nothing, so it stops early.
 _NODES_WITHOUT_PROOF = 2000
-# Points times nodes. So many values take about 100 MB.
+# The most points times nodes to enumerate, which take about 100 MB.
 _ENUMERATED_VALUES = 2e6
+# After a run of MAiNGO with neither a proof nor a better point, the next has the next settings.
+_SETTINGS: list[dict[str, Any]] = [{}, {"BAB_constraintPropagation": False, "LBP_linPoints": 0}]
 OUT_OF_TIME = "the search reached its time_limit"
 
 
-class Report(NamedTuple):
+class SearchState(NamedTuple):
     """The state of the search. ``bound`` is on the objective's node. ``end`` is why it ended."""
 
     point: Floats | None = None
@@ -45,8 +47,8 @@ class Report(NamedTuple):
 
 
 @dataclasses.dataclass
-class Search:
-    """Calling it gives a `Report` after each step. ``first`` has the variables' own values."""
+class GlobalSearch:
+    """Calling it gives a `SearchState` after each step. ``first`` has the variables' own values."""
 
     graph: Graph
     first: Floats
@@ -56,18 +58,17 @@ class Search:
     deadline: float
     log: Path
 
-    def __call__(self) -> Iterator[Report]:
+    def __call__(self) -> Iterator[SearchState]:
         self._best = Incumbent(self.graph, np.random.default_rng(self.seed))
         self._bound, self._calls, self._iterations = -math.inf, 0, 0
         with np.errstate(all="ignore"), self.log.open("ab") as log:
             try:
                 yield from self._steps(log.fileno())
             except Exception as error:  # The incumbent outlives a solver's error.
-                yield self._report(
-                    f"the search ended in an error: {' '.join(str(error).split()):.300}"
-                )
+                cause = " ".join(str(error).split())
+                yield self._report(f"the search ended in an error: {cause:.300}")
 
-    def _steps(self, log: int) -> Iterator[Report]:
+    def _steps(self, log: int) -> Iterator[SearchState]:
         self._tighten()
         if self._is_open():
             self._starts = self._best.starts(self._scaled(local=True), self.first, self.starts)
@@ -85,15 +86,16 @@ class Search:
         end = self._left_out or (OUT_OF_TIME if late else end)
         yield self._report(end if self._has_gap() else "")
 
-    def _solve_locally(self, deadline: float) -> Iterator[Report]:
+    def _solve_locally(self, deadline: float) -> Iterator[SearchState]:
         """Polish the incumbent, and use up the starts."""
         best = self._best
         while "IPOPT" in self.solvers and self._is_open() and time.monotonic() < deadline:
-            from fbcopt.dcp._nonconvex.ipopt import Ipopt
+            from fbcopt.dcp._nonconvex.ipopt import LocalSolver
 
             scaled, much_better = self._scaled(local=True), best.value - best.scale / 2
-            solver = Ipopt(scaled, best.scale, deadline)
-            self._starts += [] if best.point is None else [best.point]
+            solver = LocalSolver(scaled, best.scale, deadline)
+            if best.point is not None:
+                self._starts.append(best.point)
             while self._starts and best.value >= much_better and time.monotonic() < deadline:
                 for point in solver.points(self._starts.pop()):
                     best.offer(scaled, point)
@@ -103,26 +105,19 @@ class Search:
             if best.value >= much_better:
                 return
 
-    def _branch_and_bound(self, log: int) -> Iterator[Report]:
+    def _branch_and_bound(self, log: int) -> Iterator[SearchState]:
         from fbcopt.dcp._nonconvex.maingo import branch_and_bound
 
-        # After a run with neither a proof nor a better point, the next has other settings.
-        settings: list[dict[str, Any]] = [
-            {},
-            {"BAB_constraintPropagation": False, "LBP_linPoints": 0},
-        ]
+        settings = list(_SETTINGS)
         best, alone, ruled_out = self._best, "IPOPT" not in self.solvers, False
         starts, worth_a_restart = self.starts if alone else 0, _IMPROVEMENT
         while settings and self._is_open() and (seconds := self.deadline - time.monotonic()) > 0:
             scaled, value, scale = self._scaled(local=False), best.value, best.scale
             # It stops a little early, to hand over its point. Its times are whole seconds.
             seconds = int(np.clip(seconds - 0.5, 1, 1e9))
-            options: dict[str, Any] = {
-                "PRE_maxLocalSearches": starts,
-                "maxTime": seconds,
-                "maxwTime": seconds,
-            }
-            if len(settings) > 1:
+            options = settings[0] | {"maxTime": seconds, "maxwTime": seconds}
+            options["PRE_maxLocalSearches"] = starts
+            if len(settings) > 1:  # It stops for a restart once it has a much better point.
                 options["targetUpperBound"] = 1e30 if best.point is None else -worth_a_restart
             if scaled.left_out:
                 self._left_out = scaled.left_out
@@ -131,9 +126,7 @@ class Search:
             if start is None:
                 start, origin = self._starts[-1] if self._starts else None, 0.0
             yield self._report()
-            point, bound, nodes = branch_and_bound(
-                scaled, start, origin, scale, log, **options, **settings[0]
-            )
+            point, bound, nodes = branch_and_bound(scaled, start, origin, scale, log, **options)
             self._count(1, nodes)
             if point is not None:
                 best.offer(scaled, point)
@@ -177,6 +170,6 @@ class Search:
     def _count(self, calls: int, iterations: int) -> None:
         self._calls, self._iterations = self._calls + calls, self._iterations + iterations
 
-    def _report(self, end: str | None = None) -> Report:
+    def _report(self, end: str | None = None) -> SearchState:
         best = self._best
-        return Report(best.point, best.scale, self._bound, self._calls, self._iterations, end)
+        return SearchState(best.point, best.scale, self._bound, self._calls, self._iterations, end)

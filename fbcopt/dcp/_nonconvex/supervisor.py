@@ -2,10 +2,8 @@
 
 import contextlib
 import importlib.util
-import logging
 import math
 import shutil
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -22,11 +20,11 @@ from fbcopt.dcp._expression import flat
 from fbcopt.dcp._feasibility import violation
 from fbcopt.dcp._nonconvex.graph import ANYWHERE, Graph
 from fbcopt.dcp._nonconvex.log import Log
-from fbcopt.dcp._nonconvex.search import OUT_OF_TIME, Report, Search
-from fbcopt.dcp._result import Result
+from fbcopt.dcp._nonconvex.search import OUT_OF_TIME, GlobalSearch, SearchState
+from fbcopt.dcp._progress import reporting
+from fbcopt.dcp._result import Result, solving
 
 PACKAGES = {"MAINGO": "maingopy", "IPOPT": "casadi"}
-_LOG = logging.getLogger("fbcopt.progress.search")
 # Progress is first shown after so many seconds, and then at this interval.
 _FIRST_PROGRESS, _PROGRESS_INTERVAL = 2.0, 5.0
 _LOG_INTERVAL = 0.25  # seconds between readings of MAiNGO's log
@@ -47,7 +45,7 @@ def installed(name: str | None) -> tuple[str, ...]:
         "MAINGO": "pip install maingopy, for a global search (on x86-64 Linux and Windows)",
         "IPOPT": "pip install casadi, for local solves by IPOPT",
     }
-    raise InputError(f"nonconvex=True needs a solver: {'; or '.join(map(ways.get, wanted))}")  # type: ignore[arg-type]
+    raise InputError("nonconvex=True needs a solver: " + "; or ".join(ways[one] for one in wanted))
 
 
 def solve_nonconvex(
@@ -59,37 +57,31 @@ def solve_nonconvex(
     seed: int,
     convex: Result | None,
 ) -> Result:
-    """Search from the variables' values, and leave the best point in them.
+    """GlobalSearch from the variables' values, and leave the best point in them.
 
     ``convex`` is what the convex solver left unsettled. Its point and its bound still count.
     """
-    began, checked = time.monotonic(), _Checked(model, graph, convex)
+    began, checked = time.monotonic(), _CheckedAnswer(model, graph, convex)
     first = np.concatenate(
         [np.full(v.size, np.nan) if v.value is None else flat(v.value) for v in model.variables()]
     )
-    report, shown = Report(), began + _FIRST_PROGRESS
-    try:
-        with contextlib.ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fbcopt-")))
-            log = Log(stack.enter_context((folder / "log").open("w+b", buffering=0)))
-            search = Search(graph, first, solvers, starts, seed, deadline, folder / "log")
-            fetch = stack.enter_context(apart(search))
-            while report.end is None and checked.gap > TOLERANCE and time.monotonic() < deadline:
-                try:
-                    report = fetch(np.clip(deadline - time.monotonic(), 0, _LOG_INTERVAL))
-                    # The child has opened the log, so a caller that is killed need leave nothing.
-                    shutil.rmtree(folder, ignore_errors=True)
-                except Lost as lost:
-                    if not lost.late:
-                        report = report._replace(end=f"the search crashed: {lost}")
-                # The log counts only while MAiNGO runs. After that its answer does, if any.
-                checked.update(report, log.bound() if report.end is None else -math.inf)
-                if (now := time.monotonic()) >= shown:
-                    _show(checked.progress(), now - began)
-                    shown = now + _PROGRESS_INTERVAL
-    except BaseException:
-        checked.assign(first)
-        raise
+    report = SearchState()
+    with solving(model), contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fbcopt-")))
+        log = Log(stack.enter_context((folder / "log").open("w+b", buffering=0)))
+        search = GlobalSearch(graph, first, solvers, starts, seed, deadline, folder / "log")
+        fetch = stack.enter_context(apart(search))
+        stack.enter_context(reporting(checked.progress, _FIRST_PROGRESS, _PROGRESS_INTERVAL))
+        while report.end is None and checked.gap > TOLERANCE and time.monotonic() < deadline:
+            try:
+                report = fetch(np.clip(deadline - time.monotonic(), 0, _LOG_INTERVAL))
+                # The child has opened the log, so a caller that is killed need leave nothing.
+                shutil.rmtree(folder, ignore_errors=True)
+            except Lost as lost:
+                if not lost.late:
+                    report = report._replace(end=f"the search crashed: {lost}")
+            # The log counts only while MAiNGO runs. After that its answer does, if any.
+            checked.update(report, log.bound() if report.end is None else -math.inf)
     if checked.is_wrongly_infeasible(graph, seed):
         report = report._replace(end="")
     if convex is not None and convex.violation <= TOLERANCE and checked.gap > TOLERANCE:
@@ -97,8 +89,11 @@ def solve_nonconvex(
     return checked.result(report, time.monotonic() - began)
 
 
-class _Checked:
-    """The best point by the user's own expressions, and the bounds, as in a minimisation."""
+class _CheckedAnswer:
+    """The best point by the user's own expressions, and the bounds, as in a minimisation.
+
+    The child's incumbent is evaluated on the graph, whose rounding differs from the model's.
+    """
 
     def __init__(self, model: Any, graph: Graph, convex: Result | None) -> None:
         self._model, self._constant, self._size = model, graph.constant, len(graph.names)
@@ -107,7 +102,7 @@ class _Checked:
         self._value, self._violation, self._scale = math.inf, math.inf, 1.0
         self._bounds = [-math.inf, -math.inf if convex is None else self._side * convex.bound]
 
-    def update(self, report: Report, logged: float) -> None:
+    def update(self, report: SearchState, logged: float) -> None:
         self._bounds[2:] = [report.bound + self._constant, logged + self._constant]
         if report.point is not None and not np.array_equal(report.point, self.point):  # type: ignore[arg-type]
             self.offer(report.point, report.scale)
@@ -150,7 +145,7 @@ class _Checked:
 
     def progress(self) -> str:
         value = "no point yet" if self.point is None else f"value {self._side * self._value:.7g}"
-        return f"{value}, bound {self._side * self._bound:.7g}"
+        return f"searching: {value}, bound {self._side * self._bound:.7g}"
 
     def assign(self, point: Floats) -> None:
         """A variable whose part of the point has a NaN gets no value."""
@@ -159,11 +154,8 @@ class _Checked:
             value = part.reshape(variable.shape, order="F").copy()
             variable.save_value(None if np.isnan(part).any() else value)
 
-    def result(self, report: Report, seconds: float) -> Result:
+    def result(self, report: SearchState, seconds: float) -> Result:
         self.assign(np.full(self._size, np.nan) if self.point is None else self.point)
-        for constraint in self._model.constraints:
-            for dual in constraint.dual_variables:
-                dual.save_value(None)
         value, bound, gap = self._value, self._bound, self.gap
         reason = {None: OUT_OF_TIME, "": _DISAGREEMENT}.get(report.end, report.end)
         if self.point is not None:
@@ -187,11 +179,3 @@ class _Checked:
             seconds=seconds,
             inner_failures=0,
         )
-
-
-def _show(text: str, seconds: float) -> None:
-    """Through the log where someone listens to it, as the command line does."""
-    if _LOG.isEnabledFor(logging.INFO):
-        _LOG.info("searching: %s", text)
-    elif sys.stderr is not None:
-        print(f"fbcopt: searching: {text} ({seconds:.0f} s)", file=sys.stderr, flush=True)

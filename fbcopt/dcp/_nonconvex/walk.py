@@ -55,10 +55,8 @@ def graph_of(model: Any) -> Graph:
     objective = objective if isinstance(model.objective, cp.Minimize) else -objective
     if not math.isfinite(objective.constant):
         raise InputError("a constant in the objective is infinite or NaN")
-    graph = walk.graph
-    graph.objective = graph.add(
-        Node("sum", tuple(objective.weights), tuple(objective.weights.values()))
-    )
+    graph, weights = walk.graph, objective.weights
+    graph.objective = graph.add(Node("sum", tuple(weights), tuple(weights.values())))
     graph.constant = objective.constant
     return graph
 
@@ -76,10 +74,10 @@ class _Walk:
         if id(expression) not in self._seen:
             if expression.is_complex():
                 raise InputError("nonconvex=True takes real expressions only")
-            found = (
-                self._numbers(expression) if expression.is_constant() else self._atom(expression)
+            convert = self._numbers if expression.is_constant() else self._atom
+            shaped = np.asarray(convert(expression), dtype=object).reshape(
+                expression.shape, order="F"
             )
-            shaped = np.asarray(found, dtype=object).reshape(expression.shape, order="F")
             self._seen[id(expression)] = expression, shaped
         return self._seen[id(expression)][1]
 
@@ -154,10 +152,11 @@ def _along(function: Callable[[Any], Term], terms: Any, axis: Any) -> Any:
 
 
 def _ours(atom: Any, args: list[Any]) -> Any:
+    """The terms of one of fbcopt's own atoms, from those of its arguments."""
     if isinstance(atom, General):
         formula, (power, load, parts) = atom.formula, args
-        axis = () if formula.axis is None else (formula.axis,)
-        power, parts = (np.moveaxis(a, axis, [-1] * len(axis)) for a in (power, parts))
+        if formula.axis is not None:
+            power, parts = (np.moveaxis(one, formula.axis, -1) for one in (power, parts))
         links = [
             _link(formula, np.ravel(power[i]), load[i], np.ravel(parts[i]).tolist(), least=1.0)
             for i in np.ndindex(load.shape)

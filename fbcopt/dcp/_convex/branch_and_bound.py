@@ -15,23 +15,27 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._convex import branching
 from fbcopt.dcp._convex.branching import Element
-from fbcopt.dcp._convex.candidate import AIM, Candidate, Outcome
+from fbcopt.dcp._convex.candidate import TARGET, Candidate, Termination
 from fbcopt.dcp._convex.propagation import is_empty
 from fbcopt.dcp._convex.rounds import Rounds
 
 # A box is closed if nothing in it beats the incumbent by this share of the objective's scale.
-_CLOSING_GAP = 5 * AIM
-_IMPROVEMENT = 2 * AIM  # Values that are closer than this are alike, for all that the rounds know.
+_CLOSING_GAP = 5 * TARGET
+_IMPROVEMENT = (
+    2 * TARGET
+)  # Values that are closer than this are alike, for all that the rounds know.
 _ROUGH = 0.1  # the gap, and the least error, where only a rough bound on the errors is wanted
 # The search may take about a second of rows, and so many times the work inside the domains.
 _LEAST_ROWS, _MOST_WORK = 100_000, 5
-_PATIENCE = 12  # nodes
+_PATIENCE = 12  # The search stops if so many nodes do not halve the gap.
 _LOCAL_ROUNDS = 30  # the most for one local solve
 _LAST_ROUNDS = 10  # are kept for the local solve that gives the duals
-_MAINLY = 3.0  # A box is split once its shifts account for so many times what tangents could mend.
+_MAINLY = (
+    3.0  # A box is split once its shifts account for so many times what tangents could remove.
+)
 
 
-class _Node(NamedTuple):
+class _OpenNode(NamedTuple):
     """A box that is still open, the rounds to go on from, and the element that keeps it open."""
 
     bound: float
@@ -41,30 +45,32 @@ class _Node(NamedTuple):
 
 
 def _stalled(gaps: list[float]) -> bool:
-    """Whether so many nodes have not halved the gap."""
     return len(gaps) > _PATIENCE and gaps[-1] > gaps[-1 - _PATIENCE] / 2
 
 
-class Search:
-    """Best-first branch and bound."""
+class BranchAndBound:
+    """Best-first branch and bound, from the rounds inside the domains and their answer."""
 
     def __init__(self, inside: Rounds, found: Candidate | None) -> None:
         self._inside, self._propagation, self._form = inside, inside.propagation, inside.form
         self._incumbent = found if found is not None and found.feasible else None
-        self._from_relaxation, self._closed = False, math.inf
-        self._indivisible: list[_Node] = []
+        self._from_relaxation, self._closed_bound = False, math.inf
+        self._indivisible: list[_OpenNode] = []
 
     def tightened(self, box: Floats, *, tails_only: bool = False) -> Floats:
-        """It keeps the incumbent, since a solver finds a box that is barely empty hard."""
+        """The part of a box that may hold a point as good as the incumbent.
+
+        The cutoff is just above the incumbent, since a box that is barely empty is hard to solve.
+        """
         violation = 0.0 if self._incumbent is None else self._incumbent.violation
-        cutoff = self._cutoff(min(AIM / 100 + violation, AIM))
+        cutoff = self._cutoff(min(TARGET / 100 + violation, TARGET))
         return self._propagation.tighten(box, cutoff, tails_only=tails_only)
 
-    def run(self, root: Floats) -> tuple[Outcome, Element]:
+    def run(self, root: Floats) -> tuple[Termination, Element]:
         """The best point with a bound for the whole model, and the element that keeps it open."""
         solver, first = self._inside.solver, branching.open_elements(self._form, root)[0]
         solver.max_rows = _LEAST_ROWS + _MOST_WORK * solver.rows
-        nodes = [_Node(-math.inf, root, self._inside, first)]
+        nodes = [_OpenNode(-math.inf, root, self._inside, first)]
         gaps: list[float] = []
         while nodes and not solver.stopped and not _stalled(gaps):
             if self._from_relaxation and solver.rounds >= solver.max_rounds - _LAST_ROUNDS:
@@ -73,18 +79,20 @@ class Search:
             nodes = sorted(nodes[1:] + parts, key=lambda node: node.bound)
             gaps.append(self._cutoff() - min(node.bound for node in nodes) if nodes else 0.0)
         worst = min(nodes + self._indivisible, key=lambda node: node.bound, default=None)
-        bound = min(self._closed, math.inf if worst is None else worst.bound)
+        bound = min(self._closed_bound, math.inf if worst is None else worst.bound)
         reason = solver.stopped
         self._polish()
         status = "infeasible" if self._incumbent is None and bound == math.inf else "stopped"
-        return Outcome(status, reason, self._incumbent, bound), worst.element if worst else first
+        return Termination(
+            status, reason, self._incumbent, bound
+        ), worst.element if worst else first
 
     def _cutoff(self, gap: float = -_CLOSING_GAP) -> float:
         """The incumbent's objective, moved by a relative gap."""
         best = self._incumbent
         return math.inf if best is None else best.value + gap * best.scale
 
-    def _process(self, node: _Node, *, at_root: bool) -> list[_Node]:
+    def _process(self, node: _OpenNode, *, at_root: bool) -> list[_OpenNode]:
         """Close a node, or return its parts."""
         if node.bound >= self._cutoff():
             return self._close(node.bound)
@@ -93,17 +101,17 @@ class Search:
             return self._close(self._cutoff())
         box = self._with_errors_bounded(box) if at_root else box
         relaxed, before = node.rounds.within(box), self._incumbent
-        outcome = relaxed.run(self._enough)
-        if outcome.status == "infeasible":
+        found = relaxed.run(self._enough)
+        if found.status == "infeasible":
             return self._close(self._cutoff(0))
         # Rounds that found no bound may have lost their scales, so the parts do not start there.
-        rounds = relaxed if outcome.bound > -math.inf else node.rounds
-        node = _Node(max(node.bound, outcome.bound), box, rounds, node.element)
+        rounds = relaxed if found.bound > -math.inf else node.rounds
+        node = _OpenNode(max(node.bound, found.bound), box, rounds, node.element)
         # The points of an unbounded relaxation are arbitrary, and would replace a sensible answer.
         if node.bound > -math.inf or before is None:
-            self._offer(outcome.best, from_relaxation=True)
+            self._offer(found.best, from_relaxation=True)
             if at_root and node.bound < self._cutoff() and relaxed.last is not None:
-                self._offer(self._local(relaxed.last.answer), from_relaxation=False)
+                self._offer(self._solve_locally(relaxed.last.answer), from_relaxation=False)
         if node.bound >= self._cutoff():
             return self._close(node.bound)
         element, halves = branching.split(relaxed, box, bounded=node.bound > -math.inf)
@@ -113,19 +121,21 @@ class Search:
         self._indivisible.append(node)
         return []
 
-    def _close(self, bound: float) -> list[_Node]:
-        self._closed = min(self._closed, bound)
+    def _close(self, bound: float) -> list[_OpenNode]:
+        self._closed_bound = min(self._closed_bound, bound)
         return []
 
     def _enough(self, rounds: Rounds, bound: float) -> bool:
-        """Whether a node is closed, or what its relaxation misses is beyond more tangents."""
+        """Whether a node's rounds may stop: it is closed, or more tangents cannot close it."""
         if bound >= self._cutoff() or rounds.last is None:
             return True
-        lasting, mendable = branching.relaxation_errors(rounds, rounds.last)
-        if rounds.unbounded_rounds and not mendable:
+        remaining, removable = branching.relaxation_errors(rounds, rounds.last)
+        if rounds.unbounded_rounds and not removable:
             return True
-        mainly_shifts = lasting.sum() > max(_MAINLY * mendable, AIM * rounds.last.answer.scale)
-        return bool(mainly_shifts) and bound + _MAINLY * mendable < self._cutoff()
+        mainly_shifts = remaining.sum() > max(
+            _MAINLY * removable, TARGET * rounds.last.answer.scale
+        )
+        return bool(mainly_shifts) and bound + _MAINLY * removable < self._cutoff()
 
     def _with_errors_bounded(self, box: Floats) -> Floats:
         """Bound by one solve the errors that no single row bounds, as in `sum_largest`."""
@@ -140,16 +150,17 @@ class Search:
         if found is not None and found.feasible and found.value < self._cutoff(-_IMPROVEMENT):
             self._incumbent, self._from_relaxation = found, from_relaxation
 
-    def _local(self, start: Candidate) -> Candidate | None:
+    def _solve_locally(self, start: Candidate) -> Candidate | None:
         point, solver = self._form.with_arguments(start.point), self._inside.solver
-        start, last = dataclasses.replace(start, point=point, weights=None), solver.rounds
+        start = dataclasses.replace(start, point=point, curve_multipliers=None)
+        last_round = solver.rounds + _LOCAL_ROUNDS
         rounds = Rounds(self._propagation, solver, start, local=True)
-        return rounds.run(lambda *_: solver.rounds >= last + _LOCAL_ROUNDS).best
+        return rounds.run(lambda *_: solver.rounds >= last_round).best
 
     def _polish(self) -> None:
         """A relaxation's duals are not the model's, so a local solve gives them."""
         if self._incumbent is not None and self._from_relaxation:
-            found = self._local(self._incumbent)
+            found = self._solve_locally(self._incumbent)
             if found is None or not found.feasible or found.value > self._cutoff(_IMPROVEMENT):
                 found = dataclasses.replace(self._incumbent, multipliers=None)
             self._incumbent = found
