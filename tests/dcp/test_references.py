@@ -1,6 +1,7 @@
 """Declared models against the reference optima, and against the native formulations."""
 
 import dataclasses
+import functools
 import math
 
 import cvxpy as cp
@@ -38,11 +39,23 @@ def design_model(case):
     return cp.Problem(cp.Minimize(n), [loss <= budget, affordable, *peak])
 
 
+# A model is compiled at its first solve, so all solvers share the models. Without parameters, a
+# solve keeps nothing else from an earlier one.
+@functools.cache
+def optima(formulation):
+    cases = reference("optimum.jsonl")
+    return [(case, dcp.declare(fbcopt.Problem(**case["problem"]), formulation)) for case in cases]
+
+
+@functools.cache
+def designs():
+    return [(case, design_model(case)) for case in reference("designs.jsonl")]
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("formulation", ["original", "linearized"])
 def test_the_reference_optima(formulation, solver):
-    for case in reference("optimum.jsonl"):
-        model = dcp.declare(fbcopt.Problem(**case["problem"]), formulation)
+    for case, model in optima(formulation):
         result, rates = dcp.solve(model, solver), case[formulation]
         assert result.status == "optimal", case
         assert result.value == pytest.approx(sum(rates) / (len(rates) + 1), abs=1e-7), case
@@ -51,8 +64,8 @@ def test_the_reference_optima(formulation, solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_reference_designs(solver):
-    for case in reference("designs.jsonl"):
-        result = dcp.solve(design_model(case), solver)
+    for case, model in designs():
+        result = dcp.solve(model, solver)
         assert result.status == ("optimal" if case["objective"] else "infeasible"), case
         if case["design"] == "least-blocklength":
             assert math.ceil(result.value) == case["objective"], case
@@ -74,8 +87,8 @@ def test_the_reference_designs(solver):
     ids=str,
 )
 def test_no_solver_is_falsely_optimal_or_infeasible(solver, options):
-    for case in reference("designs.jsonl")[:7]:
-        result = dcp.solve(design_model(case), solver, max_rounds=15, **options)
+    for case, model in designs()[:7]:
+        result = dcp.solve(model, solver, max_rounds=15, **options)
         if result.status == "optimal":
             assert result.value == pytest.approx(case["objective"], rel=1e-6, abs=0), case
         else:

@@ -1,6 +1,7 @@
 """Each status and each bound of `dcp.solve` is true of the whole model, outside the domains too."""
 
 import math
+import types
 
 import cvxpy as cp
 import numpy as np
@@ -13,7 +14,8 @@ from small_models import KINDS, error_of, rate_for, solve_and_check
 
 import fbcopt
 from fbcopt import dcp
-from fbcopt.dcp._convex import interfaces
+from fbcopt.dcp._convex import interfaces, scaling
+from fbcopt.dcp._convex.standard_form import Rows
 
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
 isf, sf = stats.norm.isf, stats.norm.sf
@@ -223,3 +225,19 @@ def test_a_feasibility_problem_near_its_edge(share, status, solver):
     need = optimize.brentq(lambda snr: error_of(snr, 2.56, 100) - 5e-13, 1, 100)
     limits = [cp.sum(dcp.error(snr=p, **LINK)) <= 1e-12, cp.sum(p) <= 2 * need * share]
     assert dcp.solve(cp.Problem(cp.Minimize(0), limits), solver).status == status
+
+
+def test_the_choice_of_units_ends_when_every_step_overflows(monkeypatch):
+    """In 1e200·x + 1e-200·y <= 1, the step in y that matches a unit step in x is 1e400."""
+    passes = iter(range(5))
+
+    def counted(form, values):  # An endless loop then fails, and does not hang.
+        assert next(passes, None) is not None
+        return values
+
+    monkeypatch.setattr(scaling, "over_cones", counted)
+    form = types.SimpleNamespace(integers=np.empty(0, int))
+    row = Rows(np.array([0, 0]), np.array([0, 1]), np.array([1e200, 1e-200]), np.ones(1))
+    with np.errstate(over="ignore"):
+        units = scaling.natural_units(form, row, row.rhs, np.zeros(2), np.array([1, np.nan]), None)
+    assert units.tolist() == [1, 1]

@@ -1,5 +1,6 @@
 """Local solves by IPOPT, through CasADi. They give points, and prove nothing."""
 
+import functools
 import math
 import time
 from collections.abc import Iterator
@@ -42,6 +43,8 @@ class LocalSolver:
     def __init__(self, scaled: Scaled, scale: float, deadline: float) -> None:
         graph, ranges, self._scaled = scaled.graph, scaled.ranges, scaled
         self._iterations: list[int] = []
+        # Many starts lead to the same integers.
+        self._tightened = functools.lru_cache(lambda box: tightened(graph, dict(enumerate(box))))
         # Epigraph variables make these maxima smooth.
         self._maxima = sorted(p for p in scaled.minimised if graph.nodes[p].kind == "max")
         roots = (n.args[0] for n in graph.nodes if n.kind == "power" and 0 < n.number < 1)
@@ -98,8 +101,7 @@ class LocalSolver:
         """The box with some variables fixed, and what follows from that. None if it is empty."""
         if not chosen.any():
             return box
-        limits = dict(enumerate(map(tuple, np.where(chosen, point, box).T.tolist())))
-        ranges = tightened(self._scaled.graph, limits)
+        ranges = self._tightened(tuple(map(tuple, np.where(chosen, point, box).T.tolist())))
         return None if ranges is None else np.transpose(ranges[: point.size])
 
     def _finish(self, point: Floats, box: Floats) -> Floats:
