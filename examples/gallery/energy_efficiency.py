@@ -1,4 +1,4 @@
-"""The most bits per joule over three bands, in physical units. The weakest is best left off."""
+"""The most bits per joule over three bands, in physical units. The weakest band gets no power."""
 
 import cvxpy as cp
 import numpy as np

@@ -1,4 +1,4 @@
-"""The fewest channel uses that take 256 bits over a chain of hops, failing once in 1e9."""
+"""The fewest channel uses that carry 256 bits over four hops, with an error of 1e-9."""
 
 import cvxpy as cp
 import numpy as np

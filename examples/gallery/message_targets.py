@@ -1,4 +1,4 @@
-"""An error target for each message: control data, telemetry and video share the relays."""
+"""Control data, telemetry and video share the relays."""
 
 import math
 

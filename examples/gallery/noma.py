@@ -1,4 +1,4 @@
-"""Two users share a downlink by NOMA. The far one gets all the rate that the near one allows."""
+"""The highest rate of the far user in a NOMA downlink with two users."""
 
 import cvxpy as cp
 

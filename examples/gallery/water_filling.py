@@ -14,4 +14,4 @@ model = cp.Problem(cp.Maximize(cp.sum(rates)), [total])
 result = dcp.solve(model)
 
 print(f"{result.status}: {result.value:.6f} bits per use at powers {powers.value.round(3)}")
-print(f"bits per use for each further unit of power: {total.dual_value:.2f}")
+print(f"multiplier of the total power: {total.dual_value:.2f}")

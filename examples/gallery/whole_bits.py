@@ -1,4 +1,4 @@
-"""Whole-bit payloads. Rounding the rates down leaves some of the error budget unspent."""
+"""Rounding the rates down leaves some of the error budget unspent."""
 
 import math
 

@@ -36,7 +36,7 @@ class Result:
     - "unbounded": the objective of a feasible convex model still improved after the variables had
       grown by a factor of 1e18. This is strong evidence, but it is not a proof.
 
-    Parameters
+    Attributes
     ----------
     status : str
         One of the six above.

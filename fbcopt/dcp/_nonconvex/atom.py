@@ -51,7 +51,7 @@ class Formula:
         return (capacity - ((load / n if self.load == "bits" else load) - form.offset(n))) / scale
 
 
-class General(Computed):
+class NonconvexAtom(Computed):
     """An expression that is neither convex nor concave, with an exact value."""
 
     def __init__(self, power: Any, load: Any, blocklength: Any, formula: Formula) -> None:
@@ -95,7 +95,7 @@ class General(Computed):
 
 
 def advice_in(part: Any) -> str:
-    """The advice of a general atom within an objective, a constraint or an expression."""
-    if isinstance(part, General) and not part.is_constant():
+    """The advice of a non-convex atom within an objective, a constraint or an expression."""
+    if isinstance(part, NonconvexAtom) and not part.is_constant():
         return part.formula.advice
     return next(filter(None, map(advice_in, part.args)), "")

@@ -12,7 +12,7 @@ import numpy as np
 from fbcopt._base.errors import InputError
 from fbcopt._model.link import SNR_FLOOR
 from fbcopt.dcp._expression import Atom, flat
-from fbcopt.dcp._nonconvex.atom import Formula, General
+from fbcopt.dcp._nonconvex.atom import Formula, NonconvexAtom
 from fbcopt.dcp._nonconvex.graph import Graph, Node, Term, largest, total, without_cancellation
 
 # Atoms that only move elements about. Atoms are known by name, as CVXPY moves its classes.
@@ -110,7 +110,7 @@ class _Walk:
 
     def _atom(self, atom: Any) -> Any:
         names = [kind.__name__ for kind in type(atom).__mro__]
-        if isinstance(atom, General | Atom):
+        if isinstance(atom, NonconvexAtom | Atom):
             return _ours(atom, [self.terms(argument) for argument in atom.args])
         if _REARRANGING.intersection(names):
             # The atom moves the elements' numbers, and fills any gaps with 0.
@@ -153,7 +153,7 @@ def _along(function: Callable[[Any], Term], terms: Any, axis: Any) -> Any:
 
 def _ours(atom: Any, args: list[Any]) -> Any:
     """The terms of one of fbcopt's own atoms, from those of its arguments."""
-    if isinstance(atom, General):
+    if isinstance(atom, NonconvexAtom):
         formula, (power, load, parts) = atom.formula, args
         if formula.axis is not None:
             power, parts = (np.moveaxis(one, formula.axis, -1) for one in (power, parts))
