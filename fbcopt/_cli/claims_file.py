@@ -38,7 +38,7 @@ def read_claims(path: Path, *, searching: bool) -> dict[str, Any]:
             say("note", f"{name} is not checked, since it does not take a Problem alone")
         else:
             claims.append(functools.partial(value))
-            vars(claims[-1])["__name__"] = name  # which a lambda lacks
+            vars(claims[-1])["__name__"] = name  # A lambda has no name of its own.
     if not claims:
         raise InputError(
             f"{path} has no claims. A claim is a function that takes a Problem and returns True "

@@ -28,7 +28,7 @@ def _errors(solution: Solution, point: Floats | None = None) -> Floats:
 def theorem_1(case: Case) -> Evidence:
     """At any rates, the protocol fails with probability 1 − Π(1 − ε), over all links.
 
-    A silent message ends a chain of propagating errors, which leaves the formula an upper bound.
+    A silent message ends a chain of propagating errors, so the formula is then an upper bound.
     """
     solution = case.answer("original")
     failure = failure_probability(decoding_errors(solution))
@@ -100,13 +100,14 @@ def lemma_3(case: Case) -> Evidence:
     """
     direct, problem = case.optimum("linearized"), case.problem
     program: Any = direct.program
-    weights = case.weights / program.scale[program.bounds[:-1]]  # c·x is a constant less weights·r
+    weights = case.weights / program.scale[program.bounds[:-1]]  # c·x = a constant − weights·r
     level = float(weights @ program.start)
     swapped = dataclasses.replace(program, weights=weights, budget=None, level=level, start=None)
     answer = get_backend("newton").solve(swapped)
     rates = np.abs(answer.point - program.start).max()
-    # The direct optimum is at this level too, so a point with a larger f is no minimiser.
-    allowed = program.loss(program.start) * (1 + TOLERANCE * (rates <= TOLERANCE))
+    # The direct optimum is at this level too, so a point with a larger f is no minimiser,
+    # unless it is the same point within the tolerance.
+    allowed = program.loss(program.start) * (1 + TOLERANCE if rates <= TOLERANCE else 1)
     at_level = abs(weights @ answer.point - level) <= TOLERANCE * case.level_size
     if not (at_level and program.loss(answer.point) <= allowed):
         raise Skipped("the swapped problem was not solved at v0")

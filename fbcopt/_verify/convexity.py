@@ -16,8 +16,9 @@ from fbcopt._prove import has_flint
 from fbcopt._verify.evidence import Basis, Case, Check, Evidence, Relation, Skipped, claim
 from fbcopt.extend import Floats, Program
 
-# The edges of the claims' regions. The tests hold them equal to those of the atoms' domains.
+# The edges of the claims' regions. The atoms' domains in docs/atoms.md rest on them.
 CEILING_BITS = 2.17
+_UNIT_RATE_DIVISOR = 3.99  # With the "unit" dispersion, the least rate is h·log2(e) over this.
 LEAST_RATE_DB = -1.2
 LEAST_ERROR_DB, LEAST_MARGIN = 0, 0.125
 _STEP = 0.01  # of a finite difference: small against the curvature, and large against rounding
@@ -80,11 +81,11 @@ def concave_in_n_energy(case: Case) -> Evidence:
     """For B >= 1 + log2(n)/2. "half" has a higher ceiling, and "unit" a least rate in its place."""
     form, n, step = case.problem.convention, 0.99 * case.problem.blocklength, _STEP / 10
     unit = form.dispersion == "unit"
-    snr, share = _grid(case, (0.03, 0.5, 0.97), least=max(30 / n, 1e-4, unit))
+    snr, share = _grid(case, (0.03, 0.5, 0.97), least=max(30 / n, 1 if unit else 1e-4))
     most = n * (form.capacity(snr) + form.offset(n))  # the payload at z = 0
     width = n * form.variance(snr) / CEILING_BITS * (2 if form.dispersion == "half" else 1)
     at_ceiling = most + width / 2 - np.sqrt(width * most + width**2 / 4)
-    edge = n * (form.offset(n) + form.bits / 3.99) if unit else at_ceiling
+    edge = n * (form.offset(n) + form.bits / _UNIT_RATE_DIVISOR) if unit else at_ceiling
     bits = most - share * (most - np.maximum(edge, 1 + n * form.offset(n)))
     point = np.array([np.full(snr.size, n), n * snr])
     yield _across(
@@ -202,8 +203,7 @@ def _across(
 
 
 def _worst(curvatures: Floats, names: tuple[str, ...], point: Floats, relation: Relation) -> Check:
-    k = np.argmax(
-        {"at most": curvatures, "equal to": np.abs(curvatures), "at least": -curvatures}[relation]
-    )
+    excess = {"at most": curvatures, "equal to": np.abs(curvatures), "at least": -curvatures}
+    k = np.argmax(excess[relation])
     where = " and ".join(f"{name} {x:.4g}" for name, x in zip(names, point[:, k], strict=True))
     return Check(f"relative curvature at {where}", curvatures[k], relation, 0, 1)
