@@ -58,13 +58,18 @@ def _program(
         print(context.get_help())
 
 
+@functools.cache
+def _parser() -> Any:
+    """Typer takes a tenth of a second to build it, which a caller of `run` pays only once."""
+    return typer.main.get_command(app)
+
+
 def _invoke(arguments: Sequence[str]) -> int:
     arguments = [lists.plain_minus(word) for word in arguments]
     lists.refuse_spaced(arguments)
-    program = typer.main.get_command(app)
     try:  # `compare` takes the arguments from `context.obj`, to quote them in its report.
-        with program.make_context("fbcopt", arguments, obj=tuple(arguments)) as context:
-            program.invoke(context)
+        with _parser().make_context("fbcopt", arguments, obj=tuple(arguments)) as context:
+            _parser().invoke(context)
     except typer.Exit as end:
         return end.exit_code
     finally:

@@ -1,6 +1,7 @@
 """``--backend-option``: from the words on the command line to backends with those settings."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,14 +14,17 @@ if TYPE_CHECKING:
     from fbcopt.extend import Backend, Formulation
 
 
-def one(name: str | None, texts: list[str] | None, formulation: "Formulation") -> "Backend":
-    """The named backend, or the formulation's default, with the options."""
-    backend = fbcopt.extend.get_backend(name, formulation)
+def one(
+    name: str | None, texts: list[str] | None, formulation: "Formulation", declared: bool = False
+) -> "Backend":
+    """The named backend, or the default, with the options. It must suit the form to be solved."""
+    extend = fbcopt.extend
+    find = functools.partial(extend._backend_for, declared=True) if declared else extend.get_backend
+    backend = find(name, formulation)
     if not texts:
         return backend
     settings = _settings(texts, [name := name or backend.name])
-    backend = _set(backend, settings.get("", {}), settings.get(name, {}))
-    return fbcopt.extend.get_backend(backend, formulation)
+    return find(_set(backend, settings.get("", {}), settings.get(name, {})), formulation)
 
 
 def several(names: list[str], texts: list[str]) -> dict[str, "Backend | str"]:

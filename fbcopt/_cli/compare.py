@@ -33,6 +33,12 @@ class CompareOptions(FormulationOptions):
         "scaled (the default), plain or scaled,plain. plain is the problem as the paper prints "
         "it, at the solver's default settings.",
     )
+    declared: bool = option(
+        "--declared",
+        "Solve the CVXPY model of each formulation. To compare it with the native form, give "
+        "--option declared=false,true instead.",
+        False,
+    )
     timeout: float = option("SECONDS", "The time limit of one solve. Give inf for no limit.", 60)
     no_isolate: bool = option("--no-isolate", "Solve in this process, with no time limit.", False)
     out: Path | None = option("DIR", "Write every solve, the plots and a report to this folder.")
@@ -71,7 +77,11 @@ def command(
     if out is not None:
         check_folder(out)
     keywords, options = asked.keywords(), asked.options()
-    if taken := options.keys() & inspect.signature(fbcopt.compare).parameters.keys():
+    if asked.declared:
+        if "declared" in options:
+            raise fbcopt.InputError("give --declared or --option declared, not both")
+        options["declared"] = True
+    if taken := (options.keys() - {"declared"}) & set(inspect.signature(fbcopt.compare).parameters):
         raise fbcopt.InputError(
             f"--option {min(taken)} is a setting of compare, not of a formulation"
         )

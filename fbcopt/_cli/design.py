@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 import fbcopt
+from fbcopt._base import checks
 from fbcopt._cli import backend_options, lists
 from fbcopt._cli.options import Group, ProblemOptions, option
 from fbcopt._cli.output import naming_draws, solvers_to_stderr
@@ -97,6 +98,7 @@ class DesignOptions(SolverOptions):
     select: bool = extension("--select", "Use the best subset of the relays.", False)
     reorder: bool = extension("--reorder", "Use the best subset, in its best order.", False)
     max_subsets: int | None = extension("N", "Stop the selection after this many subsets.")
+    declared = False  # Only `solve` makes this an option.
 
     @property
     def selecting(self) -> bool:
@@ -115,10 +117,17 @@ class DesignOptions(SolverOptions):
         """Check the options before a large file is read, and every point before any is solved."""
         if self.max_subsets is not None and not self.selecting:
             raise fbcopt.InputError("--max-subsets needs --select")
+        if self.declared and self.selecting:
+            raise fbcopt.InputError(
+                "--declared cannot be combined with --select or --reorder, which solve the native "
+                "form; select first, and then give only the selected relays"
+            )
         named = naming_draws(lambda: given.channels.draw_names)
         with self.explaining_type_errors(), solvers_to_stderr(), named:
             formulation = formulation_with(self.formulation, self.options())
-            backend = backend_options.one(self.backend, self.backend_option, formulation)
+            backend = backend_options.one(
+                self.backend, self.backend_option, formulation, self.declared
+            )
             solutions = []
             for number, problem in enumerate([given.problem(**point) for point in points], 1):
                 if len(points) > 1:
@@ -127,34 +136,33 @@ class DesignOptions(SolverOptions):
         return solutions
 
     def _solve(self, problem: Any, formulation: Any, backend: Any) -> "fbcopt.Solution":
+        if self.declared:
+            return fbcopt.solve(problem, formulation, backend, declared=True)
         if not self.selecting:
             return fbcopt.solve(problem, formulation, backend)
         limit: Any = {} if self.max_subsets is None else {"max_subsets": self.max_subsets}
         return fbcopt.select_relays(problem, formulation, self.reorder, backend=backend, **limit)
 
     def preview(self, problem: "fbcopt.Problem") -> "fbcopt.Solution | None":
-        """What ``--select`` gives on the first draws; None if it was used, or would be slow."""
+        """What ``--select`` gives on the first draws; None if it does not apply, or is slow."""
         formulation = formulation_with(self.formulation, self.options())
         is_native = fbcopt.extend.get_backend(None, formulation).name == "newton"
         is_quick = is_native and 1 < problem.relays <= 100
-        if self.selecting or not is_quick or formulation.objective_name != "throughput":
+        applies = formulation.objective_name == "throughput" and not self.declared
+        if self.selecting or not (applies and is_quick):
             return None
         first = problem[: _PREVIEWED_RELAYS // problem.relays] if problem.batched else problem
         return fbcopt.select_relays(first, formulation, max_subsets=1000, warn=False)
 
 
-def formulation_with(name: str, options: dict[str, Any]) -> "fbcopt.extend.Formulation":
+def formulation_with(name: str, options: dict[str, Any]) -> Any:
     """The formulation with these options. If it lacks a flag, the error says which have it."""
     formulation = fbcopt.extend.get_formulation(name)
-    fields = [f.name for f in getattr(formulation, "__dataclass_fields__", {}).values() if f.init]
     for key in options:
-        if key in _FLAGS and key not in fields:
+        if key in _FLAGS and not fbcopt.extend._has_option(formulation, key):
             flag = "--" + key.replace("_", "-")
             raise fbcopt.InputError(f"{flag} needs --formulation {_FLAGS[key]}, not {name}")
-        if key not in fields:
-            takes = f"its options are {', '.join(fields)}" if fields else "it takes none"
-            raise fbcopt.InputError(f"--formulation {name} has no option {key!r}; {takes}")
-    return fbcopt.extend.get_formulation(formulation, **options)
+    return checks.replaced(formulation, f"--formulation {name}", options)
 
 
 def exit_unless_optimal(*solutions: "fbcopt.Solution") -> None:

@@ -111,7 +111,7 @@ def single(parse: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def setting(text: str) -> tuple[str, Any]:
-    """``NAME=VALUE``, whose value is a number, a list of them, true, false, or else text.
+    """``NAME=VALUE``, whose value is a number, true, false, a list of these, or else text.
 
     >>> [setting(text)[1] for text in ("a=2", "a=1e-3", "a=1,0.5", "a=[2]", "a=true", "a=log")]
     [2, 0.001, [1, 0.5], [2], True, 'log']
@@ -122,9 +122,11 @@ def setting(text: str) -> tuple[str, Any]:
     name = name.replace("-", "_")
     try:
         found = _values("--option", value, whole=False)
+        values = [int(v) if v == int(v) and abs(v) < 2**64 else float(v) for v in found]
     except InputError:
-        return name, {"true": True, "false": False}.get(value.lower(), value)
-    values = [int(v) if v == int(v) and abs(v) < 2**64 else float(v) for v in found]
+        if not {*(words := value.lower().split(","))} <= {"true", "false"}:
+            return name, value
+        values = [word == "true" for word in words]
     return name, values if len(values) > 1 or value.startswith("[") else values[0]
 
 

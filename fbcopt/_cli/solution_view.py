@@ -1,15 +1,15 @@
 """A solution as a table for a reader."""
 
 import textwrap
-from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbcopt import Problem, Solution
+from fbcopt import Solution
 from fbcopt._base.known import error_of, if_known
 from fbcopt._base.unproved import unproved
+from fbcopt._cli.design import DesignOptions
 from fbcopt._cli.output import print_draws, print_facts, print_table, say, shown_rows
 from fbcopt._results.solution import CERTIFICATE, scalar_details
 from fbcopt._results.text import cell
@@ -25,9 +25,6 @@ OBJECTIVES = {
     "blocklength": (",.0f", "channel uses per slot"),
 }
 _ERROR_TOLERANCE = 1e-6  # The relative violation that the certificate accepts.
-
-# What ``--select`` would give for a problem, or None if that is not worth trying.
-Select = Callable[[Problem], Solution | None]
 
 
 def _messages(solution: Solution, names: tuple[str, ...]) -> None:
@@ -162,13 +159,16 @@ def _in_physical_units(extras: dict[str, Any], batched: bool) -> dict[str, str]:
     return facts
 
 
-def show(solution: Solution, extras: dict[str, Any], channels: "Channels", select: Select) -> None:
+def show(
+    solution: Solution, extras: dict[str, Any], channels: "Channels", design: DesignOptions
+) -> None:
     """Print the messages of one network, or the first draws of a batch, and a summary."""
     problem, bound, proof = solution.problem, extras.get("upper_bound"), extras.get("proof")
     answered = np.isin(solution.status, ("infeasible", "unbounded"), invert=True)
     used = np.extract(answered | ~answered.any(), solution.blocklength)
     lengths = " to ".join(dict.fromkeys(f"{extreme(used):,}" for extreme in (np.min, np.max)))
-    print(heading(solution, [f"{problem.snr_db:g} dB", f"blocklength {lengths}"]), end="\n\n")
+    settings = [f"{problem.snr_db:g} dB", f"blocklength {lengths}"]
+    print(heading(solution, ["declared", *settings] if design.declared else settings), end="\n\n")
     first, *rest = (_batch if problem.batched else _single)(solution, channels, bound).items()
     facts = dict([first, *_in_physical_units(extras, problem.batched).items(), *rest])
     if answered.any():
@@ -189,18 +189,18 @@ def show(solution: Solution, extras: dict[str, Any], channels: "Channels", selec
     else:
         print()
     print_facts(facts)
-    if remark := _remark_on_silence(solution, channels.names, select):
+    if remark := _remark_on_silence(solution, channels.names, design):
         print("\n" + textwrap.fill(remark, 79, break_on_hyphens=False))
 
 
-def _remark_on_silence(solution: Solution, names: tuple[str, ...], select: Select) -> str:
+def _remark_on_silence(solution: Solution, names: tuple[str, ...], design: DesignOptions) -> str:
     """What a reader should know about silent messages, if there are any."""
     problem = solution.problem
     if solution.objective_name not in ("throughput", "common rate"):
         return ""  # A silent message is then a payload of 0.
     if not (solution.silent.any(axis=-1) & np.isfinite(solution.throughput)).any():
         return ""
-    if (chosen := select(problem)) is not None and np.any(chosen.throughput > 0):
+    if (chosen := design.preview(problem)) is not None and np.any(chosen.throughput > 0):
         better = f"{cell(np.nanmean(chosen.throughput), '.6f')} bits per use"
         if not problem.batched:
             better += f", with the relays: {cell(', '.join(names[k] for k in chosen.order))}"

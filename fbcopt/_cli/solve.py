@@ -7,7 +7,7 @@ from typing import Any
 import fbcopt
 from fbcopt._base.wording import BOUNDED_DRAWS
 from fbcopt._cli.design import DesignOptions, exit_unless_optimal, extension
-from fbcopt._cli.options import GridOptions, ProblemOptions, with_groups
+from fbcopt._cli.options import GridOptions, ProblemOptions, option, with_groups
 from fbcopt._cli.progress import progress_bar
 from fbcopt._cli.report import PlotReport
 from fbcopt._results.text import cell
@@ -15,18 +15,23 @@ from fbcopt._results.text import cell
 _MOST_POINTS = 100_000
 
 
-@with_groups
-def command(
-    grid: GridOptions,
-    given: ProblemOptions,
-    design: DesignOptions,
-    report: PlotReport,
+class SolveOptions(DesignOptions):
+    """How to solve a problem, and what else to compute."""
+
+    declared: bool = option(
+        "--declared", "Solve the formulation's CVXPY model, by default with clarabel.", False
+    )
     upper_bound: bool = extension(
         "--upper-bound", f"For power: report the bound even beyond {BOUNDED_DRAWS} draws.", False
-    ),
+    )
     prove: bool = extension(
         "--prove", "Enclose the optimum with interval arithmetic. Needs python-flint.", False
-    ),
+    )
+
+
+@with_groups
+def command(
+    grid: GridOptions, given: ProblemOptions, design: SolveOptions, report: PlotReport
 ) -> None:
     """Find the optimal rates, with a certificate of their optimality.
 
@@ -38,6 +43,8 @@ def command(
 
     points, radio = _points(grid), given.link_budget
     options = [f"{name} {cell(value)}" for name, value in design.options().items()]
+    if design.declared:
+        options.append("declared")
     if radio is not None:
         options.append(f"{radio.bandwidth / 1e6:g} MHz")
     if report.plot and len(points) == 1 and given.problem(**points[0]).draws > 1:
@@ -45,7 +52,7 @@ def command(
             "--plot draws one network, or a curve over a list such as --snr-db 0:5:30"
         )
     solutions = design.solve_all(given, points)
-    results = [(one, _extras(one, radio, upper_bound, prove)) for one in solutions]
+    results = [(one, _extras(one, radio, design.upper_bound, design.prove)) for one in solutions]
 
     def records(full: bool) -> Any:
         draws = given.channels.draw_names
@@ -57,7 +64,7 @@ def command(
         if len(points) > 1:
             grid_view.show(results, options)
         else:
-            solution_view.show(*results[0], given.channels, design.preview)
+            solution_view.show(*results[0], given.channels, design)
 
     report.give(records, show, lambda: report.write_plots(grid_view.draw, results, options))
     for solution in solutions:
