@@ -6,7 +6,7 @@ from fbcopt._model.formulation import Formulation, check_declares, designs
 from fbcopt._model.plugins import entry_points, resolve
 from fbcopt._model.plugins import get_formulation as get_formulation  # pickles name it here
 from fbcopt.backends._backend import Backend
-from fbcopt.backends._cvxpy import Cvxpy, Searching, ThroughCvxpy
+from fbcopt.backends._cvxpy import Cvxpy, ThroughCvxpy, WithGlobalSearch
 from fbcopt.backends._ipopt import Ipopt
 
 
@@ -98,7 +98,7 @@ def _for_model(backend: Backend, formulation: Formulation) -> ThroughCvxpy:
     """The backend as it solves the formulation's CVXPY model."""
     check_declares(formulation)
     if formulation.nonconvex and isinstance(backend, ThroughCvxpy | Ipopt):
-        backend = Searching.after(backend)
+        backend = WithGlobalSearch.after(backend)
     subject = f"formulation {formulation.name!r} is declared in CVXPY alone, so it"
     if designs(formulation):
         subject = f"the declared form of {formulation.name!r} is a CVXPY model, so it"

@@ -1,4 +1,4 @@
-"""What a backend is."""
+"""The base class of the backends."""
 
 import abc
 import logging
@@ -15,40 +15,94 @@ _LOG = logging.getLogger("fbcopt.progress.backend")
 
 
 class Backend(abc.ABC):
-    """Solves a `Program`. A subclass needs only `solve`, for one draw."""
+    """The base class of a solver for a `Program`.
+
+    A subclass needs only `solve`, for one draw. The certificate checks every answer, whatever the
+    backend claims. If the subclass is a dataclass, ``--backend-option`` can set its fields.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> class Cautious(fbcopt.extend.Backend):
+    ...     def solve(self, program):
+    ...         return fbcopt.extend.Answer(program.backed_off(6.0))  # every margin is 6 or more
+    >>> problem = fbcopt.Problem([0.8], [1.1], snr_db=20)
+    >>> solution = fbcopt.solve(problem, backend=Cautious(), warn=False)
+    >>> solution.claimed, solution.status
+    (True, 'inaccurate')
+    """
 
     _libraries: ClassVar[tuple[str, ...]] = ()  # what its first solve would import
     _has_scaling: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
-        """What results call this backend."""
+        """The name in results. By default it is the name of the class, in lower case."""
         return type(self).__name__.lower()
 
     @property
     def max_variables(self) -> int | None:
-        """The most variables, hence relays, that this backend accepts."""
+        """The most variables, hence relays, that this backend accepts, or None for no limit."""
         return None
 
     @property
     def concurrency(self) -> int:
-        """How many threads `fbcopt.solve` may use for the parts of a large batch."""
+        """How many threads `fbcopt.solve` may use for the chunks of a large batch."""
         return 1
 
     def missing(self) -> str | None:
-        """Why this backend cannot run here and what to install, or None if it can."""
+        """Say why this backend cannot run here and what to install, or return None if it can."""
         return None
 
     def with_settings(self, **settings: Any) -> Self:
-        """A copy with other values in its dataclass fields, as ``--backend-option`` makes."""
+        """Make a copy with other settings, as ``--backend-option`` does.
+
+        Parameters
+        ----------
+        **settings
+            New values for the fields of the dataclass. A built-in general solver also takes the
+            names of its own ``options``.
+
+        Returns
+        -------
+        Backend
+            The copy.
+
+        Raises
+        ------
+        InputError
+            If the backend or its solver does not accept a setting.
+        """
         return cast(Self, checks.replaced(self, f"backend {self.name!r}", settings))
 
     @abc.abstractmethod
     def solve(self, program: Program) -> Answer:
-        """Solve one draw."""
+        """Solve one draw.
+
+        Parameters
+        ----------
+        program : Program
+            A programme with no axis of draws.
+
+        Returns
+        -------
+        Answer
+            Its point has shape (N,).
+        """
 
     def solve_batch(self, program: Program) -> Answer:
-        """Solve each draw in turn. One that raises an exception fails alone."""
+        """Solve a batch. By default each draw is solved in turn, and an exception fails only it.
+
+        Parameters
+        ----------
+        program : Program
+            A programme with a leading axis of draws.
+
+        Returns
+        -------
+        Answer
+            Its point has shape (draws, N).
+        """
         answers, seconds = [], 0.0
         for draw in range(len(program.weights)):
             began = time.perf_counter()

@@ -1,7 +1,7 @@
-"""A frame as a CasADi problem for IPOPT.
+"""A subproblem as a CasADi problem for IPOPT.
 
 CasADi has erf but not erfc, so its own tails would be 0 beyond z = 8.3. IPOPT therefore calls
-back into the frame, for the same functions as SciPy's solvers get.
+back into the subproblem, for the same functions as SciPy's solvers get.
 """
 
 import contextlib
@@ -18,17 +18,18 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._model.program import Answer
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._rounds import RoundProblem
 
 # The cached solvers are shared by all threads, and IPOPT's linear solver is not re-entrant.
 _LOCK = threading.Lock()
 
 
-def solve(frame: Frame | Plain, options: Mapping[str, Any]) -> Answer:
+def solve(subproblem: RoundProblem, options: Mapping[str, Any]) -> Answer:
     """One call of IPOPT."""
     with _LOCK:
-        return _model(frame.weights.size, frame.at_level, tuple(options.items())).solve(frame)
+        return _cached_solver(
+            subproblem.weights.size, subproblem.at_level, tuple(options.items())
+        ).solve(subproblem)
 
 
 class _Callback(casadi.Callback):
@@ -38,7 +39,7 @@ class _Callback(casadi.Callback):
         super().__init__()
         self._function, self._size, self._shape = function, size, shape
         self.error: BaseException | None = None
-        self.construct("frame", {})
+        self.construct("subproblem", {})
 
     def get_sparsity_in(self, index: int) -> Any:
         return casadi.Sparsity.dense(self._size)
@@ -57,23 +58,23 @@ class _Callback(casadi.Callback):
         return 0
 
 
-class _Model:
-    """A solver for every frame of one size and kind. The weights are its parameters."""
+class _IpoptSolver:
+    """A solver for every subproblem of one size and kind. The weights are its parameters."""
 
     def __init__(self, size: int, at_level: bool, options: dict[str, Any]) -> None:
-        self._frame: Frame | Plain
+        self._subproblem: RoundProblem
         self._callbacks = loss, gradient, hessian = (
-            _Callback(lambda u: self._frame.loss(u)[0], size, 1),
-            _Callback(lambda u: self._frame.loss(u)[1], size, size),
-            _Callback(lambda u: self._frame.hessian(u), size, size, size),
+            _Callback(lambda u: self._subproblem.loss(u)[0], size, 1),
+            _Callback(lambda u: self._subproblem.loss(u)[1], size, size),
+            _Callback(lambda u: self._subproblem.hessian(u), size, size, size),
         )
         u, weights = casadi.MX.sym("u", size), casadi.MX.sym("weights", size)
         duals = casadi.MX.sym("objective"), casadi.MX.sym("constraint")
-        worth = casadi.dot(weights, u)
+        weighted_sum = casadi.dot(weights, u)
         if at_level:
-            f, g = (loss(u), gradient(u)), (worth, weights.T)
+            f, g = (loss(u), gradient(u)), (weighted_sum, weights.T)
         else:
-            f, g = (-worth, -weights), (loss(u), gradient(u).T)
+            f, g = (-weighted_sum, -weights), (loss(u), gradient(u).T)
         curvature = casadi.triu(duals[0 if at_level else 1] * hessian(u))
         settings: Any = {
             "grad_f": casadi.Function("grad_f", [u, weights], list(f)),
@@ -95,12 +96,19 @@ class _Model:
             cause = re.split(r"\.[ch]pp:\d+: ", str(error))[-1].strip()
             raise ValueError(_valid_values(printed.getvalue()) or cause) from None
 
-    def solve(self, frame: Frame | Plain) -> Answer:
-        self._frame = frame
-        least, most = (frame.level, frame.level) if frame.at_level else (-np.inf, 0.0)
+    def solve(self, subproblem: RoundProblem) -> Answer:
+        self._subproblem = subproblem
+        least, most = (
+            (subproblem.level, subproblem.level) if subproblem.at_level else (-np.inf, 0.0)
+        )
         began = time.perf_counter()
         found = self._solver(
-            x0=frame.start, p=frame.weights, lbx=frame.lower, ubx=frame.upper, lbg=least, ubg=most
+            x0=subproblem.start,
+            p=subproblem.weights,
+            lbx=subproblem.lower,
+            ubx=subproblem.upper,
+            lbg=least,
+            ubg=most,
         )
         seconds, stats = time.perf_counter() - began, self._solver.stats()
         for callback in self._callbacks:
@@ -132,5 +140,5 @@ def _valid_values(page: str) -> str:
 
 
 @functools.lru_cache(maxsize=32)
-def _model(size: int, at_level: bool, options: tuple[tuple[str, Any], ...]) -> _Model:
-    return _Model(size, at_level, dict(options))
+def _cached_solver(size: int, at_level: bool, options: tuple[tuple[str, Any], ...]) -> _IpoptSolver:
+    return _IpoptSolver(size, at_level, dict(options))

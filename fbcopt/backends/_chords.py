@@ -1,4 +1,4 @@
-"""A frame as a linear programme in CVXPY, for the solvers that have no exponential cone.
+"""A subproblem as a linear programme in CVXPY, for the solvers that have no exponential cone.
 
 The loss is a sum of convex functions of one variable each. Each round replaces them by their
 chords on a grid, which lie above them, so every solution is feasible. The grid is finest at the
@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._rounds import RoundProblem
 
 # The distances of the grid's nodes from the current point, on each side.
 _NODES = np.geomspace(3e-6, 3.0, 24)
@@ -20,21 +19,25 @@ _SIDES = np.repeat([-1.0, 1.0], _NODES.size)
 _MAX_PARAMETRISED_SEGMENTS = 500
 
 
-def data(frame: Frame | Plain) -> dict[str, Any]:
+def data(subproblem: RoundProblem) -> dict[str, Any]:
     """The model's numbers. Each variable moves down or up along the segments of its row."""
     offsets = np.concatenate((-_NODES[::-1], [0.0], _NODES))[:, None]
-    nodes = np.clip(frame.start + offsets, frame.lower, np.maximum(frame.upper, frame.start))
-    first = np.searchsorted(frame.owner, np.arange(frame.weights.size))
-    losses = np.add.reduceat(frame.terms(nodes), first, axis=1)
+    nodes = np.clip(
+        subproblem.start + offsets, subproblem.lower, np.maximum(subproblem.upper, subproblem.start)
+    )
+    first = np.searchsorted(subproblem.owner, np.arange(subproblem.weights.size))
+    losses = np.add.reduceat(subproblem.terms(nodes), first, axis=1)
     width, rise = np.diff(nodes, axis=0).T, np.diff(losses, axis=0).T
     slope = np.divide(rise, width, out=np.zeros_like(rise), where=width > 0)
     return {
-        "start": frame.start,
+        "start": subproblem.start,
         "width": width,
         "slope": slope * _SIDES,
-        "weights": frame.weights,
+        "weights": subproblem.weights,
         "loss": losses[_NODES.size].sum(),
-        "target": frame.level - frame.weights @ frame.start if frame.at_level else frame.budget,
+        "target": subproblem.level - subproblem.weights @ subproblem.start
+        if subproblem.at_level
+        else subproblem.budget,
     }
 
 
@@ -51,7 +54,10 @@ def model(at_level: bool, data: Mapping[str, Any]) -> Any:
     step = cp.Variable(data["weights"].size, name="step")
     move = along @ _SIDES
     loss = data["loss"] + cp.sum(cp.multiply(data["slope"], along))
-    worth, common = data["weights"] @ move, [step == data["start"] + move, along <= data["width"]]
+    weighted_sum, common = (
+        data["weights"] @ move,
+        [step == data["start"] + move, along <= data["width"]],
+    )
     if at_level:
-        return cp.Problem(cp.Minimize(loss), [worth == data["target"], *common])
-    return cp.Problem(cp.Maximize(worth), [loss <= data["target"], *common])
+        return cp.Problem(cp.Minimize(loss), [weighted_sum == data["target"], *common])
+    return cp.Problem(cp.Maximize(weighted_sum), [loss <= data["target"], *common])

@@ -1,4 +1,4 @@
-"""A frame as an exponential-cone programme in CVXPY.
+"""A subproblem as an exponential-cone programme in CVXPY.
 
 Both tails are log-concave, so the exponential that is tangent to one lies above it everywhere.
 Each round replaces every tail by its tangent at the current point. The result is a DCP
@@ -10,29 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._rounds import RoundProblem
 
 # Compiling a parametrised model takes memory that grows with the square of its terms.
 _MAX_PARAMETRISED_TERMS = 200
 
 
-def data(frame: Frame | Plain, outside: float) -> dict[str, Any]:
-    """The model's numbers. ``outside`` is how much of a term's log size is put before its cone."""
+def data(subproblem: RoundProblem, coefficient_share: float) -> dict[str, Any]:
+    """The model's numbers. A share of each term's log size becomes a coefficient of its cone."""
     # Tied gains give equal terms, which are one cone.
     rows, ties = np.unique(
-        np.column_stack((frame.owner, *frame.tangents())), axis=0, return_counts=True
+        np.column_stack((subproblem.owner, *subproblem.tangents())), axis=0, return_counts=True
     )
     alpha, beta = rows[:, 1], rows[:, 2] + np.log(ties)
     return {
         "owner": rows[:, 0].astype(np.int64),
         "alpha": alpha,
-        "beta": (1 - outside) * beta,
-        "size": np.exp(outside * beta),
-        "weights": frame.weights,
-        "target": frame.level if frame.at_level else frame.budget,
-        "upper": frame.upper,
-        **({"lower": frame.lower} if frame.scaled else {}),
+        "beta": (1 - coefficient_share) * beta,
+        "size": np.exp(coefficient_share * beta),
+        "weights": subproblem.weights,
+        "target": subproblem.level if subproblem.at_level else subproblem.budget,
+        "upper": subproblem.upper,
+        **({"lower": subproblem.lower} if subproblem.scaled else {}),
     }
 
 
@@ -57,12 +56,13 @@ def model(at_level: bool, data: Mapping[str, Any]) -> Any:
     owner = data["owner"]
     step = cp.Variable(data["weights"].size, name="step")
     terms = cp.Variable(owner.size, name="terms")
-    loss, worth = data["size"] @ terms, data["weights"] @ step
+    loss, weighted_sum = data["size"] @ terms, data["weights"] @ step
     common = [
         cp.exp(cp.multiply(data["alpha"], step[owner]) + data["beta"]) <= terms,
-        *([data["lower"] <= step] if "lower" in data else []),
-        step <= data["upper"],
     ]
+    if "lower" in data:
+        common.append(data["lower"] <= step)
+    common.append(step <= data["upper"])
     if at_level:
-        return cp.Problem(cp.Minimize(loss), [worth == data["target"], *common])
-    return cp.Problem(cp.Maximize(worth), [loss <= data["target"], *common])
+        return cp.Problem(cp.Minimize(loss), [weighted_sum == data["target"], *common])
+    return cp.Problem(cp.Maximize(weighted_sum), [loss <= data["target"], *common])

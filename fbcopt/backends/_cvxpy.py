@@ -14,25 +14,25 @@ import numpy as np
 from fbcopt._base.errors import InputError, is_panic
 from fbcopt._base.names import CVXPY_PREFIX
 from fbcopt._model.program import Answer, Program
-from fbcopt.backends import _chords, _cones, _rounds
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._general import General
-from fbcopt.backends._plain import Plain
+from fbcopt.backends import _chords, _cones
+from fbcopt.backends._general import GeneralBackend
+from fbcopt.backends._plain import PlainProblem
+from fbcopt.backends._rounds import RoundProblem
 from fbcopt.backends._start import feasible_start
+from fbcopt.backends._trust_region import TrustRegionSubproblem
 
-_CACHED_MODELS = 128
-_MODELS: dict[Any, Any] = {}
 # Cached models, and the warning filters, are shared by all threads.
 _LOCK = threading.Lock()
 
 
-class ThroughCvxpy(General):
+class ThroughCvxpy(GeneralBackend):
     """A solver that CVXPY calls. ``options`` go to `cvxpy.Problem.solve`."""
 
     _libraries = ("cvxpy",)
-    _reach = 3.0
+    _max_radius = 3.0
+    _takes_exact_tails = False
     # How much of each term's log size stands outside its cone, as a coefficient.
-    _outside: ClassVar[float] = 0.0
+    _coefficient_share: ClassVar[float] = 0.0
     _own_solver: ClassVar[str] = ""
     _package: ClassVar[str] = "cvxpy"
 
@@ -48,10 +48,12 @@ class ThroughCvxpy(General):
         return 100
 
     def missing(self) -> str | None:
-        for package in ("cvxpy", self._kind._package):
+        for package in ("cvxpy", self._solver_class._package):
             if importlib.util.find_spec(package) is None:
                 return f"it needs the {package} package: pip install {package}"
-        if self._kind is not ThroughCvxpy or not isinstance(self._chosen.get("solver"), str):
+        if self._solver_class is not ThroughCvxpy or not isinstance(
+            self._solver_keyword.get("solver"), str
+        ):
             return None
         from cvxpy.reductions.solvers.defines import INSTALLED_SOLVERS
 
@@ -60,20 +62,36 @@ class ThroughCvxpy(General):
         return None
 
     def cvxpy_problem(self, program: Program) -> Any:
-        """A new `cvxpy.Problem`: the round that this backend solves at the programme's start.
+        """Build the CVXPY model of the round that this backend solves at a programme's start.
 
-        Its variable "step" is the scaled step from that start, so it is 0 at the optimum. With
-        plain scaling it holds the printed variables.
+        Parameters
+        ----------
+        program : Program
+            One draw's programme, such as ``solution.program``.
+
+        Returns
+        -------
+        cvxpy.Problem
+            A new model. Its variable "step" is the scaled step from the start, so it is 0 if the
+            start is optimal. With plain scaling, it holds the variables that the paper prints.
+
+        Raises
+        ------
+        InputError
+            If `program` is not the programme of one draw.
         """
         if not isinstance(program, Program) or program.weights.ndim != 1:
             raise InputError("cvxpy_problem needs one draw's Program, such as solution.program")
-        point, scaled = feasible_start(program), self.scaling == "scaled"
-        frame = Frame(program, point, self._reach) if scaled else Plain(program, point)
-        form, data = self._state(frame)
-        return form.model(frame.at_level, data)
+        subproblem: RoundProblem
+        if self.scaling == "scaled":
+            subproblem = TrustRegionSubproblem(program, feasible_start(program), self._max_radius)
+        else:
+            subproblem = PlainProblem(program, feasible_start(program))
+        form, data = self._model_data(subproblem)
+        return form.model(subproblem.at_level, data)
 
     @property
-    def _chosen(self) -> dict[str, Any]:
+    def _solver_keyword(self) -> dict[str, Any]:
         """The keyword of `cvxpy.Problem.solve` that chooses the solver."""
         given = {key: self.options.get(key) for key in ("solver", "solver_path")}
         return {key: v for key, v in given.items() if v} or {"solver": self._default_solver()}
@@ -84,7 +102,7 @@ class ThroughCvxpy(General):
     @functools.cached_property
     def _solvers(self) -> list[str]:
         """Its name, or the names along a ``solver_path``."""
-        chosen = self._chosen
+        chosen = self._solver_keyword
         path = chosen.get("solver_path", [chosen.get("solver")])
         if not isinstance(path, list):
             raise InputError(f"solver_path must be a list of solvers; got {path!r}")
@@ -92,43 +110,42 @@ class ThroughCvxpy(General):
         return [str(one.name() if hasattr(one, "name") else one).upper() for one in solvers]
 
     @property
-    def _kind(self) -> type["ThroughCvxpy"]:
+    def _solver_class(self) -> type["ThroughCvxpy"]:
         """The class that holds the settings of the chosen solver."""
         kinds = (kind for kind in (type(self), *ThroughCvxpy.__subclasses__()) if kind._own_solver)
         return next((kind for kind in kinds if [kind._own_solver] == self._solvers), ThroughCvxpy)
 
-    def _tight(self) -> Mapping[str, Any]:
-        return self._kind._defaults
-
-    def _solve_plain(self, program: Program) -> Answer:
-        return _rounds.plain_rounds(program, self._solve_frame, self.max_rounds)
+    def _scaled_defaults(self) -> Mapping[str, Any]:
+        return self._solver_class._defaults
 
     def _solve_model(self, model: Any) -> Any:
         """A declared model's `fbcopt.dcp.Result`."""
         from fbcopt.dcp import solve
 
-        options = vars(self)["_given"] | self._chosen  # `dcp` has defaults of its own
+        options = vars(self)["_given"] | self._solver_keyword  # `dcp` has defaults of its own
         with _LOCK:
             return solve(model, max_rounds=self.max_rounds, **options)
 
-    def _state(self, frame: Frame | Plain) -> tuple[ModuleType, dict[str, Any]]:
+    def _model_data(self, subproblem: RoundProblem) -> tuple[ModuleType, dict[str, Any]]:
         """The kind of model that the solver can take, and its numbers."""
         if all(map(_has_exponentials, self._solvers)):
-            return _cones, _cones.data(frame, self._kind._outside if frame.scaled else 0.0)
-        return _chords, _chords.data(frame)
+            return _cones, _cones.data(
+                subproblem, self._solver_class._coefficient_share if subproblem.scaled else 0.0
+            )
+        return _chords, _chords.data(subproblem)
 
-    def _solve_frame(self, frame: Frame | Plain) -> Answer:
+    def _call_solver(self, subproblem: RoundProblem) -> Answer:
         import cvxpy
 
         # Without a warm start, nothing of an earlier solve carries over.
-        keywords = {"warm_start": False, **self.options, **self._chosen}
+        keywords = {"warm_start": False, **self.options, **self._solver_keyword}
         if _only_nonlinear(self._solvers[0]):
             keywords["nlp"] = True
-        nothing = np.full(frame.weights.size, np.nan)
+        nothing = np.full(subproblem.weights.size, np.nan)
         with _LOCK, warnings.catch_warnings():
-            # The status says the same, and the certificate has the last word.
+            # The status says the same, and the certificate decides.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem = _load(*self._state(frame), frame.at_level, repr(keywords))
+            problem = _load(*self._model_data(subproblem), subproblem.at_level, repr(keywords))
             try:
                 problem.solve(**keywords)
             except cvxpy.SolverError as error:
@@ -140,8 +157,8 @@ class ThroughCvxpy(General):
             step, dual = problem.var_dict["step"].value, problem.constraints[0].dual_value
             if step is None:
                 return Answer(nothing, claimed=False, message=problem.status)
-            # A scaled frame's objective at a level is the logarithm of this model's.
-            size = problem.value if frame.at_level and frame.scaled else 1.0
+            # A scaled subproblem's objective at a level is the logarithm of this model's.
+            size = problem.value if subproblem.at_level and subproblem.scaled else 1.0
             return Answer(
                 np.array(step),
                 claimed=problem.status == cvxpy.OPTIMAL,
@@ -154,9 +171,35 @@ class ThroughCvxpy(General):
 
 @dataclasses.dataclass(frozen=True)
 class Cvxpy(ThroughCvxpy):
-    """Any solver that CVXPY has here, such as "MOSEK". Its name is ``cvxpy:MOSEK``.
+    """Any solver that CVXPY has, such as MOSEK, for up to 100 relays.
 
-    A solver that has a backend of its own gets that backend's defaults; others, their stock ones.
+    Its name is ``cvxpy:NAME``. A solver that has exponential cones gets the tangent exponentials of
+    the tails, and any other gets their chords. A solver that has a backend of its own gets the
+    defaults of that backend, and any other keeps its stock settings.
+
+    Parameters
+    ----------
+    options : mapping, optional
+        Keywords of `cvxpy.Problem.solve`. They override the defaults.
+    max_rounds : int, default 200
+        The most times that the solver is called for one programme.
+    scaling : {"scaled", "plain"}, default "scaled"
+        "scaled" rescales the programme in each round, uses tight tolerances, and retries a call
+        that fails. "plain" gives the solver the problem as the paper prints it, at stock settings.
+    solver : str or a CVXPY solver object
+        The solver, as `cvxpy.Problem.solve` takes it. This is the only positional argument.
+
+    Raises
+    ------
+    InputError
+        If `options` is not a mapping, or another argument is not valid.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> backend = fbcopt.backends.Cvxpy("CLARABEL")
+    >>> fbcopt.solve(fbcopt.Problem([0.8], [1.1], snr_db=20), backend=backend).status
+    'optimal'
     """
 
     solver: Any
@@ -166,19 +209,21 @@ class Cvxpy(ThroughCvxpy):
 
 
 @dataclasses.dataclass(frozen=True)
-class Searching(Cvxpy):
-    """What solves a non-convex formulation: a CVXPY solver where it can, and then the search.
+class WithGlobalSearch(Cvxpy):
+    """Solves a non-convex model: by a CVXPY solver where it can, and then by the global search.
 
     The solver "IPOPT" stands for the search's local solves alone. ``options`` may hold the
     ``time_limit``, ``starts`` and ``seed`` of `fbcopt.dcp.solve`.
     """
 
     @classmethod
-    def after(cls, backend: General) -> "Searching":
+    def after(cls, backend: GeneralBackend) -> "WithGlobalSearch":
         """With a backend's solver and settings."""
-        if isinstance(backend, Searching):
+        if isinstance(backend, WithGlobalSearch):
             return backend
-        solver = backend._chosen.get("solver") if isinstance(backend, ThroughCvxpy) else "IPOPT"
+        solver = (
+            backend._solver_keyword.get("solver") if isinstance(backend, ThroughCvxpy) else "IPOPT"
+        )
         settings = {"max_rounds": backend.max_rounds, "scaling": backend.scaling}
         return cls(solver, options=vars(backend)["_given"], **settings)  # type: ignore[arg-type]
 
@@ -186,7 +231,9 @@ class Searching(Cvxpy):
     def name(self) -> str:
         if self.solver == "IPOPT":
             return "ipopt"
-        convex = self._kind.__name__.lower() if self._kind._own_solver else super().name
+        convex = (
+            self._solver_class.__name__.lower() if self._solver_class._own_solver else super().name
+        )
         return f"{convex}+{'maingo' if importlib.util.find_spec('maingopy') else 'ipopt'}"
 
     def missing(self) -> str | None:
@@ -203,7 +250,7 @@ class Searching(Cvxpy):
 
         from fbcopt.dcp import solve
 
-        options = vars(self)["_given"] | self._chosen
+        options = vars(self)["_given"] | self._solver_keyword
         able = not model.is_mixed_integer() or self._solvers[0] in INSTALLED_MI_SOLVERS
         if self.solver != "IPOPT" and not (able and model.is_dcp()):
             options = {
@@ -234,18 +281,22 @@ def _load(form: ModuleType, data: dict[str, Any], at_level: bool, settings: str)
     Each has one solver and one set of options, since CVXPY keeps only its last compilation, and a
     warm start keeps the last options.
     """
-    import cvxpy as cp
-
     if (regular := form.padded(data)) is None:
         return form.model(at_level, data)
-    shapes = {name: np.shape(value) for name, value in regular.items() if name != "owner"}
-    key = (form, at_level, settings, *shapes.items())
-    if key not in _MODELS:
-        if len(_MODELS) == _CACHED_MODELS:
-            del _MODELS[next(iter(_MODELS))]
-        parameters = {name: cp.Parameter(shape, name=name) for name, shape in shapes.items()}
-        _MODELS[key] = form.model(at_level, regular | parameters), parameters
-    problem, parameters = _MODELS[key]
+    owner = tuple(regular.pop("owner", ()))
+    shapes = tuple((name, np.shape(value)) for name, value in regular.items())
+    problem, parameters = _parametrised(form, at_level, owner, shapes, settings)
     for name, parameter in parameters.items():
-        parameter.value = regular[name]
+        # Setting `value` would check attributes that these lack, at a sixth of a round's time.
+        parameter.save_value(np.asarray(regular[name], dtype=np.float64))
     return problem
+
+
+@functools.lru_cache(maxsize=128)
+def _parametrised(
+    form: ModuleType, at_level: bool, owner: Any, shapes: Any, settings: str
+) -> tuple[Any, dict[str, Any]]:
+    import cvxpy as cp
+
+    parameters = {name: cp.Parameter(shape, name=name) for name, shape in shapes}
+    return form.model(at_level, {"owner": np.array(owner), **parameters}), parameters

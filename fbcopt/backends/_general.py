@@ -14,21 +14,13 @@ from fbcopt._base.names import SCALINGS
 from fbcopt._model.program import Answer, Program
 from fbcopt.backends import _rounds
 from fbcopt.backends._backend import Backend
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._rounds import RoundProblem
+from fbcopt.backends._trust_region import TrustRegionSubproblem
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class General(Backend):
-    """A general-purpose solver.
-
-    Attributes:
-        options: The solver's own options. They override this backend's defaults, or the solver's
-            stock settings if the scaling is "plain".
-        max_rounds: The most times that the solver is called for one programme.
-        scaling: "scaled" rescales the programme in each round, and retries a call that fails.
-            "plain" hands it over as the paper prints it.
-    """
+class GeneralBackend(Backend):
+    """A general-purpose solver. Each public subclass documents the three fields."""
 
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     max_rounds: int = 200
@@ -36,14 +28,15 @@ class General(Backend):
 
     _has_scaling: ClassVar[bool] = True
     _defaults: ClassVar[Mapping[str, Any]] = {}
-    _reach: ClassVar[float] = 10.0  # the longest step of one round
+    _max_radius: ClassVar[float] = 10.0  # of the trust region
+    _takes_exact_tails: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         max_rounds = checks.whole("max_rounds", self.max_rounds, 1, 10**6)
         checks.choice("scaling", self.scaling, SCALINGS)
         if not isinstance(self.options, Mapping):
             raise InputError(f"options must be a dictionary; got {self.options!r}")
-        defaults = self._tight() if self.scaling == "scaled" else {}
+        defaults = self._scaled_defaults() if self.scaling == "scaled" else {}
         given = dict(self.options)
         checks.keep(self, options={**defaults, **given}, max_rounds=max_rounds, _given=given)
 
@@ -59,7 +52,7 @@ class General(Backend):
         return 200
 
     def with_settings(self, **settings: Any) -> Self:
-        """A copy. A name that is not a field is one of the solver's ``options``, and must exist."""
+        # A name that is not a field is one of the solver's options, which must exist.
         fields = {name: settings.pop(name) for name in ("max_rounds", "scaling") & settings.keys()}
         given = settings.pop("options", {})
         if not isinstance(given, Mapping):
@@ -73,30 +66,28 @@ class General(Backend):
 
     def solve(self, program: Program) -> Answer:
         if self.scaling == "scaled":
-            return _rounds.scaled(program, self._solve_frame, self.max_rounds, self._reach)
+            return _rounds.scaled(program, self._call_solver, self.max_rounds, self._max_radius)
         with np.errstate(all="ignore"):
-            return self._solve_plain(program)
-
-    def _solve_plain(self, program: Program) -> Answer:
-        return _rounds.plain_once(program, self._solve_frame)
+            max_rounds = None if self._takes_exact_tails else self.max_rounds
+            return _rounds.plain(program, self._call_solver, max_rounds)
 
     @abc.abstractmethod
-    def _solve_frame(self, frame: Frame | Plain) -> Answer:
-        """The solver's answer, in the frame's variables and with the frame's own multiplier."""
+    def _call_solver(self, subproblem: RoundProblem) -> Answer:
+        """One round. The answer has the subproblem's own variables and multiplier."""
 
-    def _tight(self) -> Mapping[str, Any]:
+    def _scaled_defaults(self) -> Mapping[str, Any]:
         """The options that leave room for a certificate of 1e-6."""
         return self._defaults
 
     def _refusal(self) -> str:
-        """What the solver has against the options, from one call on a programme of one link."""
+        """Why the solver refuses the options, or "". It is called on a programme of one link."""
         one = np.ones(1)
         program = Program(weights=one, owner=[0], center=one, scale=one, tail="q", budget=0.1)  # type: ignore[arg-type]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             warnings.filterwarnings("error", "Unknown solver options")  # SciPy would go on
             try:
-                self._solve_frame(Frame(program, -one, self._reach))
+                self._call_solver(TrustRegionSubproblem(program, -one, self._max_radius))
             except Exception as error:
                 return str(error)
         return ""

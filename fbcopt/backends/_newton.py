@@ -14,10 +14,28 @@ from fbcopt.backends._start import feasible_start
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Newton(Backend):
-    """A compiled Newton's method on the KKT equations, with a bracketing safeguard.
+    """The default backend: a compiled Newton's method on the KKT equations.
 
-    Attributes:
-        threads: How many threads a large batch may use. The default is one for each core.
+    It solves many draws at once. A draw that does not converge in a few steps is solved by nested
+    bracketing, which cannot diverge.
+
+    Parameters
+    ----------
+    threads : int, optional
+        How many threads a large batch may use. The default is one for each core. The results are
+        bitwise identical for any number.
+
+    Raises
+    ------
+    InputError
+        If `threads` is not a whole number from 1 to 4,096.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> backend = fbcopt.backends.Newton(threads=1)
+    >>> fbcopt.solve(fbcopt.Problem([0.8], [1.1], snr_db=20), backend=backend).status
+    'optimal'
     """
 
     threads: int | None = None

@@ -7,13 +7,14 @@ from fbcopt._model import tails
 from fbcopt._model.program import Program
 
 
-class Plain:
-    """One draw's programme in its printed variables u, with the methods of a `Frame`:
+class PlainProblem:
+    """One draw's programme in its printed variables u, without a trust region.
 
-    with a budget:  maximise  weights·u  subject to  Σ T(z) <= budget;
-    with a level:   minimise  Σ T(z)     subject to  weights·u = level.
+    With a budget, it maximises weights·u subject to Σ T(z) <= budget.
+    With a level, it minimises Σ T(z) subject to weights·u = level.
 
-    The only bound, u <= upper, is z >= 0 on every link.
+    The only bound, u <= upper, is z >= 0 on every link. The methods are those of a
+    `TrustRegionSubproblem`.
     """
 
     scaled = False
@@ -29,7 +30,7 @@ class Plain:
         self.budget = 0.0 if self.at_level else float(program.target)
         self.level = float(self._factor * (program.target - program.weights @ self._origin))
         self._z = program.margins(self._origin)
-        self._stride = self._unit[self.owner] / program.scale
+        self._z_per_step = self._unit[self.owner] / program.scale
 
     def point(self, u: Floats) -> Floats:
         """The programme's own variables."""
@@ -42,7 +43,7 @@ class Plain:
         before = self.loss(self.start)[0]
         return 1 - self.loss(u)[0] / before if before else 0.0
 
-    def multiplier(self, dual: float, u: Floats) -> float:
+    def multiplier(self, dual: float) -> float:
         """The programme's multiplier, from that of the printed constraint."""
         return abs(dual) * self._factor if self.at_level else abs(dual) / self._factor
 
@@ -53,7 +54,7 @@ class Plain:
     def tangents(self) -> tuple[Floats, Floats]:
         """α and β such that each link's tail is at most exp(α·u + β), and equal at the start."""
         log_tail, hazard, _ = tails.logarithm(self._margins(self.start), self.program.tail)
-        alpha = hazard * self._stride
+        alpha = hazard * self._z_per_step
         return alpha, log_tail - alpha * self.start[self.owner]
 
     def loss(self, u: Floats) -> tuple[float, Floats]:
@@ -62,13 +63,13 @@ class Plain:
         return float(self.terms(u).sum()) - self.budget, gradient
 
     def hessian(self, u: Floats) -> Floats:
-        """That of `loss`."""
+        """The Hessian of `loss`."""
         return np.diag(np.bincount(self.owner, self._derivatives(u)[1]))
 
     def _margins(self, u: Floats) -> Floats:
-        return self._z - self._stride * u[..., self.owner]
+        return self._z - self._z_per_step * u[..., self.owner]
 
     def _derivatives(self, u: Floats) -> tuple[Floats, Floats]:
-        """Each tail's first and second. Solvers also try points beyond the bound."""
-        slope, bend = tails.derivatives(self._margins(u), self.program.tail)
-        return slope * self._stride, bend * self._stride**2
+        """Each tail's first and second derivative. Solvers also try points beyond the bound."""
+        slope, curvature = tails.derivatives(self._margins(u), self.program.tail)
+        return slope * self._z_per_step, curvature * self._z_per_step**2

@@ -1,86 +1,83 @@
-"""The two ways in which a general solver meets a programme: scaled, and plain."""
+"""The two ways in which a general solver gets a programme: scaled, and plain.
+
+A round is one call of the solver.
+"""
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from fbcopt._model.program import Answer, Program
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._plain import PlainProblem
 from fbcopt.backends._start import feasible_start
+from fbcopt.backends._trust_region import TrustRegionSubproblem
 
-# One call of the solver. Its answer is in the frame's variables, with the frame's multiplier.
-Call = Callable[[Frame | Plain], Answer]
+# What the solver gets in one round. Its answer is in that problem's variables and multiplier.
+RoundProblem = TrustRegionSubproblem | PlainProblem
+CallSolver = Callable[[RoundProblem], Answer]
 
-# In a frame's units, where 1 is about a tenth of a bit or less.
+# A smaller gain ends the rounds. One unit of a scaled step is about a tenth of a bit or less.
 _NO_PROGRESS = 1e-9
-_MAX_STUMBLES = 6
+_MAX_FAILURES = 6
 
 
-def scaled(program: Program, call: Call, max_rounds: int, longest_reach: float) -> Answer:
-    """Solve frame after frame until the point stops improving, and retry where a call fails."""
-    point, reach = feasible_start(program), longest_reach
+def scaled(program: Program, call: CallSolver, max_rounds: int, max_radius: float) -> Answer:
+    """A trust-region method: solve subproblems until the point stops improving."""
+    point, radius = feasible_start(program), max_radius
     result = Answer(np.full(program.variables, np.nan), claimed=False)
-    calls, quiet, stumbles = [], 0, 0
+    calls, rounds_without_progress = [], 0
     for round_ in range(max_rounds):
-        frame = Frame(program, point, reach, fine=round_ % 2 == 1)
-        calls.append(last := call(frame))
-        step = np.clip(last.point, frame.lower, frame.upper)
-        if last.claimed or frame.improves(step):
-            # Noise in a coarse frame would otherwise undo the work of a fine one.
-            if frame.gain(step) > 0 or not frame.feasible:
-                point = frame.point(step)
-            multiplier = frame.multiplier(float(last.multiplier), step)
+        subproblem = TrustRegionSubproblem(program, point, radius, fine=round_ % 2 == 1)
+        calls.append(last := call(subproblem))
+        step = np.clip(last.point, subproblem.lower, subproblem.upper)
+        if last.claimed or subproblem.improves(step):
+            # Noise in a coarse subproblem would otherwise undo the work of a fine one.
+            if subproblem.gain(step) > 0 or not subproblem.feasible:
+                point = subproblem.point(step)
+            multiplier = subproblem.multiplier(float(last.multiplier), step)
             result = Answer(point, claimed=False, multiplier=multiplier)
         if not last.claimed:
-            # A shorter reach leaves out the links that made the frame hard.
-            reach, stumbles, message = reach / 3, stumbles + 1, last.message
-            if stumbles == _MAX_STUMBLES:
-                message = "; ".join(dict.fromkeys(str(c.message) for c in calls if not c.claimed))
+            # A smaller region leaves out the links that made the subproblem hard.
+            radius, message = radius / 3, last.message
+            failures = [str(answer.message) for answer in calls if not answer.claimed]
+            if len(failures) == _MAX_FAILURES:
+                message = "; ".join(dict.fromkeys(failures))
                 break
             continue
-        reach, message = min(2 * reach, longest_reach), "round limit reached"
-        quiet = quiet + 1 if frame.gain(step) < _NO_PROGRESS else 0
-        if quiet >= (2 if frame.two_scales else 1):
-            result, message = dataclasses.replace(result, claimed=True), last.message
-            break
-    return _with_effort(dataclasses.replace(result, message=message), calls)
+        radius, message = min(2 * radius, max_radius), "round limit reached"
+        stalled = subproblem.gain(step) < _NO_PROGRESS
+        rounds_without_progress = rounds_without_progress + 1 if stalled else 0
+        if rounds_without_progress >= (2 if subproblem.two_scales else 1):
+            return _after(calls, result, claimed=True, message=last.message)
+    return _after(calls, result, claimed=False, message=message)
 
 
-def plain_once(program: Program, call: Call) -> Answer:
-    """One call, for a solver that takes the tails as they are."""
-    frame = Plain(program, feasible_start(program))
-    answer = call(frame)
-    return _with_effort(_in_rates(frame, answer), [answer])
+def plain(program: Program, call: CallSolver, max_rounds: int | None) -> Answer:
+    """Approximate the tails anew at each answer, until it stops improving or a call fails.
 
-
-def plain_rounds(program: Program, call: Call, max_rounds: int) -> Answer:
-    """Approximate the tails anew at each answer, until it stops improving or a call fails."""
+    A solver that takes the tails as they are has no ``max_rounds``, and gets one call.
+    """
     point, calls = feasible_start(program), []
     result = Answer(np.full(program.variables, np.nan))
-    for _ in range(max_rounds):
-        frame = Plain(program, point)
-        calls.append(last := call(frame))
+    for _ in range(max_rounds or 1):
+        problem = PlainProblem(program, point)
+        calls.append(last := call(problem))
         if np.isfinite(last.point).all():
-            result = _in_rates(frame, last)
-            point = result.point
-        if not last.claimed or frame.gain(last.point) < _NO_PROGRESS:
-            claimed, message = last.claimed, last.message
-            break
-    else:
-        claimed, message = False, "round limit reached"
-    return _with_effort(dataclasses.replace(result, claimed=claimed, message=message), calls)
+            point = problem.point(last.point)
+            result = Answer(point, multiplier=problem.multiplier(float(last.multiplier)))
+        if max_rounds is None or not last.claimed or problem.gain(last.point) < _NO_PROGRESS:
+            return _after(calls, result, claimed=last.claimed, message=last.message)
+    return _after(calls, result, claimed=False, message="round limit reached")
 
 
-def _in_rates(frame: Plain, answer: Answer) -> Answer:
-    multiplier = frame.multiplier(float(answer.multiplier), answer.point)
-    return dataclasses.replace(answer, point=frame.point(answer.point), multiplier=multiplier)
-
-
-def _with_effort(result: Answer, calls: list[Answer]) -> Answer:
+def _after(calls: list[Answer], result: Answer, *, claimed: Any, message: Any) -> Answer:
+    """The result, with the totals of all the calls."""
     return dataclasses.replace(
         result,
+        claimed=claimed,
+        message=message,
         iterations=sum(int(call.iterations) for call in calls),
         seconds=sum(call.seconds or 0.0 for call in calls),
         rounds=len(calls),

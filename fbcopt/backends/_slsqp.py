@@ -8,37 +8,63 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt._model.program import Answer
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._general import General
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._general import GeneralBackend
+from fbcopt.backends._rounds import RoundProblem
 
 
-class Slsqp(General):
-    """SLSQP with exact gradients. ``options`` are those of `scipy.optimize.minimize`."""
+class Slsqp(GeneralBackend):
+    """SciPy's sequential quadratic programming, with exact gradients, for up to 200 relays.
+
+    Parameters
+    ----------
+    options : mapping, optional
+        The ``options`` of `scipy.optimize.minimize`, such as ``ftol``. They override the
+        defaults.
+    max_rounds : int, default 200
+        The most times that the solver is called for one programme.
+    scaling : {"scaled", "plain"}, default "scaled"
+        "scaled" rescales the programme in each round, uses tight tolerances, and retries a call
+        that fails. "plain" gives the solver the problem as the paper prints it, at stock settings.
+
+    Raises
+    ------
+    InputError
+        If `options` is not a mapping, or another argument is not valid.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> backend = fbcopt.backends.Slsqp(options={"ftol": 1e-12})
+    >>> fbcopt.solve(fbcopt.Problem([0.8], [1.1], snr_db=20), backend=backend).status
+    'optimal'
+    """
 
     # ftol is also SLSQP's bound on the violation of the constraint.
     _defaults: ClassVar[Mapping[str, Any]] = {"ftol": 1e-10, "maxiter": 1000}
     _libraries = ("scipy.optimize",)
 
-    def _solve_frame(self, frame: Frame | Plain) -> Answer:
+    def _call_solver(self, subproblem: RoundProblem) -> Answer:
         from scipy import optimize
 
-        stretch = np.ones(frame.weights.size)
-        if frame.scaled:
+        stretch = np.ones(subproblem.weights.size)
+        if subproblem.scaled:
             # SLSQP's first Hessian is the identity, and the true one is near the diagonal of the
             # variables' shares of the loss, which end up in proportion to their weights.
-            stretch = np.maximum(frame.weights, frame.loss(frame.start)[1]).clip(1e-12, 1) ** -0.5
-        weights = frame.weights * stretch
+            stretch = (
+                np.maximum(subproblem.weights, subproblem.loss(subproblem.start)[1]).clip(1e-12, 1)
+                ** -0.5
+            )
+        weights = subproblem.weights * stretch
 
         def loss(v: Floats) -> tuple[float, Floats]:
-            value, gradient = frame.loss(v * stretch)
+            value, gradient = subproblem.loss(v * stretch)
             return value, gradient * stretch
 
-        if frame.at_level:
+        if subproblem.at_level:
             objective = {"fun": loss, "jac": True}
             constraint = {
                 "type": "eq",
-                "fun": lambda v: weights @ v - frame.level,
+                "fun": lambda v: weights @ v - subproblem.level,
                 "jac": lambda v: weights,
             }
         else:
@@ -50,9 +76,9 @@ class Slsqp(General):
             }
         began = time.perf_counter()
         result = optimize.minimize(
-            x0=frame.start / stretch,
+            x0=subproblem.start / stretch,
             method="SLSQP",
-            bounds=optimize.Bounds(frame.lower / stretch, frame.upper / stretch),
+            bounds=optimize.Bounds(subproblem.lower / stretch, subproblem.upper / stretch),
             constraints=constraint,
             options=self.options,
             **objective,

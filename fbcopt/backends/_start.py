@@ -26,9 +26,9 @@ def feasible_start(program: Program) -> Floats:
 def _within_budget(program: Program) -> Floats:
     """For one draw: an equal share of half the budget for each link, less for a steep one."""
     even = tails.margin(math.log(program.target / (2 * program.owner.size)))
-    worth = program.scale * program.weights[program.owner]
+    weighted_scale = program.scale * program.weights[program.owner]
     widest = np.max(_weakest(program, np.array(even))[1] * program.weights)
-    return program.backed_off(np.sqrt(even**2 + 2 * np.log(np.maximum(widest / worth, 1))))
+    return program.backed_off(np.sqrt(even**2 + 2 * np.log(np.maximum(widest / weighted_scale, 1))))
 
 
 def _at_level(program: Program) -> Floats:
@@ -45,7 +45,7 @@ def _at_level(program: Program) -> Floats:
         if np.array_equal(margin, previous):
             break
     point = program.backed_off(margin[..., None])
-    # Beside a nearly dead link, rounding in the margin can lose the level altogether.
+    # On a link with almost no gain, rounding in the margin can lose the level altogether.
     excess = np.maximum(row_sums(program.weights * point) - program.target, 0)
     result: Floats = point - scale * (excess / row_sums(program.weights * scale))[..., None]
     return result

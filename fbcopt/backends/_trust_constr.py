@@ -7,13 +7,36 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fbcopt._model.program import Answer
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._general import General
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._general import GeneralBackend
+from fbcopt.backends._rounds import RoundProblem
 
 
-class TrustConstr(General):
-    """trust-constr with exact Hessians. ``options`` are those of `scipy.optimize.minimize`."""
+class TrustConstr(GeneralBackend):
+    """SciPy's trust-region interior-point method, with exact Hessians, for up to 200 relays.
+
+    Parameters
+    ----------
+    options : mapping, optional
+        The ``options`` of `scipy.optimize.minimize`, such as ``maxiter``. They override the
+        defaults.
+    max_rounds : int, default 200
+        The most times that the solver is called for one programme.
+    scaling : {"scaled", "plain"}, default "scaled"
+        "scaled" rescales the programme in each round, uses tight tolerances, and retries a call
+        that fails. "plain" gives the solver the problem as the paper prints it, at stock settings.
+
+    Raises
+    ------
+    InputError
+        If `options` is not a mapping, or another argument is not valid.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> backend = fbcopt.backends.TrustConstr(options={"maxiter": 500})
+    >>> fbcopt.solve(fbcopt.Problem([0.8], [1.1], snr_db=20), backend=backend).status
+    'optimal'
+    """
 
     _defaults: ClassVar[Mapping[str, Any]] = {
         "gtol": 1e-13,
@@ -29,15 +52,17 @@ class TrustConstr(General):
     def name(self) -> str:
         return "trust-constr"
 
-    def _solve_frame(self, frame: Frame | Plain) -> Answer:
+    def _call_solver(self, subproblem: RoundProblem) -> Answer:
         from scipy import optimize
 
-        weights = frame.weights
+        weights = subproblem.weights
 
         objective: dict[str, Any]
-        if frame.at_level:
-            objective = {"fun": frame.loss, "jac": True, "hess": frame.hessian}
-            constraint = optimize.LinearConstraint(weights[None], frame.level, frame.level)
+        if subproblem.at_level:
+            objective = {"fun": subproblem.loss, "jac": True, "hess": subproblem.hessian}
+            constraint = optimize.LinearConstraint(
+                weights[None], subproblem.level, subproblem.level
+            )
         else:
             objective = {
                 "fun": lambda u: -weights @ u,
@@ -45,16 +70,16 @@ class TrustConstr(General):
                 "hess": lambda u: np.zeros((u.size, u.size)),
             }
             constraint = optimize.NonlinearConstraint(
-                lambda u: frame.loss(u)[0],
+                lambda u: subproblem.loss(u)[0],
                 -np.inf,
                 0,
-                jac=lambda u: frame.loss(u)[1][None],
-                hess=lambda u, dual: dual[0] * frame.hessian(u),
+                jac=lambda u: subproblem.loss(u)[1][None],
+                hess=lambda u, dual: dual[0] * subproblem.hessian(u),
             )
-        box = optimize.LinearConstraint(np.eye(weights.size), frame.lower, frame.upper)
+        box = optimize.LinearConstraint(np.eye(weights.size), subproblem.lower, subproblem.upper)
         began = time.perf_counter()
         result = optimize.minimize(
-            x0=frame.start,
+            x0=subproblem.start,
             method="trust-constr",
             constraints=[constraint, box],
             options=dict(self.options),

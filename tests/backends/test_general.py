@@ -7,9 +7,9 @@ from cases import BACKENDS, EXAMPLE, EXAMPLE_RATES
 
 import fbcopt
 from fbcopt import backends
-from fbcopt.backends._frame import Frame
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._plain import PlainProblem
 from fbcopt.backends._start import feasible_start
+from fbcopt.backends._trust_region import TrustRegionSubproblem
 
 AWKWARD = fbcopt.Problem([1.0, 1.01, 1.02], [1.0, 0.01, 3.0], snr_db=5, error=0.05)
 
@@ -42,21 +42,25 @@ def test_a_starved_solver_is_not_rescued(backend):
 def test_derivatives_match_differences_and_tangents_lie_above(formulation, scaling):
     program = fbcopt.solve(AWKWARD, formulation).program
     scaled = scaling == "scaled"
-    frame = Frame(program, program.start, 3.0) if scaled else Plain(program, program.start)
-    step = frame.start + np.array([0.3, -0.5, 0.1]) * (1 if scaled else 0.01)
-    value, gradient = frame.loss(step)
-    loss = program.loss(frame.point(step))
+    subproblem = (
+        TrustRegionSubproblem(program, program.start, 3.0)
+        if scaled
+        else PlainProblem(program, program.start)
+    )
+    step = subproblem.start + np.array([0.3, -0.5, 0.1]) * (1 if scaled else 0.01)
+    value, gradient = subproblem.loss(step)
+    loss = program.loss(subproblem.point(step))
     assert value == pytest.approx(
         np.log(loss / program.budget) if scaled else loss - program.budget
     )
     for k, nudge in enumerate(1e-6 * np.eye(3)):
-        after, before = frame.loss(step + nudge), frame.loss(step - nudge)
+        after, before = subproblem.loss(step + nudge), subproblem.loss(step - nudge)
         assert (after[0] - before[0]) / 2e-6 == pytest.approx(gradient[k], rel=1e-6)
-        row = frame.hessian(step)[k]
+        row = subproblem.hessian(step)[k]
         assert (after[1] - before[1]) / 2e-6 == pytest.approx(row, abs=1e-7, rel=1e-8)
-    alpha, beta = frame.tangents()
-    assert frame.terms(step).sum() / frame.budget == pytest.approx(loss / program.budget)
-    assert np.exp(alpha * step[frame.owner] + beta).sum() > frame.terms(step).sum()
+    alpha, beta = subproblem.tangents()
+    assert subproblem.terms(step).sum() / subproblem.budget == pytest.approx(loss / program.budget)
+    assert np.exp(alpha * step[subproblem.owner] + beta).sum() > subproblem.terms(step).sum()
 
 
 def test_the_start_is_feasible_but_is_not_the_answer():
@@ -121,6 +125,6 @@ def test_ctrl_c_passes_through_ipopt(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Frame, "hessian", interrupt)
+        patch.setattr(TrustRegionSubproblem, "hessian", interrupt)
         fbcopt.solve(EXAMPLE, backend="ipopt")
     assert fbcopt.solve(EXAMPLE, backend="ipopt").status == "optimal"

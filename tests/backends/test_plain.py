@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import fbcopt
 from fbcopt.backends import Clarabel, Slsqp
-from fbcopt.backends._plain import Plain
+from fbcopt.backends._plain import PlainProblem
 
 GENERAL = [name for name in BACKENDS if name != "newton"]
 # Every link matters and the budget is large, so no solver needs scaling.
@@ -23,23 +23,23 @@ def test_a_mild_problem_is_solved_to_the_stock_tolerance(backend, formulation):
     assert plain.options == {}
     best = fbcopt.solve(MILD, "original" if formulation == "original" else "linearized")
     program = dataclasses.replace(best.program, start=None)
-    price = best.multiplier
+    multiplier = best.multiplier
     if formulation == "level":
-        level, price = program.weights @ best.program.start, 1 / price
+        level, multiplier = program.weights @ best.program.start, 1 / multiplier
         program = dataclasses.replace(program, budget=None, level=level)
     answer = plain.solve(program)
     assert answer.claimed
     assert answer.point == pytest.approx(best.program.start, abs=5e-3)
-    assert answer.multiplier == pytest.approx(price, rel=0.02)
+    assert answer.multiplier == pytest.approx(multiplier, rel=0.02)
 
 
 def test_the_sum_of_errors_is_in_the_papers_x_with_its_costs():
     solution = fbcopt.solve(EXAMPLE, "linearized")
-    frame = Plain(solution.program, solution.program.start)
+    subproblem = PlainProblem(solution.program, solution.program.start)
     snr = 100 * EXAMPLE.source_relay
-    assert -frame.start == pytest.approx(solution.x)
-    assert frame.weights == pytest.approx(np.sqrt(snr * (2 + snr)) / (1 + snr) / np.log(2))
-    assert frame.budget == 1e-3
+    assert -subproblem.start == pytest.approx(solution.x)
+    assert subproblem.weights == pytest.approx(np.sqrt(snr * (2 + snr)) / (1 + snr) / np.log(2))
+    assert subproblem.budget == 1e-3
 
 
 def test_scipy_gets_one_call_from_the_stated_start_and_its_answer_stands(monkeypatch):
