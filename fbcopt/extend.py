@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from fbcopt._base.arrays import Bools, Floats, Ints
 from fbcopt._base.checks import number as check_number
 from fbcopt._base.checks import whole as check_whole
-from fbcopt._model import bounded as _bounded
 from fbcopt._model import formulation as _formulation
 from fbcopt._model.certificate import certify
 from fbcopt._model.formulation import Design, Formulation, Solver, SubsetBound
@@ -46,14 +45,38 @@ __all__ = [
     "row_sums",
 ]
 
-_BoundedDesign = _bounded.BoundedDesign
+_BoundedDesign = _formulation.BoundedDesign
 _backend_for = _registry.backend_for
 _has_option = _formulation.has_option
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile a numerical function with Numba as the native kernels are: no GIL, and cached."""
+    """Compile a numerical function with Numba, with the settings of the native kernels.
+
+    The function releases the GIL, and its machine code is cached on disk. The cache is renewed when
+    any Python file in the function's folder changes. With ``NUMBA_DISABLE_JIT=1`` it runs as
+    Python.
+
+    Parameters
+    ----------
+    function : callable
+        A function, defined in a file, that Numba can compile in nopython mode. It is not checked
+        until its first call.
+
+    Returns
+    -------
+    callable
+        The function, which is compiled at its first call.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import compiled
+    >>> def square(x):
+    ...     return x * x
+    >>> compiled(square).__name__
+    'square'
+    """
     from fbcopt._kernels import compile
 
     return compile.compiled(function)
@@ -61,16 +84,16 @@ def compiled(function: _Function) -> _Function:
 
 def _routine(function: _Function) -> _Function:
     """Compile a part of a large built-in kernel."""
-    from fbcopt._kernels import parts
+    from fbcopt._kernels import compile
 
-    return parts.routine(function)
+    return compile.routine(function)
 
 
 def _section(function: _Function) -> _Function:
     """Copy a part of a large built-in kernel into its one caller."""
-    from fbcopt._kernels import parts
+    from fbcopt._kernels import compile
 
-    return parts.section(function)
+    return compile.section(function)
 
 
 def _compiled_tail() -> Callable[[float, bool], tuple[float, float, float]]:

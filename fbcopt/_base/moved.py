@@ -1,7 +1,7 @@
 """Lets a release's pickles load after a module has moved.
 
 A pickle names the private module that held each class or function. Importing a module that is
-gone gives a stand-in, which looks the name up where it is now.
+gone gives an empty module, which looks the name up where it is now.
 """
 
 import importlib
@@ -15,12 +15,15 @@ _MOVED = {
     "fbcopt._backends.backend": "fbcopt.extend",
     "fbcopt._edge": "fbcopt._files",
     "fbcopt._edge.plots": "fbcopt.plot",
+    "fbcopt._model.account": "fbcopt._model.link_record",
     "fbcopt._studies": "fbcopt",
     "fbcopt._studies.fading": "fbcopt.fading",
     "fbcopt._studies.sweep.sources": "fbcopt.fading",
     "fbcopt._theory": "fbcopt.bounds",
     "fbcopt._theory.chords": "fbcopt.dcp",
 }
+# From a name in such a module to the name that it has now.
+_RENAMED = {"Account": "LinkRecord"}
 
 
 def _home(name: str) -> str | None:
@@ -30,7 +33,7 @@ def _home(name: str) -> str | None:
 
 
 class _Importer:
-    """The finder and loader of the stand-ins. Python asks it last, so it hides no real module."""
+    """The finder and loader of those modules. Python asks it last, so it hides no real module."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=True) if _home(name) else None  # type: ignore[arg-type]
@@ -42,7 +45,8 @@ class _Importer:
         def look_up(name: str) -> object:
             if name.startswith("__"):  # Tools ask every loaded module for its __file__.
                 raise AttributeError(name)
-            return getattr(importlib.import_module(str(_home(module.__name__))), name)
+            home = importlib.import_module(str(_home(module.__name__)))
+            return getattr(home, _RENAMED.get(name, name))
 
         vars(module)["__getattr__"] = look_up
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import fbcopt
 from fbcopt import Problem
 from fbcopt._base import isolation
-from fbcopt._compare.entrants import Entrant, explain
+from fbcopt._compare.configurations import Configuration, explain
 
 Rows = Generator[dict[str, Any], None, None]
 _Kind = tuple[str, int]  # a formulation and a size, which share one warm-up
@@ -54,7 +54,7 @@ COLUMNS = (
 class _Step(NamedTuple):
     """One call of `solve`."""
 
-    formulation: Entrant
+    formulation: Configuration
     number: int
     problem: Problem
     warm_up: bool = False
@@ -65,8 +65,8 @@ class _Step(NamedTuple):
 
 
 def run_backend(
-    backend: Entrant,
-    formulations: Sequence[Entrant],
+    backend: Configuration,
+    formulations: Sequence[Configuration],
     problems: Sequence[Problem],
     timeout: float,
     isolate: bool | None,
@@ -74,7 +74,7 @@ def run_backend(
     """A row for each formulation and problem. The last two arguments are those of `compare`."""
     has_limit = timeout is not TIMEOUT and timeout < math.inf
 
-    def is_apart(formulation: Entrant) -> bool:
+    def is_apart(formulation: Configuration) -> bool:
         usual = has_limit or not (formulation.own or backend.own)
         return usual if isolate is None else bool(isolate)
 
@@ -83,7 +83,7 @@ def run_backend(
         yield from _rows(jobs, backend, timeout if apart or has_limit else math.inf, apart)
 
 
-def _rows(jobs: list[_Step], backend: Entrant, timeout: float, isolate: bool) -> Rows:
+def _rows(jobs: list[_Step], backend: Configuration, timeout: float, isolate: bool) -> Rows:
     for job, result in zip(jobs, _Attempts(jobs, backend, timeout, isolate), strict=True):
         yield {
             "formulation": job.formulation.label,
@@ -101,7 +101,9 @@ def _rows(jobs: list[_Step], backend: Entrant, timeout: float, isolate: bool) ->
 class _Attempts:
     """One backend's solves. A lost process fails the one that it was at, and a new one goes on."""
 
-    def __init__(self, jobs: list[_Step], backend: Entrant, timeout: float, isolate: bool) -> None:
+    def __init__(
+        self, jobs: list[_Step], backend: Configuration, timeout: float, isolate: bool
+    ) -> None:
         self._jobs, self._backend, self._timeout = collections.deque(jobs), backend, timeout
         self._place = isolation.apart if isolate else isolation.here
         self._quickest: dict[_Kind, tuple[float, _Step]] = {}
@@ -152,7 +154,7 @@ class _Attempts:
         return result
 
 
-def _solve_all(steps: list[_Step], backend: Entrant) -> Iterator[dict[str, Any] | None]:
+def _solve_all(steps: list[_Step], backend: Configuration) -> Iterator[dict[str, Any] | None]:
     """None once the libraries are loaded, and then each step's result."""
     _load(backend)
     yield None
@@ -160,14 +162,16 @@ def _solve_all(steps: list[_Step], backend: Entrant) -> Iterator[dict[str, Any] 
         yield _attempt(step.problem, step.formulation, backend)
 
 
-def _load(backend: Entrant) -> None:
+def _load(backend: Configuration) -> None:
     """The kernels and the libraries, whose loading no time limit should count."""
     fbcopt.solve(Problem([1.0], [1.0], snr_db=10), "swapped")
     for library in backend.plugin._libraries:
         importlib.import_module(library)
 
 
-def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[str, Any]:
+def _attempt(
+    problem: Problem, formulation: Configuration, backend: Configuration
+) -> dict[str, Any]:
     # A solver's warning belongs in its row, and the caller's filters must not change a result.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -182,10 +186,12 @@ def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[s
         except BaseException as error:  # A plug-in may call sys.exit, and Rust may panic.
             return _failure(explain(error), time.perf_counter() - began)
     certificate, certified = solution.certificate, solution.status == "optimal"
-    said = dict.fromkeys([str(solution.message), *(str(warning.message) for warning in caught)])
-    doubts = [str(one.message) for one in caught if one.category is fbcopt.AccuracyWarning]
+    messages = dict.fromkeys([str(solution.message), *(str(warning.message) for warning in caught)])
+    accuracy_warnings = [
+        str(one.message) for one in caught if one.category is fbcopt.AccuracyWarning
+    ]
     return {
-        "warning": doubts[0] if doubts else "",
+        "warning": accuracy_warnings[0] if accuracy_warnings else "",
         "status": solution.status,
         "claimed": solution.claimed,
         "certified": certified,
@@ -197,7 +203,7 @@ def _attempt(problem: Problem, formulation: Entrant, backend: Entrant) -> dict[s
         "seconds": solution.seconds if certified else math.inf,
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.seconds - solution.setup_seconds,
-        "message": "; ".join(filter(None, said)),
+        "message": "; ".join(filter(None, messages)),
         "rounds": solution.rounds,
         "inner_failures": solution.inner_failures,
     }

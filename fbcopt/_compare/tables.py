@@ -9,7 +9,7 @@ import numpy as np
 
 from fbcopt import Problem
 from fbcopt._base import checks
-from fbcopt._compare import entrants
+from fbcopt._compare import configurations
 from fbcopt._compare.runs import COLUMNS, TIMEOUT, run_backend
 from fbcopt.extend import Backend, Formulation
 from fbcopt.fading import _family as family
@@ -127,12 +127,14 @@ def compare(
         limit = checks.number("timeout", limit, 1e-6, math.inf)
     if declared is not None:
         options["declared"] = declared
-    methods = entrants.formulations(formulations, options)
-    solvers = entrants.backends(backends, scaling)
+    methods = configurations.formulations(formulations, options)
+    solvers = configurations.backends(backends, scaling)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
     obstacles: dict[tuple[str, str, str], str] = {}
     for method in methods:
-        own = {(method.label, b.label, b.scaling): entrants.obstacle(method, b) for b in solvers}
+        own = {
+            (method.label, b.label, b.scaling): configurations.obstacle(method, b) for b in solvers
+        }
         if method.declared and backends is None and not all(own.values()):
             # By default, a declared model goes only to the backends that can take it.
             own = {key: obstacle for key, obstacle in own.items() if not obstacle}
@@ -186,14 +188,14 @@ def _summary(
         "median_setup_seconds": median_time("setup_seconds"),
         "median_solve_seconds": median_time("solve_seconds"),
         "infeasible": problems - len(runs),
-        "note": _complaint(failures[0]) if failures else obstacle or warned,
+        "note": _failure_note(failures[0]) if failures else obstacle or warned,
         "scaling": scaling,
         "median_rounds": over(np.median, (run["rounds"] for run in counted)),
         "inner_failures": sum(run["inner_failures"] for run in runs),
     }
 
 
-def _complaint(run: Mapping[str, Any]) -> str:
+def _failure_note(run: Mapping[str, Any]) -> str:
     said = run["message"] or "no message"
     if run["status"] == "failed":
         return f"problem {run['problem']} failed ({said})"

@@ -20,7 +20,7 @@ _MAX_RESTARTS = 3
 
 
 @subroutine
-def measure(
+def log_terms(
     center: Floats, scale: Floats, rate: float, logarithmic: bool
 ) -> tuple[float, float, float]:
     """One variable's log loss, log slope, and the derivative of its log slope. Needs z >= 0."""
@@ -49,7 +49,7 @@ def measure(
 
 
 @subroutine
-def cap(center: Floats) -> float:
+def highest_rate(center: Floats) -> float:
     """The largest rate with z >= 0 on every link."""
     least = math.inf
     for j in range(center.size):
@@ -58,7 +58,7 @@ def cap(center: Floats) -> float:
 
 
 @subroutine
-def enclose(center: Floats, scale: Floats, log_slope: float) -> tuple[float, float]:
+def rate_bracket(center: Floats, scale: Floats, log_slope: float) -> tuple[float, float]:
     """Rates below and above the one with this slope, within z >= 0.
 
     A link's slope lies between φ(z)/scale and twice that. So above the upper rate one link
@@ -74,20 +74,20 @@ def enclose(center: Floats, scale: Floats, log_slope: float) -> tuple[float, flo
 
 
 @subroutine
-def respond(
+def rate_at_slope(
     center: Floats, scale: Floats, log_slope: float, guess: float, logarithmic: bool
 ) -> tuple[float, float, float, float]:
-    """The rate with this slope, or the largest with z >= 0; then `measure` at that rate."""
-    low, high = enclose(center, scale, log_slope)
-    rate = guess if low < guess < high < cap(center) else high
-    log_loss, found, bend = measure(center, scale, rate, logarithmic)
+    """The rate with this slope, or the largest with z >= 0; then `log_terms` at that rate."""
+    low, high = rate_bracket(center, scale, log_slope)
+    rate = guess if low < guess < high < highest_rate(center) else high
+    log_loss, found, slope_growth = log_terms(center, scale, rate, logarithmic)
     for step in range(_MAX_STEPS):
         excess = found - log_slope
         if excess > 0:
             high = rate
         else:
             low = rate
-        trial = rate - excess / bend
+        trial = rate - excess / slope_growth
         if abs(excess) <= 2e-15 * (1 + abs(log_slope)) or trial == rate:
             break
         if not low < trial < high or (step > 40 and step % 2 == 0):
@@ -95,8 +95,8 @@ def respond(
             if not low < trial < high:
                 break
         rate = trial
-        log_loss, found, bend = measure(center, scale, rate, logarithmic)
-    return rate, log_loss, found, bend
+        log_loss, found, slope_growth = log_terms(center, scale, rate, logarithmic)
+    return rate, log_loss, found, slope_growth
 
 
 @subroutine
@@ -107,7 +107,7 @@ def _mean_log_slope(
     nu = total = 0.0
     for k in range(rates.size):
         first, last = bounds[k], bounds[k + 1]
-        log_loss, found, _ = measure(center[first:last], scale[first:last], rates[k], logarithmic)
+        log_loss, found, _ = log_terms(center[first:last], scale[first:last], rates[k], logarithmic)
         share = weights[k] * math.exp(max(log_loss - found, -300.0))
         nu += share * (found - math.log(weights[k]))
         total += share
@@ -115,7 +115,7 @@ def _mean_log_slope(
 
 
 @subroutine
-def _imbalance(
+def _constraint_residual(
     weights: Floats, rates: Floats, state: Floats, target: float, at_level: bool
 ) -> tuple[float, float, float]:
     """How far the constraint is exceeded, its derivative in ν, and what counts as met."""
@@ -156,18 +156,20 @@ def solve_draw(
     state = np.empty((count, 3))  # log loss, log slope, d rate / dν
     caps = np.empty(count)
     for k in range(count):
-        caps[k] = cap(center[bounds[k] : bounds[k + 1]])
+        caps[k] = highest_rate(center[bounds[k] : bounds[k + 1]])
     nu = _mean_log_slope(center, scale, bounds, weights, rates, logarithmic)
-    low, high, reach, restarts = -math.inf, math.inf, 8 + 0.5 * abs(nu), 0
+    low, high, max_move, restarts = -math.inf, math.inf, 8 + 0.5 * abs(nu), 0
     for step in range(1, _MAX_STEPS):
         for k in range(count):
             first, last = bounds[k], bounds[k + 1]
             wanted = nu + math.log(weights[k])
-            rates[k], state[k, 0], state[k, 1], bend = respond(
+            rates[k], state[k, 0], state[k, 1], slope_growth = rate_at_slope(
                 center[first:last], scale[first:last], wanted, rates[k], logarithmic
             )
-            state[k, 2] = 1 / bend if rates[k] < caps[k] else 0.0
-        excess, derivative, tolerance = _imbalance(weights, rates, state, target, at_level)
+            state[k, 2] = 1 / slope_growth if rates[k] < caps[k] else 0.0
+        excess, derivative, tolerance = _constraint_residual(
+            weights, rates, state, target, at_level
+        )
         if derivative == 0 and excess <= tolerance:
             return math.inf, step
         move = -excess / derivative
@@ -176,25 +178,25 @@ def solve_draw(
                 # ν cannot tell margins below 1e-8 from 0, so step back along the scales.
                 for k in range(count):
                     state[k, 2] = math.exp(state[k, 0] - state[k, 1])
-                move = -excess / _imbalance(weights, rates, state, target, at_level)[1]
-            near_a_wall = False
+                move = -excess / _constraint_residual(weights, rates, state, target, at_level)[1]
+            near_a_bound = False
             for k in range(count):
                 room = caps[k] - rates[k]
-                near_a_wall |= move * state[k, 2] > 1e-3 * room > 0
+                near_a_bound |= move * state[k, 2] > 1e-3 * room > 0
                 rates[k] = min(rates[k] + move * state[k, 2], caps[k])
-            if not near_a_wall or restarts == _MAX_RESTARTS:
+            if not near_a_bound or restarts == _MAX_RESTARTS:
                 return nu + (move if derivative > 0 else 0.0), step
             # The last step came up against a far steeper link, which has a ν of its own.
             nu = _mean_log_slope(center, scale, bounds, weights, rates, logarithmic)
-            low, high, reach, restarts = -math.inf, math.inf, 8.0, restarts + 1
+            low, high, max_move, restarts = -math.inf, math.inf, 8.0, restarts + 1
             continue
         if excess > 0:
             high = nu
         else:
             low = nu
         if math.isinf(high - low):
-            nu += min(max(move, -reach), reach)
-            reach *= 2
+            nu += min(max(move, -max_move), max_move)
+            max_move *= 2
         elif low < nu + move < high and (step < 20 or step % 2 == 0):
             nu += move
         else:
@@ -212,8 +214,8 @@ def dual_term(
     makes up for whatever the search left.
     """
     log_slope = math.log(weight) - log_multiplier
-    rate, log_loss, found, _ = respond(center, scale, log_slope, math.inf, logarithmic)
-    low, high = enclose(center, scale, log_slope)
+    rate, log_loss, found, _ = rate_at_slope(center, scale, log_slope, math.inf, logarithmic)
+    low, high = rate_bracket(center, scale, log_slope)
     tangent = weight - math.exp(log_multiplier + found)
     slack = max(tangent * (high - rate), tangent * (low - rate))
     return rate, slack - math.exp(log_multiplier + log_loss)

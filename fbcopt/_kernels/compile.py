@@ -17,7 +17,7 @@ from fbcopt._kernels.cache import Cache
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
-# No fastmath: a draw must give the same bits alone and in any batch.
+# No fastmath: results must be bitwise identical for any batch size.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _entry_points: list[Any] = []
 
@@ -46,7 +46,27 @@ def inlined(function: _Function) -> _Function:
     return _compile(function, forceinline=True)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def routine(function: _Function) -> _Function:
+    """Compile a part of a kernel that is too large to be inlined whole. It must allocate nothing.
+
+    Numba optimises a function again inside each caller, and once more for each constant that it is
+    called with. This compiles it once for each set of types, with no counting of references.
+    """
+    dispatcher: Any = _compile(function, no_cpython_wrapper=True, _nrt=False)
+    if not INTERPRETED:
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, keywords: template(
+            tuple(map(numba.types.unliteral, given)), keywords
+        )
+    return cast(_Function, dispatcher)
+
+
+def section(function: _Function) -> _Function:
+    """Copy a part of a large kernel into its one caller, before either is compiled."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
     if INTERPRETED:
         from fbcopt._kernels.interpreted import interpreted
 

@@ -13,14 +13,14 @@ import math
 import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints
-from fbcopt._kernels.bracket import cap, dual_term, measure, solve_draw
+from fbcopt._kernels.bracket import dual_term, highest_rate, log_terms, solve_draw
 from fbcopt._kernels.compile import compiled, subroutine
 from fbcopt._kernels.lanes import LANES, cutoff, matters
 from fbcopt._kernels.special import tail
 
 GAP, VIOLATION, STATIONARITY, MULTIPLIER = range(4)
-_LOSS, _SLOPE, _TOP_SLOPE, _TOP_BEND = range(4)
-_CUTOFF, _TOTAL, _PRICE, _GAIN, _RESIDUAL, _WIDEST = range(6)
+_LOSS, _SLOPE, _TOP_SLOPE, _TOP_CURVATURE = range(4)
+_CUTOFF, _TOTAL, _LAMBDA, _GAIN, _RESIDUAL, _WIDEST = range(6)
 
 
 @subroutine
@@ -28,7 +28,12 @@ def _accumulate(
     center: Floats, scale: Floats, rate: Floats, limit: Floats, sums: Floats, logarithmic: bool
 ) -> None:
     """Add one link to its variable's loss and slope, and remember the steepest link."""
-    loss, total, top, top_bend = sums[_LOSS], sums[_SLOPE], sums[_TOP_SLOPE], sums[_TOP_BEND]
+    loss, total, top, top_curvature = (
+        sums[_LOSS],
+        sums[_SLOPE],
+        sums[_TOP_SLOPE],
+        sums[_TOP_CURVATURE],
+    )
     for d in range(rate.size):
         near = 1.0 if center[d] - rate[d] < limit[d] * scale[d] else 0.0
         steepness = 1 / scale[d]
@@ -39,7 +44,7 @@ def _accumulate(
         total[d] += slope
         # Arithmetic rather than a choice of what to store, which would stop the vectorising.
         steeper = 1.0 if slope > top[d] else 0.0
-        top_bend[d] = steeper * z * steepness + (1 - steeper) * top_bend[d]
+        top_curvature[d] = steeper * z * steepness + (1 - steeper) * top_curvature[d]
         top[d] = max(slope, top[d])
 
 
@@ -51,9 +56,9 @@ def _bound_nearby(sums: Floats, weight: Floats, lane: Floats) -> None:
     itself, and the other links move the same way. That limits the distance.
     """
     for d in range(weight.size):
-        tangent = abs(weight[d] - lane[_PRICE, d] * sums[_SLOPE, d])
-        t = 2 * tangent / (lane[_PRICE, d] * sums[_TOP_SLOPE, d])
-        lane[_GAIN, d] += tangent * t / sums[_TOP_BEND, d] if t <= 1 else math.inf
+        tangent = abs(weight[d] - lane[_LAMBDA, d] * sums[_SLOPE, d])
+        t = 2 * tangent / (lane[_LAMBDA, d] * sums[_TOP_SLOPE, d])
+        lane[_GAIN, d] += tangent * t / sums[_TOP_CURVATURE, d] if t <= 1 else math.inf
         unit = sums[_LOSS, d] / sums[_SLOPE, d]
         lane[_RESIDUAL, d] = max(lane[_RESIDUAL, d], unit * tangent / weight[d])
         lane[_WIDEST, d] = max(lane[_WIDEST, d], unit)
@@ -76,7 +81,7 @@ def _certify_draw(
         if not math.isfinite(rates[k]):
             return math.inf, math.inf, math.inf, math.nan
         first, last = bounds[k], bounds[k + 1]
-        caps[k] = cap(center[first:last])
+        caps[k] = highest_rate(center[first:last])
         best[k] = math.inf
         for j in range(first, last):
             best[k] = min(best[k], center[j] - math.sqrt(-2 * math.log(budget)) * scale[j])
@@ -90,7 +95,7 @@ def _certify_draw(
         links, scales = center[bounds[k] : bounds[k + 1]], scale[bounds[k] : bounds[k + 1]]
         rate, rest = dual_term(links, scales, weights[k], math.log(multiplier), logarithmic)
         gap += weights[k] * (rate - rates[k]) + rest
-        log_loss, log_slope, _ = measure(links, scales, min(rates[k], caps[k]), logarithmic)
+        log_loss, log_slope, _ = log_terms(links, scales, min(rates[k], caps[k]), logarithmic)
         loss += math.exp(log_loss) if rates[k] <= caps[k] else math.nan
         unit = math.exp(log_loss - log_slope)
         ascent = unit * (1 - multiplier * math.exp(log_slope) / weights[k])
@@ -131,18 +136,18 @@ def certify_batch(
                     _accumulate(link, link_scale, rate, limit, sums[k], logarithmic)
             for d in range(lanes):
                 lane[_TOTAL, d] += sums[k, _LOSS, d]
-                lane[_PRICE, d] += weight[d] * sums[k, _LOSS, d] / sums[k, _SLOPE, d]
+                lane[_LAMBDA, d] += weight[d] * sums[k, _LOSS, d] / sums[k, _SLOPE, d]
         for d in range(lanes):
-            lane[_PRICE, d] /= lane[_TOTAL, d]
+            lane[_LAMBDA, d] /= lane[_TOTAL, d]
         for k in range(count):
             _bound_nearby(sums[k], weights[k, first:last], lane)
         for d in range(lanes):
             at, unspent = first + d, budgets[d] - lane[_TOTAL, d]
             if lane[_GAIN, d] < 1e-12 and abs(unspent) < 1e-7 * budgets[d]:
-                result[GAP, at] = max(lane[_PRICE, d] * unspent + lane[_GAIN, d], 0.0)
+                result[GAP, at] = max(lane[_LAMBDA, d] * unspent + lane[_GAIN, d], 0.0)
                 result[VIOLATION, at] = -unspent / budgets[d] if unspent < 0 else 0.0
                 result[STATIONARITY, at] = lane[_RESIDUAL, d] / lane[_WIDEST, d]
-                result[MULTIPLIER, at] = lane[_PRICE, d]
+                result[MULTIPLIER, at] = lane[_LAMBDA, d]
                 continue
             found = _certify_draw(
                 center[:, at].copy(),

@@ -1,6 +1,6 @@
 """Moves draws into a tile, one to a vector lane, leaving out the links too strong to matter.
 
-A link that is left out would have added exactly 0, so a draw's bits do not depend on its tile.
+A link that is left out would have added exactly 0, so results are bitwise identical in any tile.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 The unknowns are the rates and ν, and the equations are log(slope_k/weight_k) = ν and
 log(loss/budget) = 0. The Jacobian is diagonal plus a border, so the step has a closed form.
-A draw that has not settled after a few steps goes to the bracketing safeguard.
+A draw that has not converged after a few steps goes to the bracketing safeguard.
 
 Arrays have the draws last, so that the innermost loops run over contiguous memory.
 """
@@ -19,7 +19,7 @@ from fbcopt._kernels.special import log, tail
 
 _MAX_STEPS = 12
 # The step taken from a residual this small leaves its square, so it needs no check.
-_SETTLED = 1e-6
+_CONVERGED = 1e-6
 
 # Planes of the work array: one number for each variable and lane, then one for each lane.
 _RATE, _WEIGHT, _CAP, _SLOPE, _CURVE, _RESIDUAL = range(6)
@@ -82,11 +82,11 @@ def _evaluate(
                 near = 1.0 if center[d] - rate[d] < limit[d] * scale[d] else 0.0
                 steepness = 1 / scale[d]
                 z = min((center[d] - rate[d]) * steepness, limit[d])
-                value, density, bend = tail(z, logarithmic)
+                value, density, curvature = tail(z, logarithmic)
                 link_slope = near * density * steepness
                 loss[d] += near * value
                 slope[d] += link_slope
-                curve[d] += link_slope * bend * steepness
+                curve[d] += link_slope * curvature * steepness
 
 
 @subroutine
@@ -111,7 +111,7 @@ def _step(work: Floats, lane: Floats, lanes: int) -> None:
             move = (nu[d] - residual[d]) * curve[d]
             room = work[_CAP, k, d] - rate[d]
             rate[d] += min(move, 0.75 * room)
-            # A step that is long beside the room may wake a link that was beyond the cutoff.
+            # A step that is long beside the room may bring a link within the cutoff.
             size = abs(nu[d] - residual[d]) if abs(move) < 1e-4 * room else math.inf
             worst[d] = max(worst[d], size)
 
@@ -153,7 +153,7 @@ def solve_batch(
                 _evaluate(links, kept, work, lane, lanes, logarithmic)
                 _step(work, lane, lanes)
                 for d in range(lanes - 1, -1, -1):
-                    if lane[_WORST, d] < _SETTLED:
+                    if lane[_WORST, d] < _CONVERGED:
                         for k in range(count):
                             rates[k, draw[d]] = work[_RATE, k, d]
                         multiplier[draw[d]], steps[draw[d]] = math.exp(-lane[_NU, d]), step

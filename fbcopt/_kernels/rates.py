@@ -7,7 +7,7 @@ from fbcopt._kernels.compile import compiled
 
 
 @compiled
-def settle(
+def report_rates(
     point: Floats, order: Ints, offsets: Floats, raw: Floats, rates: Floats, throughput: Floats
 ) -> None:
     """Add the offset, silence what does not exceed it, and return to the caller's relay order.
@@ -21,10 +21,10 @@ def settle(
             if order[k, d] < 0:
                 break
             rate = point[k, d] + offset
-            # On a nearly dead link, one rounding upwards is many standard deviations.
+            # On a link with almost no gain, one rounding upwards is many standard deviations.
             if abs(point[k, d]) < 1e-3 * offset and rate - offset > point[k, d]:
                 rate = np.nextafter(rate, 0.0)
-            heard = 0.0 if rate <= offset else rate
-            raw[d, order[k, d]], rates[d, order[k, d]] = rate, heard
-            total, slots = total + heard, slots + 1
+            sent = 0.0 if rate <= offset else rate
+            raw[d, order[k, d]], rates[d, order[k, d]] = rate, sent
+            total, slots = total + sent, slots + 1
         throughput[d] = total / slots

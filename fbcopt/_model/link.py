@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,15 +14,35 @@ from fbcopt._base.errors import InputError
 # The factor h in C and V.
 CHANNELS = {"complex": 1.0, "real": 0.5}
 DISPERSIONS = ("awgn", "iid", "unit", "half")
-# A dead link is the limit of a weak one. Lifting it to this SNR keeps every scale positive,
-# and moves its rate by less than 1e-19.
+# A link with no gain is the limit of a weak one. Lifting it to this SNR keeps every scale
+# positive, and moves its rate by less than 1e-19.
 SNR_FLOOR = 1e-40
 _LOG2_E = math.log2(math.e)
 
 
 def capacity(snr: ArrayLike, channel: str = "complex") -> Floats:
-    """C = h·log2(1 + ρ), for the linear received SNR ρ.
+    r"""Compute the capacity of an AWGN link, :math:`C = h \log_2(1 + \rho)`.
 
+    Parameters
+    ----------
+    snr : array_like
+        The linear received SNR :math:`\rho`. It is not checked.
+    channel : {"complex", "real"}, default "complex"
+        The factor :math:`h` is 1 for a complex channel, and ½ for a real one.
+
+    Returns
+    -------
+    ndarray or float
+        Bits per channel use.
+
+    Raises
+    ------
+    InputError
+        If the channel is unknown.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import capacity
     >>> float(capacity(3.0))
     2.0
     """
@@ -32,7 +52,33 @@ def capacity(snr: ArrayLike, channel: str = "complex") -> Floats:
 
 
 def dispersion(snr: ArrayLike, channel: str = "complex") -> Floats:
-    """V = h·ρ(2 + ρ)/(1 + ρ)²·log2(e)², in a form that neither overflows nor cancels."""
+    r"""Compute the dispersion of an AWGN link, in a form that neither overflows nor cancels.
+
+    .. math:: V = h \frac{\rho (2 + \rho)}{(1 + \rho)^2} (\log_2 e)^2
+
+    Parameters
+    ----------
+    snr : array_like
+        The linear received SNR :math:`\rho`. It is not checked.
+    channel : {"complex", "real"}, default "complex"
+        The factor :math:`h` is 1 for a complex channel, and ½ for a real one.
+
+    Returns
+    -------
+    ndarray or float
+        Squared bits per channel use.
+
+    Raises
+    ------
+    InputError
+        If the channel is unknown.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import dispersion
+    >>> round(float(dispersion(1.0)), 4)
+    1.561
+    """
     share: Floats = np.divide(snr, np.add(snr, 1.0))
     share *= 2 - share
     share *= _factor(channel) * _LOG2_E**2
@@ -40,16 +86,29 @@ def dispersion(snr: ArrayLike, channel: str = "complex") -> Floats:
 
 
 def snr_of_capacity(bits: Floats, channel: str) -> Floats:
-    """The inverse of `capacity`, held between 0 and about 1e304."""
+    """The inverse of `capacity`, kept between 0 and about 1e304."""
     return np.expm1(np.clip(bits / (_factor(channel) * _LOG2_E), 0, 700))
 
 
-@overload
-def rate_offset(blocklength: int) -> float: ...
-@overload
-def rate_offset(blocklength: Ints) -> Floats: ...
-def rate_offset(blocklength: int | Ints) -> float | Floats:
-    """log2(n)/(2n), the approximation's third term."""
+def rate_offset(blocklength: int | Ints) -> Any:
+    r"""Compute the third term of the normal approximation, :math:`\log_2(n) / (2n)`.
+
+    Parameters
+    ----------
+    blocklength : int or ndarray
+        The channel uses of a codeword, :math:`n`. It is not checked.
+
+    Returns
+    -------
+    float or ndarray
+        Bits per channel use.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import rate_offset
+    >>> rate_offset(256)
+    0.015625
+    """
     if isinstance(blocklength, np.ndarray):
         return np.log2(blocklength) / (2 * blocklength)
     return math.log2(blocklength) / (2 * blocklength)
@@ -57,10 +116,35 @@ def rate_offset(blocklength: int | Ints) -> float | Floats:
 
 @dataclasses.dataclass(frozen=True)
 class Convention:
-    """A form of the normal approximation, for blocklengths that need not be whole.
+    r"""The formulas of a link under one form of the normal approximation.
 
-    In units of h·log2(e)², V is ρ(2 + ρ)/(1 + ρ)² for "awgn", half of that for "half",
-    2ρ/(1 + ρ) for "iid", and 1 for "unit".
+    A link with the SNR :math:`\rho`, the rate :math:`R` and the blocklength :math:`n` has the error
+    :math:`Q(z)`, where
+
+    .. math:: z = \frac{C(\rho) + \log_2(n)/(2n) - R}{\sqrt{V(\rho)/n}} .
+
+    The methods take arrays, and a blocklength need not be whole.
+
+    Parameters
+    ----------
+    channel : {"complex", "real"}, default "complex"
+        The factor :math:`h` is 1 for a complex channel, and ½ for a real one.
+    dispersion : {"awgn", "iid", "unit", "half"}, default "awgn"
+        In units of :math:`h (\log_2 e)^2`, :math:`V` is :math:`\rho(2+\rho)/(1+\rho)^2` for "awgn",
+        half of that for "half", :math:`2\rho/(1+\rho)` for "iid", and 1 for "unit".
+    log_term : bool, default True
+        Whether the rate includes :math:`\log_2(n)/(2n)`.
+
+    Raises
+    ------
+    InputError
+        If an argument is not one of these values.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import Convention
+    >>> round(float(Convention().margin(100.0, 6.4, 300)), 3)
+    3.265
     """
 
     channel: str = "complex"
@@ -86,11 +170,33 @@ class Convention:
         return CHANNELS[self.channel] * _LOG2_E
 
     def capacity(self, snr: Any) -> Floats:
-        """C."""
+        """Compute the capacity C.
+
+        Parameters
+        ----------
+        snr : array_like
+            The linear received SNR ρ.
+
+        Returns
+        -------
+        ndarray
+            Bits per channel use.
+        """
         return capacity(snr, self.channel)
 
     def variance(self, snr: Any) -> Floats:
-        """V."""
+        """Compute the dispersion V.
+
+        Parameters
+        ----------
+        snr : array_like
+            The linear received SNR ρ.
+
+        Returns
+        -------
+        ndarray
+            Squared bits per channel use.
+        """
         if self.dispersion == "awgn":
             return dispersion(snr, self.channel)
         if self.dispersion == "half":
@@ -99,30 +205,110 @@ class Convention:
         return share * (self.bits * _LOG2_E)
 
     def scale(self, snr: Any, blocklength: Any) -> Floats:
-        """sqrt(V/n), which is never 0."""
+        """Compute sqrt(V/n), the denominator of the margin.
+
+        Parameters
+        ----------
+        snr : array_like
+            The linear received SNR ρ.
+        blocklength : array_like
+            The channel uses of a codeword, n.
+
+        Returns
+        -------
+        ndarray
+            Bits per channel use. It is never 0, since an SNR below 1e-40 counts as 1e-40.
+        """
         return np.sqrt(self.variance(np.maximum(snr, SNR_FLOOR)) / blocklength)
 
     def growth(self, snr: Floats) -> Floats:
-        """d ln(scale) / d ln(ρ)."""
+        """Compute d ln(scale) / d ln(ρ).
+
+        Parameters
+        ----------
+        snr : array_like
+            The linear received SNR ρ.
+
+        Returns
+        -------
+        ndarray
+            A number from 0 to ½.
+        """
         if self.dispersion == "unit":
             return np.zeros(np.shape(snr))
         return 1 / (1 + snr) / (2 if self.dispersion == "iid" else 2 + snr)
 
     def offset(self, blocklength: Any) -> Any:
-        """log2(n)/(2n), or 0 without the log term."""
+        """Compute log2(n)/(2n), or 0 without the log term.
+
+        Parameters
+        ----------
+        blocklength : array_like
+            The channel uses of a codeword, n.
+
+        Returns
+        -------
+        ndarray
+            Bits per channel use.
+        """
         return self.log_term * rate_offset(blocklength)
 
     def margin(self, snr: Floats, rate: Any, blocklength: Any) -> Floats:
-        """z."""
+        """Compute the margin z, whose tail Q(z) is the link's error.
+
+        Parameters
+        ----------
+        snr : array_like
+            The linear received SNR ρ.
+        rate : array_like
+            The rate, in bits per channel use.
+        blocklength : array_like
+            The channel uses of a codeword, n.
+
+        Returns
+        -------
+        ndarray
+            The margin, in standard deviations.
+        """
         room = self.capacity(np.maximum(snr, SNR_FLOOR)) - (rate - self.offset(blocklength))
         return room / self.scale(snr, blocklength)
 
     def snr_slope(self, snr: Floats, z: Floats, blocklength: Any) -> Floats:
-        """∂z/∂ρ at a fixed rate and blocklength, where the margin is z."""
+        """Compute ∂z/∂ρ at a fixed rate and blocklength.
+
+        Parameters
+        ----------
+        snr : array_like
+            The linear received SNR ρ.
+        z : array_like
+            The margin at that SNR.
+        blocklength : array_like
+            The channel uses of a codeword, n.
+
+        Returns
+        -------
+        ndarray
+            The derivative.
+        """
         return self.bits / (1 + snr) / self.scale(snr, blocklength) - z * self.growth(snr) / snr
 
     def snr_for(self, z: Any, rate: Floats, blocklength: Any) -> Floats:
-        """The SNR whose margin is z >= 0, approached from below, for a rate above the offset."""
+        """Find the SNR that gives a margin, by a fixed-point iteration from below.
+
+        Parameters
+        ----------
+        z : array_like
+            The margin, which must not be negative.
+        rate : array_like
+            The rate in bits per channel use, which must be above the `offset`.
+        blocklength : array_like
+            The channel uses of a codeword, n.
+
+        Returns
+        -------
+        ndarray
+            The linear received SNR.
+        """
         needed = rate - self.offset(blocklength)
         snr = np.expm1(np.clip(needed / self.bits, SNR_FLOOR, 600))
         for _ in range(60):  # each step at least halves the error in ln ρ

@@ -37,11 +37,32 @@ class RelayProgram(Program):
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
-    """Received SNRs ρ at unit power, of shape (draws, N), with the first forwarder first.
+    """A batch of draws with the relays in forwarding order, as a formulation receives it.
 
-    Message k has the links S→k, ..., S→N−1 and then k→D: N(N+3)/2 links in all.
-    ``order`` holds the caller's index of each relay. ``blocklength`` is the problem's, but a
-    programme may be built on a copy with another, or with one for each draw.
+    Message k is sent over the links S→k, ..., S→N−1 and then k→D, which makes N(N+3)/2 links in
+    all. Make a network with `from_problem`, and index it to get a smaller batch.
+
+    Attributes
+    ----------
+    order : ndarray of int, shape (draws, N)
+        The caller's index of each relay, with the first forwarder first.
+    source_relay, relay_destination : ndarray, shape (draws, N)
+        The linear received SNRs of the two hops, at unit power.
+    blocklength : int or ndarray of shape (draws,)
+        The channel uses in a slot. A programme may be built on a copy that has another.
+    error : float
+        The end-to-end error target.
+    channel, dispersion, log_term
+        Those of the `fbcopt.Problem`.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> network = fbcopt.extend.Network.from_problem(fbcopt.Problem([2, 1], [3, 4], snr_db=10))
+    >>> network.order, network.message, network.decoder
+    (array([[1, 0]]), array([0, 0, 0, 1, 1]), array([0, 1, 2, 1, 2]))
+    >>> network.link_snr()
+    array([[10., 20., 40., 20., 30.]])
     """
 
     order: Ints
@@ -57,7 +78,18 @@ class Network:
 
     @staticmethod
     def from_problem(problem: Problem) -> "Network":
-        """All of a problem's draws, in the protocol's order."""
+        """Put the relays of every draw in the protocol's order, by ascending first-hop gain.
+
+        Parameters
+        ----------
+        problem : fbcopt.Problem
+            One draw or a batch.
+
+        Returns
+        -------
+        Network
+            It has an axis of draws, even for one draw.
+        """
         return ordered(problem, slice(None), None)
 
     @property
@@ -67,7 +99,7 @@ class Network:
 
     @property
     def relays(self) -> int:
-        """N."""
+        """The number of relays, N."""
         return int(self.source_relay.shape[1])
 
     @property
@@ -111,7 +143,25 @@ class Network:
         )
 
     def per_relay(self, name: str, values: ArrayLike) -> Floats:
-        """(draws, N) in forwarding order, from one number or one for each relay of the problem."""
+        """Put an option that is given for each relay into forwarding order.
+
+        Parameters
+        ----------
+        name : str
+            The option's name, for the error message.
+        values : array_like
+            One number, or one for each relay of the problem, in the caller's order.
+
+        Returns
+        -------
+        ndarray of shape (draws, N)
+            The values of this network's relays.
+
+        Raises
+        ------
+        InputError
+            If the values are not numbers, or there are not as many as relays.
+        """
         count = self._candidates or int(self.order.max()) + 1
         try:
             each = np.broadcast_to(np.asarray(values).astype(float, casting="same_kind"), count)
@@ -123,7 +173,23 @@ class Network:
         return each[self.order]
 
     def with_snr(self, snr: ArrayLike) -> "Network":
-        """A copy whose links have these SNRs at unit power, in the shape of `link_snr`."""
+        """Make a copy whose links have other SNRs.
+
+        Parameters
+        ----------
+        snr : array_like
+            Each link's linear received SNR at unit power, in the shape of `link_snr`.
+
+        Returns
+        -------
+        Network
+            The copy.
+
+        Raises
+        ------
+        InputError
+            If the shape is wrong, or an SNR is negative or not finite.
+        """
         links = _checked("snr", snr, (self.draws, self.message.size), "one for each link")
         return dataclasses.replace(
             self,
@@ -133,21 +199,68 @@ class Network:
         )
 
     def link_snr(self, powers: Floats | None = None) -> Floats:
-        """ρ on every link. ``powers`` is (draws, 2N): the source's, then the relays'."""
+        """Compute the linear received SNR of every link.
+
+        Parameters
+        ----------
+        powers : array_like of shape (draws, 2N), optional
+            The source's power for each message, and then each relay's, in units of P. By default
+            all are 1.
+
+        Returns
+        -------
+        ndarray of shape (draws, links)
+            In the order of `message` and `decoder`.
+
+        Raises
+        ------
+        InputError
+            If the shape of the powers is wrong, or one is negative or not finite.
+        """
         return self._link_snr(None if powers is None else self._checked_powers(powers))
 
     def normal_approximation(self, snr: Floats) -> tuple[Floats, Floats]:
-        """The center C and the scale sqrt(V/n) of links with these SNRs."""
+        """Compute the center C and the scale sqrt(V/n) of some links.
+
+        Parameters
+        ----------
+        snr : ndarray of shape (draws, links)
+            The linear received SNRs.
+
+        Returns
+        -------
+        center, scale : ndarray
+            Both are in bits per channel use.
+        """
         snr = np.maximum(snr, SNR_FLOOR)
         variance = self.convention.variance(snr)
         np.divide(variance.T, self.blocklength, out=variance.T)
         return capacity(snr, self.channel), np.sqrt(variance, out=variance)
 
     def program(self, tail: Tail, budget: float | Floats, powers: Floats | None = None) -> Program:
-        """Maximise the throughput Σ r/(N+1) subject to Σ T(z) <= budget over all links.
+        """Build the programme that maximises Σ r/(N+1) subject to Σ T(z) <= budget.
 
         The variable r is a message's rate less log2(n)/(2n), so z = (C − r)/sqrt(V/n).
-        ``powers`` are as for `link_snr`, and become the solution's.
+
+        Parameters
+        ----------
+        tail : {"q", "log"}
+            T is Q for "q", and −log Φ for "log".
+        budget : float or ndarray of shape (draws,)
+            The limit on the sum over all links.
+        powers : array_like of shape (draws, 2N), optional
+            The source's power for each message, and then each relay's, in units of P. By default
+            all are 1. They become the powers of the solution.
+
+        Returns
+        -------
+        Program
+            A batch.
+
+        Raises
+        ------
+        InputError
+            If the tail is unknown, or the powers are not valid.
         """
         relays = self.relays
         message, _, hop, _ = _layout(relays)

@@ -1,4 +1,4 @@
-"""What the user asks: gains, an SNR, a blocklength and an error target."""
+"""The input of a solve: gains, an SNR, a blocklength and an error target."""
 
 import dataclasses
 import math
@@ -21,24 +21,50 @@ _ITSELF = property(lambda self: self)
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False, eq=False)
 class Problem:
-    """A source that reaches a destination through N relays, for one draw or a batch.
+    r"""A source that reaches a destination through N relays, for one draw of the gains or a batch.
 
-    Args:
-        source_relay: Power gains |h|² of the first hops, in any relay order. Shape (N,), or
-            (draws, N) for a batch.
-        relay_destination: Power gains of the second hops, in the same order and shape. Pandas
-            objects, and lists of Series, are matched by their labels, which become the `names`.
-        snr_db: The transmit SNR γ, in dB.
-        blocklength: Channel uses in a slot, n.
-        error: The end-to-end error target ε_d.
-        channel: "complex" or "real".
-        dispersion: "awgn" for optimal codes, "iid" for Gaussian codebooks, "unit" for V = 1 nat²,
-            or "half" for half of "awgn".
-        log_term: Whether a link's rate includes log2(n)/(2n).
-        names: A name for each relay. They play no part in the result, or in equality.
-            `dataclasses.replace` keeps them unless it replaces both hops.
+    A link with the power gain :math:`|h|^2` has the received SNR :math:`\gamma |h|^2`. A problem is
+    immutable. A batch can be indexed, and `dataclasses.replace` makes a changed copy.
 
-    >>> Problem([0.8, 1.5], [1.1, 0.4], snr_db=20)
+    Parameters
+    ----------
+    source_relay : array_like of shape (N,) or (draws, N)
+        The linear power gains of the first hops, in any order of the relays. N is at most 1,000.
+    relay_destination : array_like
+        The linear power gains of the second hops, in the same order and shape. Pandas objects, and
+        lists of Series, are matched by their labels, which become the `names`.
+    snr_db : float
+        The transmit SNR :math:`\gamma`, in dB.
+    blocklength : int, default 300
+        The channel uses in a slot, :math:`n`, from 10 to 1e9.
+    error : float, default 1e-3
+        The end-to-end error target :math:`\varepsilon_d`, from 1e-18 to below 0.5.
+    channel : {"complex", "real"}, default "complex"
+        The kind of channel use.
+    dispersion : {"awgn", "iid", "unit", "half"}, default "awgn"
+        "awgn" is that of optimal codes, and "iid" that of Gaussian codebooks. "unit" is its limit
+        at a high SNR, and "half" is half of "awgn". See `fbcopt.extend.Convention`.
+    log_term : bool, default True
+        Whether a link's rate includes :math:`\log_2(n)/(2n)`.
+    names : sequence of str, optional
+        A name for each relay, by default "1", "2" and so on. They play no part in the result or in
+        equality. `dataclasses.replace` keeps them, unless it replaces both hops.
+
+    Raises
+    ------
+    InputError
+        If a gain is negative, complex, masked or not finite, if the shapes differ, or if another
+        argument is outside its range.
+
+    Warns
+    -----
+    InputWarning
+        If the pandas labels of the two hops differ, or are in different orders.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> fbcopt.Problem([0.8, 1.5], [1.1, 0.4], snr_db=20)
     Problem([0.8, 1.5], [1.1, 0.4], snr_db=20.0, blocklength=300, error=0.001, channel='complex')
     """
 
@@ -124,7 +150,7 @@ class Problem:
 
     @property
     def relays(self) -> int:
-        """N."""
+        """The number of relays, N."""
         return int(self.source_relay.shape[-1])
 
     @property
@@ -161,7 +187,8 @@ class Problem:
 
     def __repr__(self) -> str:
         if self.batched or self.relays > 8:
-            gains = f"<{self.draws:,} draw{'s' * (self.draws > 1)} of {self.relays} relays>"
+            noun = "draws" if self.draws > 1 else "draw"
+            gains = f"<{self.draws:,} {noun} of {self.relays} relays>"
         else:
             gains = f"{self.source_relay.tolist()}, {self.relay_destination.tolist()}"
         unusual = "".join(f", {name}={value!r}" for name, value in self.convention.unusual.items())

@@ -20,20 +20,51 @@ _ARRAYS = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Program:
-    """N variables r, and M links, each with a margin z = (center − r[owner]) / scale.
+    r"""The small convex programme that a formulation gives to a backend.
 
-    With a ``budget``:  maximise  weights·r  subject to  Σ T(z) <= budget  and  z >= 0.
-    With a ``level``:   minimise  Σ T(z)     subject to  weights·r = level  and  z >= 0.
+    It has N variables :math:`r` and M links. Link :math:`j` has the margin
+    :math:`z_j = (\text{center}_j - r_{\text{owner}_j}) / \text{scale}_j`, which must not be
+    negative. With a budget or with a level, the programme is
 
-    T is Q for the tail "q", and −log Φ for the tail "log". In a batch, every array but
-    ``owner`` has a leading axis of draws, and ``program[i]`` is one draw.
+    .. math::
 
-    Attributes:
-        weights: (N,), positive.
-        owner: (M,), each link's variable, ascending. Every variable has a link.
-        center: (M,), the rate at which a link's margin is 0.
-        scale: (M,), positive.
-        start: (N,), optional: a feasible point that is thought to be near the optimum.
+        \max\ w \cdot r \ \text{ subject to } \sum_j T(z_j) \le \text{budget}, \qquad
+        \min\ \sum_j T(z_j) \ \text{ subject to } w \cdot r = \text{level}.
+
+    In a batch, every array but `owner` has a leading axis of draws, and ``program[i]`` is one draw.
+
+    Parameters
+    ----------
+    weights : array_like of shape (N,)
+        The positive weights :math:`w`.
+    owner : array_like of int, shape (M,)
+        The variable of each link, in ascending order. Every variable must have a link.
+    center : array_like of shape (M,)
+        The rate at which each link's margin is 0, in bits per channel use.
+    scale : array_like of shape (M,)
+        The positive change of rate for one unit of margin, in bits per channel use.
+    tail : {"q", "log"}
+        :math:`T` is :math:`Q` for "q", and :math:`-\log \Phi` for "log".
+    budget, level : float or array_like of shape (draws,), optional
+        Give exactly one of the two.
+    start : array_like of shape (N,), optional
+        A feasible point near the optimum. By default the backend chooses one.
+
+    Raises
+    ------
+    InputError
+        If an array does not hold numbers, the shapes do not agree, the tail is unknown, or there is
+        not exactly one of a budget and a level.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> program = fbcopt.extend.Program(
+    ...     weights=[1], owner=[0], center=[2], scale=[0.1], tail="q", budget=0.00135
+    ... )
+    >>> point = fbcopt.backends.Newton().solve(program).point
+    >>> point.round(3), program.margins(point).round(3)
+    (array([1.7]), array([3.]))
     """
 
     weights: Floats
@@ -80,7 +111,7 @@ class Program:
 
     @property
     def variables(self) -> int:
-        """N."""
+        """The number of variables, N."""
         return int(self.weights.shape[-1])
 
     @property
@@ -107,19 +138,63 @@ class Program:
         return dataclasses.replace(self, **changes)
 
     def margins(self, point: Floats) -> Floats:
-        """z on every link."""
+        """Compute the margin z of every link.
+
+        Parameters
+        ----------
+        point : array_like
+            The variables r, in the shape of the weights.
+
+        Returns
+        -------
+        ndarray
+            In the shape of the centers.
+        """
         return (self.center - np.asarray(point)[..., self.owner]) / self.scale
 
     def loss(self, point: Floats) -> Floats:
-        """Σ T(z)."""
+        """Compute Σ T(z) over the links.
+
+        Parameters
+        ----------
+        point : array_like
+            The variables r, in the shape of the weights.
+
+        Returns
+        -------
+        float or ndarray
+            One number for each draw.
+        """
         return row_sums(tails.value(self.margins(point), self.tail))
 
     def link_terms(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """log T(z), −T'(z)/T(z) and −T''(z)/T'(z) on every link, however large z is."""
+        """Compute the tail and its derivatives on every link, in forms that do not underflow.
+
+        Parameters
+        ----------
+        point : array_like
+            The variables r, in the shape of the weights.
+
+        Returns
+        -------
+        log_tail, hazard, curvature : ndarray
+            log T(z), −T′(z)/T(z) and −T″(z)/T′(z).
+        """
         return tails.logarithm(self.margins(point), self.tail)
 
     def backed_off(self, margin: float | Floats) -> Floats:
-        """The largest point with z >= margin, which is one number or one for each link."""
+        """Find the largest point at which every link has at least a given margin.
+
+        Parameters
+        ----------
+        margin : float or ndarray
+            One margin for all links, or one for each.
+
+        Returns
+        -------
+        ndarray
+            The variables r.
+        """
         return np.minimum.reduceat(self.center - margin * self.scale, self.bounds[:-1], axis=-1)
 
     def _as_printed(self) -> tuple[Floats, Floats, float]:
@@ -127,14 +202,26 @@ class Program:
         return np.zeros(self.variables), np.ones(self.variables), 1.0
 
     def dual_terms(self, multiplier: Floats, *, log: bool = False) -> Floats:
-        """For a batch: upper bounds on max over r_k of weight_k·r_k − multiplier·loss_k(r_k).
+        """Bound each variable's Lagrangian subproblem, max over r of weight·r − λ·loss(r).
 
-        Their sum, plus multiplier·budget, bounds the optimum from above. With ``log``, the
-        multiplier is given by its logarithm, which serves where the loss underflows.
+        The sum of these terms, plus λ·budget, is an upper bound on the optimum. The programme must
+        be a batch.
+
+        Parameters
+        ----------
+        multiplier : float or ndarray of shape (draws,)
+            The Lagrange multiplier λ.
+        log : bool, default False
+            Whether `multiplier` is log λ, which serves where the loss underflows.
+
+        Returns
+        -------
+        ndarray of shape (draws, N)
+            The upper bounds.
         """
         from fbcopt._kernels.bracket import dual_terms
 
-        center, scale, weights, prices = (
+        center, scale, weights, log_multiplier = (
             np.array(array, dtype=np.float64, order="C")
             for array in (
                 self.center,
@@ -143,20 +230,41 @@ class Program:
                 np.broadcast_to(multiplier if log else np.log(multiplier), len(self.weights)),
             )
         )
-        return dual_terms(center, scale, self.bounds, weights, prices, self.tail == "log")
+        return dual_terms(center, scale, self.bounds, weights, log_multiplier, self.tail == "log")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Answer:
-    """What a backend says. Only ``point`` is judged; for a batch, fields have an axis of draws.
+    """What a backend returns. For a batch, the fields have a leading axis of draws.
 
-    Attributes:
-        point: The variables r, or NaN where the backend has none.
-        claimed: Whether the backend believes that the point is optimal.
-        multiplier: The derivative of the optimal value in the budget or level, if known.
-        seconds: The time inside the numerical solver, if that is less than the whole call.
-        rounds: How many times that solver was called in all, if not once for each draw.
-        inner_failures: How many of those calls failed, if not one for each unclaimed draw.
+    The arguments are not checked here. Only the point decides the status, through the certificate.
+
+    Parameters
+    ----------
+    point : ndarray
+        The variables r, or NaN where the backend has none.
+    claimed : bool, default True
+        Whether the backend believes that the point is optimal.
+    iterations : int, default 0
+        The solver's own count.
+    multiplier : float, default NaN
+        The derivative of the optimal value with respect to the budget or the level, if known.
+    message : str, default ""
+        The solver's own words.
+    seconds : float, optional
+        The time inside the numerical solver. By default it is the time of the whole call.
+    rounds : int, optional
+        How many times that solver was called in all. The default is once for each draw.
+    inner_failures : int, optional
+        How many of those calls failed. The default is one for each draw that is not claimed.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> program = fbcopt.solve(fbcopt.Problem([0.8], [1.1], snr_db=20)).program
+    >>> answer = fbcopt.backends.Newton().solve(program)
+    >>> answer.point.round(3), answer.message
+    (array([6.082]), 'converged')
     """
 
     point: Floats
@@ -195,7 +303,28 @@ def _bounds(owner_bytes: bytes, variables: int) -> Ints:
 
 
 def row_sums(values: Floats) -> Floats:
-    """Sum over the last axis in a fixed order, so that a draw's bits do not depend on its batch."""
+    """Sum over the last axis from left to right.
+
+    NumPy's own order of summation depends on the shape. With this one, a draw's result is bitwise
+    identical for any batch size.
+
+    Parameters
+    ----------
+    values : ndarray
+        The numbers. They are not checked.
+
+    Returns
+    -------
+    ndarray
+        The sums, without the last axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fbcopt.extend import row_sums
+    >>> row_sums(np.array([[1.0, 2.0], [3.0, 4.0]]))
+    array([3., 7.])
+    """
     total: Floats
     if getattr(values, "dtype", None) == np.float64 and _tall(values.shape):
         total = values[:, 0] + values[:, 1]  # the same order, and quicker for many short rows

@@ -2,10 +2,10 @@
 
 import dataclasses
 import warnings
+from typing import Any
 
 import numpy as np
 
-from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import AccuracyWarning
 from fbcopt._model.formulation import Formulation
 from fbcopt._model.network import Network
@@ -25,13 +25,12 @@ _WARNING = (
 
 
 def warn(formulation: Formulation, stacklevel: int) -> None:
-    text = _WARNING.format(name=repr(formulation.name))
-    warnings.warn(text, AccuracyWarning, stacklevel=stacklevel)
+    warnings.warn(
+        _WARNING.format(name=repr(formulation.name)), AccuracyWarning, stacklevel=stacklevel
+    )
 
 
-def is_proportional(
-    formulation: Formulation, given: Network, stated: Network, powers: Floats
-) -> bool:
+def holds(formulation: Formulation, given: Network, stated: Network, powers: Any) -> bool:
     """Whether the stated SNRs follow a hop's gains over the range of the chosen powers.
 
     One hop is scaled up while the other is scaled down, which also shows interference between them.

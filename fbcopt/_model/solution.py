@@ -1,4 +1,4 @@
-"""What the user gets back."""
+"""The result of `fbcopt.solve`."""
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,24 +10,31 @@ import numpy as np
 from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
 from fbcopt._base.errors import InputError
+from fbcopt._base.known import error_of
 from fbcopt._base.origin import is_shipped
 from fbcopt._base.unproved import unproved
-from fbcopt._base.wording import BOUNDED_DRAWS, below_bound
+from fbcopt._base.wording import BOUNDED_DRAWS, below_bound, for_a_reader
 from fbcopt._model import tails
-from fbcopt._model.account import MADE_UP, Account, Links, plain, settled
-from fbcopt._model.batches import Batch, batches
 from fbcopt._model.certificate import Certificate
+from fbcopt._model.chunks import Chunk, chunks
 from fbcopt._model.details import Details
-from fbcopt._model.frame import as_html, frame
+from fbcopt._model.link_record import (
+    UNKNOWN_LINKS,
+    LinkRecord,
+    SolvedLinks,
+    problem_links,
+    reported_rates,
+)
 from fbcopt._model.network import Network
+from fbcopt._model.notebook import SHOWN_ROWS, as_html
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Program, row_sums
 
-_STATUSES = np.array(["optimal", "inaccurate", "failed"], dtype=object)
+_STATUSES = np.array(["optimal", "inaccurate", "local", "failed", "infeasible"], dtype=object)
 
 
-class _Stating(Protocol):
-    """What a solution may still ask of its formulation."""
+class _FormulationMethods(Protocol):
+    """What a solution may still ask of its formulation, whose module imports this one."""
 
     objective_name: ClassVar[str]
 
@@ -37,24 +44,49 @@ class _Stating(Protocol):
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution:
-    """Rates, with a certificate of how good they are. Made by `fbcopt.solve`.
+    """The result of `fbcopt.solve`: the rates, with a certificate of how good they are.
 
-    Per-relay arrays are in the caller's relay order. For a batch, each per-draw field gains a
-    leading axis, ``solution[i]`` is one draw, and a slice, list or mask gives a smaller batch.
-    Derived fields are computed on first use, from the links that were solved.
+    It is immutable. Arrays over the relays are in the caller's order of relays. For a batch, each
+    field of a draw gains a leading axis. Then ``solution[i]`` is one draw, and a slice, a list or a
+    mask gives a smaller batch. Properties are computed on first use, from the links as solved.
 
-    Attributes:
-        formulation: The formulation's name.
-        backend: The backend's name.
-        order: Relay indices from 0, first forwarder first; padded with −1 in a batch.
-        claimed: Whether the backend said that it had succeeded.
-        iterations: The backend's own count, summed over the programmes that it solved.
-        message: The backend's own words.
-        seconds: The time of the whole call.
-        setup_seconds: The part of it that was spent outside the numerical solver.
-        rounds: How many times that solver was called, in the whole call.
-        inner_failures: How many of those calls it did not report as solved.
-        details: The formulation's own results, by name.
+    If a formulation of your own has links that are not known, a property that needs them raises
+    `InputError`. That concerns `error`, `design_error`, `x`, `link_errors` and `link_snrs`.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was solved.
+    formulation, backend : str
+        Their names.
+    order : ndarray of int
+        The indices of the relays, from 0, with the first forwarder first. In a batch, a row is
+        padded with −1 if some relays are not used.
+    certificate : Certificate
+        The gap and the violation, on which the status rests.
+    claimed : bool
+        Whether the backend reported success.
+    iterations : int
+        The backend's own count, summed over the programmes that it solved.
+    message : str
+        The backend's own words, or why the draw is infeasible.
+    seconds : float
+        The time of the whole call.
+    setup_seconds : float
+        The part of that time that was spent outside the numerical solver.
+    rounds : int
+        How many times that solver was called, in the whole call.
+    inner_failures : int
+        How many of those calls it did not report as solved.
+    details : mapping
+        The formulation's own results, by name.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> solution = fbcopt.solve(fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20))
+    >>> solution.status, round(solution.throughput, 4), solution.rates.round(2)
+    ('optimal', 4.6691, array([6.07, 5.09, 7.52]))
     """
 
     problem: Problem
@@ -74,9 +106,9 @@ class Solution:
     _order: Ints
     _point: Floats
     _powers: Floats | None
-    _formulation: _Stating
+    _formulation: _FormulationMethods
     _program: Program | None
-    _account: Account | None = None
+    _link_record: LinkRecord | None = None
     _on_target: bool = False  # whether the budget was exactly the problem's error target
     # What a declared model, or a user's programme, says in place of the usual.
     _status: np.ndarray[Any, Any] | None = None
@@ -87,6 +119,8 @@ class Solution:
         checks.keep(self, details=Details(self.details))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_account" in state:  # its name in earlier releases
+            state["_link_record"] = state.pop("_account")
         # The first release's pickles lack this, and it went by the formulation's name.
         vars(self).update({"_on_target": state["formulation"] in ("original", "power")} | state)
 
@@ -97,10 +131,14 @@ class Solution:
 
     @cached_property
     def status(self) -> Any:
-        """One of "optimal" (certified to 1e-6), "failed" (no rates) and "inaccurate".
+        """What is known of the result.
 
-        A demand that cannot be met is "infeasible". A feasible design that is not proved to be
-        the best is "local". A declared model can also be "unbounded".
+        - "optimal": the certificate's gap and violation are at most 1e-6.
+        - "local": the constraints are met, but a better point is not ruled out.
+        - "inaccurate": the backend stopped at a point that is not certified.
+        - "infeasible": no point meets the constraints. The rates are NaN.
+        - "failed": no point was found. The rates are NaN.
+        - "unbounded": the objective of a CVXPY model has no finite optimum.
         """
         if self._status is not None:
             return self._each(self._status)
@@ -109,20 +147,20 @@ class Solution:
             return "optimal"
         if np.all(found.optimal):
             return repeated("optimal", self.problem.draws)
-        return self._each(_STATUSES[np.where(found.optimal, 0, 1 + np.isnan(self._point[:, 0]))])
+        return self._each(statuses(found, self._point))
 
     @cached_property
     def throughput(self) -> Any:
-        """Σ rates / slots, in bits per channel use. K relays take K+1 slots."""
-        return self._each(self._settled[2])
+        """The sum of the rates over the slots, in bits per channel use. K relays take K+1 slots."""
+        return self._each(self._reported[2])
 
     @cached_property
     def objective(self) -> Any:
-        """What was optimised, and what the gap is in: Σ raw rates / slots for the paper's forms."""
+        """What was optimised. For the paper's forms, it is the sum of `raw_rates` over the slots."""
         if self._objective is not None:
             return self._each(self._objective)
         return self._each(
-            row_sums(self._settled[0]) / (np.count_nonzero(self._order >= 0, axis=1) + 1)
+            row_sums(self._reported[0]) / (np.count_nonzero(self._order >= 0, axis=1) + 1)
         )
 
     @property
@@ -132,35 +170,35 @@ class Solution:
 
     @cached_property
     def raw_rates(self) -> Floats:
-        """The programme's optimal rates, which can be negative."""
-        return cast(Floats, self._each(self._settled[0]))
+        """The programme's optimal rates, in bits per channel use. They can be negative."""
+        return cast(Floats, self._each(self._reported[0]))
 
     @cached_property
     def rates(self) -> Floats:
-        """The rate of the message that each relay forwards: 0 where it is silent."""
-        return cast(Floats, self._each(self._settled[1]))
+        """The rate of each relay's message, in bits per channel use. It is 0 if that is silent."""
+        return cast(Floats, self._each(self._reported[1]))
 
     @cached_property
     def silent(self) -> Bools:
-        """Where the raw rate is at most log2(n)/(2n), or the relay is not used."""
+        """Whether each relay is unused, or its raw rate is at most log2(n)/(2n)."""
         return frozen(np.equal(self.rates, 0))
 
     @cached_property
     def payload_bits(self) -> Ints:
-        """floor(n × rate)."""
+        """The whole bits of each message, floor(n × rate)."""
         bits = np.nan_to_num(self.rates, nan=0.0).clip(0, 1e6).T * self.blocklength
         bits *= 1 + 1e-15  # A rate that was made as bits/n must not lose a bit to rounding.
         return frozen(np.asarray(bits.T, dtype=np.int64))
 
     @cached_property
     def blocklength(self) -> Any:
-        """n, which is the problem's unless the formulation chose another."""
+        """The channel uses in a slot, n. It is the problem's, unless the formulation chose it."""
         return self._each(np.broadcast_to(self._blocklength, self.problem.draws))
 
     @property
     def links_changed(self) -> bool:
-        """Whether the formulation solved other links than the problem's, powers aside."""
-        return self._account is not None
+        """Whether the formulation solved other links than the problem's, apart from the powers."""
+        return self._link_record is not None
 
     @cached_property
     def source_power(self) -> Floats:
@@ -175,13 +213,13 @@ class Solution:
     @cached_property
     def error(self) -> Any:
         """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
-        if self._account is not None:
-            if (np.isnan(self._account.loss) & ~np.isnan(self._point[:, 0])).any():
-                raise InputError(MADE_UP)
-            return self._each(-np.expm1(-self._account.loss))
+        if self._link_record is not None:
+            if not self._is_known(self._link_record.loss):
+                raise InputError(UNKNOWN_LINKS)
+            return self._each(-np.expm1(-self._link_record.loss))
         loss = np.empty(self.problem.draws)
-        for batch, links, point in self._parts():
-            loss[batch.rows] = links.loss(links.heard(point))
+        for chunk, links, point in self._chunks():
+            loss[chunk.rows] = links.loss(point)
         return self._each(-np.expm1(-loss))
 
     @cached_property
@@ -196,48 +234,47 @@ class Solution:
 
         It is 0 where there is no such link, and for a silent message.
         """
-        return self._table(lambda links, point: tails.value(links.margins(links.heard(point)), "q"))
+        return self._link_table(
+            lambda links, point: tails.value(links.margins(links.without_silent(point)), "q")
+        )
 
     @cached_property
     def link_snrs(self) -> Floats:
         """The linear received SNRs at the solution's powers, laid out as `link_errors`."""
-        return self._table(lambda links, _: links.snr())
+        return self._link_table(lambda links, _: links.snr())
 
     @cached_property
     def x(self) -> Floats:
         """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
-        if self._account is not None:
-            unknown = np.isnan(self._account.x[:, 0]) & ~np.isnan(self._point[:, 0])
-            if not unknown.any():
-                return self._by_relay(self._account.x)
+        if self._link_record is not None and self._is_known(self._link_record.x[:, 0]):
+            return self._by_relay(self._link_record.x)
         x = np.zeros(self._point.shape)
-        for batch, links, point in self._parts():
-            own = links.network.message == links.network.decoder
-            x[batch.rows, : point.shape[1]] = links.margins(point)[:, own]
+        for chunk, links, point in self._chunks():
+            x[chunk.rows, : point.shape[1]] = links.x(point)
         return self._by_relay(x)
 
     @property
     def multiplier(self) -> Any:
-        """The throughput gained per unit of the formulation's budget, λ."""
+        """The Lagrange multiplier λ: the objective gained per unit of the formulation's budget."""
         return self.certificate.multiplier
 
     @cached_property
     def upper_bound(self) -> Any:
-        """For `power`, a bound on the objective of these relays over all powers; else None."""
+        """For "power", a bound on the objective of these relays over all powers; else None."""
         proved = self._bound if is_shipped(self._formulation.upper_bound) else None
         if proved is not None and not self.links_changed:
             return self._each(proved)
         bounds = np.empty(self.problem.draws)
-        for batch in batches(self.problem, self._order):
-            network = self._formulation.state_links(batch.network())
-            bound = self._formulation.upper_bound(network) if proved is None else proved[batch.rows]
+        for chunk in chunks(self.problem, self._order):
+            network = self._formulation.state_links(chunk.network())
+            bound = self._formulation.upper_bound(network) if proved is None else proved[chunk.rows]
             if bound is None:
                 return None
             # An inherited bound knows nothing of what a subclass's `design` did to the links.
             inherited = self.links_changed and is_shipped(self._formulation.upper_bound)
-            if inherited and not self._links(batch).are_those_of(network):
+            if inherited and not self._links(chunk).are_those_of(network):
                 return None
-            bounds[batch.rows] = bound
+            bounds[chunk.rows] = bound
         return self._each(bounds)
 
     @cached_property
@@ -248,14 +285,54 @@ class Solution:
         return dataclasses.replace(self._program[0], start=self._point[0, : len(self.order)])
 
     def to_frame(self) -> Any:
-        """A DataFrame with a row for each ``draw`` and ``relay``, in the caller's order.
+        """Make a table with a row for each draw and relay, in the caller's order.
 
-        ``slot`` is the one in which the source sends the relay's message: from 1, or 0 if unused.
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are ``draw`` and ``relay``; ``slot``, in which the source sends the relay's
+            message (from 1, or 0 if the relay is unused); the message's ``rate``, ``raw_rate``,
+            ``payload_bits``, ``silent``, ``source_power`` and ``relay_power``; the gains
+            ``source_relay`` and ``relay_destination``; and the draw's ``throughput``,
+            ``objective``, ``blocklength``, ``error``, ``status``, ``gap`` and ``violation``.
         """
-        return frame(self)
+        import pandas as pd
+
+        problem = self.problem
+        draws, relays = problem.draws, problem.relays
+
+        def repeat(values: Any) -> Any:
+            return np.repeat(np.atleast_1d(values), relays)
+
+        slots = self._by_relay(np.broadcast_to(np.arange(1.0, relays + 1), self._order.shape))
+        return pd.DataFrame(
+            {
+                "draw": repeat(np.arange(draws)),
+                "relay": np.tile(np.array(self.names, dtype=object), draws),
+                "slot": slots.ravel().astype(np.int64),
+                "rate": self.rates.ravel(),
+                "raw_rate": self.raw_rates.ravel(),
+                "payload_bits": self.payload_bits.ravel(),
+                "silent": self.silent.ravel(),
+                "source_power": self.source_power.ravel(),
+                "relay_power": self.relay_power.ravel(),
+                "source_relay": problem.source_relay.ravel(),
+                "relay_destination": problem.relay_destination.ravel(),
+                "throughput": repeat(self.throughput),
+                "objective": repeat(self.objective),
+                "blocklength": repeat(self.blocklength),
+                "error": repeat(error_of(self)),
+                "status": repeat(self.status),
+                "gap": repeat(self.certificate.gap),
+                "violation": repeat(self.certificate.violation),
+            }
+        )
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        problem = self.problem
+        first = self[: max(SHOWN_ROWS // problem.relays, 1)] if problem.batched else self
+        rows = for_a_reader(first.to_frame(), problem.batched)
+        return as_html(repr(self), rows, problem.draws * problem.relays)
 
     def __getitem__(self, draws: int | slice | Sequence[int] | np.ndarray[Any, Any]) -> "Solution":
         """One draw of a batch, or a smaller batch. The times remain those of the whole call."""
@@ -266,7 +343,7 @@ class Solution:
 
         rows: Any = draws if problem.batched else [draws]
         order = self.order[draws]
-        optional = ("_powers", "_account", "_status", "_objective", "_bound")
+        optional = ("_powers", "_link_record", "_status", "_objective", "_bound")
         kept: Any = {name: v[rows] for name in optional if (v := getattr(self, name)) is not None}
         return dataclasses.replace(
             self,
@@ -285,9 +362,8 @@ class Solution:
     def __repr__(self) -> str:
         caveat = unproved(self)
         if self._bound is None and self._powers is not None and self.problem.draws <= BOUNDED_DRAWS:
-            caveat += below_bound(
-                self.throughput, self.upper_bound
-            )  # The status does not cover it.
+            # The status of such a solution does not cover the choice of its powers.
+            caveat += below_bound(self.throughput, self.upper_bound)
         name = self.objective_name.replace(" ", "_")
         value, digits = (
             (self.throughput, ".6f") if name == "throughput" else (self.objective, ".7g")
@@ -310,40 +386,49 @@ class Solution:
                 )
                 summary += f", {name}={values}"
         if getattr(self._formulation, "energy_price", None):
-            summary += f", {'mean ' * self.problem.batched}objective={np.mean(self.objective):.6f}"
+            label = "mean objective" if self.problem.batched else "objective"
+            summary += f", {label}={np.mean(self.objective):.6f}"
         return f"<Solution: {summary}, {self.formulation} on {self.backend}>"
 
     @property
     def _blocklength(self) -> int | Ints:
-        return self.problem.blocklength if self._account is None else self._account.blocklength
+        return (
+            self.problem.blocklength if self._link_record is None else self._link_record.blocklength
+        )
 
     @cached_property
-    def _settled(self) -> tuple[Floats, Floats, Floats]:
-        return settled(self._point, self._order, self.problem.convention.offset(self._blocklength))
+    def _reported(self) -> tuple[Floats, Floats, Floats]:
+        return reported_rates(
+            self._point, self._order, self.problem.convention.offset(self._blocklength)
+        )
 
-    def _links(self, batch: Batch) -> Links:
-        given = plain(batch, self._powers)
-        if self._account is None:
+    def _is_known(self, recorded: Floats) -> bool:
+        """Whether the link record has a number for every draw that has rates."""
+        return not (np.isnan(recorded) & ~np.isnan(self._point[:, 0])).any()
+
+    def _links(self, chunk: Chunk) -> SolvedLinks:
+        given = problem_links(chunk, self._powers)
+        if self._link_record is None:
             return given
         if self._program is None:
-            return self._account.recall(batch.rows, given, self._formulation.state_links)
+            return self._link_record.restore(chunk.rows, given, self._formulation.state_links)
         network = dataclasses.replace(given.network, blocklength=self.blocklength)
-        return Links(network, given.powers, self._program)
+        return SolvedLinks(network, given.powers, self._program)
 
-    def _parts(self) -> Iterator[tuple[Batch, Links, Floats]]:
+    def _chunks(self) -> Iterator[tuple[Chunk, SolvedLinks, Floats]]:
         """The links and the point, for a few draws at a time."""
-        for batch in batches(self.problem, self._order):
-            links = self._links(batch)
-            yield batch, links, self._point[batch.rows, : links.network.relays]
+        for chunk in chunks(self.problem, self._order):
+            links = self._links(chunk)
+            yield chunk, links, self._point[chunk.rows, : links.network.relays]
 
-    def _table(self, measure: Callable[[Links, Floats], Floats]) -> Floats:
+    def _link_table(self, measure: Callable[[SolvedLinks, Floats], Floats]) -> Floats:
         """A number for each link, at [its message's relay, its decoder]."""
         relays = self.problem.relays
         table = np.zeros((self.problem.draws, relays, relays + 1))
-        for batch, links, point in self._parts():
+        for chunk, links, point in self._chunks():
             network = links.network
             nodes = np.pad(network.order, ((0, 0), (0, 1)), constant_values=relays)
-            places = batch.indices[:, None], nodes[:, network.message], nodes[:, network.decoder]
+            places = chunk.indices[:, None], nodes[:, network.message], nodes[:, network.decoder]
             table[places] = measure(links, point)
         return cast(Floats, self._each(table))
 
@@ -366,7 +451,15 @@ class Solution:
         return result
 
     def _each(self, values: np.ndarray[Any, Any]) -> Any:
-        return frozen(values) if self.problem.batched else pick(frozen(values), 0)
+        return frozen(values) if self.problem.batched else pick(frozen(values))
+
+
+def statuses(
+    certificate: Certificate, point: Floats, stopped: Any = False, infeasible: Any = False
+) -> np.ndarray[Any, Any]:
+    """Each draw's status. ``stopped`` marks the draws whose global search ended with a gap."""
+    with_point = np.where(certificate.optimal, 0, 1 + stopped)
+    return _STATUSES[np.where(np.isnan(point[:, 0]), 3 + infeasible, with_point)]
 
 
 def repeated(text: str, draws: int) -> np.ndarray[Any, Any]:
@@ -374,6 +467,6 @@ def repeated(text: str, draws: int) -> np.ndarray[Any, Any]:
     return np.broadcast_to(np.array(text, dtype=object), draws)
 
 
-def pick(values: np.ndarray[Any, Any], draw: int) -> Any:
+def pick(values: np.ndarray[Any, Any], draw: int = 0) -> Any:
     """One draw's part of an array: a plain Python value where it is a scalar."""
     return values.item(draw) if values.ndim == 1 else values[draw]

@@ -24,7 +24,7 @@ def value(z: Floats, tail: Tail) -> Floats:
 
 
 def logarithm(z: Floats, tail: Tail) -> tuple[Floats, Floats, Floats]:
-    """log T(z), the hazard −T'/T and the bend −T''/T', without underflow."""
+    """log T(z), the hazard −T'/T and the relative curvature −T''/T', without underflow."""
     from scipy import special
 
     log_q = special.log_ndtr(-z)

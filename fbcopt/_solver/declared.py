@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from fbcopt._base.errors import InputError
-from fbcopt._model.bounded import DeclaredDesign
 from fbcopt._model.certificate import Certificate
-from fbcopt._model.formulation import Formulation
+from fbcopt._model.formulation import DeclaredDesign, Formulation
 from fbcopt._model.network import Network
 from fbcopt._model.program import Answer
 from fbcopt._solver import builtin_models
@@ -62,7 +61,9 @@ def solve_declared(
         objective=each("value"),
         certificate=Certificate(each("gap"), each("violation"), each("stationarity"), multiplier),
         status=status,
-        other_loss=[draw.other_loss for draw in draws],
+        other_losses={
+            i: draw.other_loss for i, draw in enumerate(draws) if draw.other_loss is not None
+        },
     )
 
 

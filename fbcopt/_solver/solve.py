@@ -3,7 +3,6 @@
 import logging
 import time
 import warnings
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -14,13 +13,13 @@ from fbcopt._base.arrays import Ints
 from fbcopt._base.calls import SOLVES
 from fbcopt._base.errors import AccuracyWarning, InputError
 from fbcopt._base.wording import NUMBERED_DRAW
-from fbcopt._model.batches import batches
+from fbcopt._model.chunks import Chunk, chunks
 from fbcopt._model.formulation import Formulation, designs, has_option
 from fbcopt._model.plugins import get_formulation
 from fbcopt._model.problem import Problem
 from fbcopt._model.solution import Solution
+from fbcopt._solver.builder import SolutionBuilder
 from fbcopt._solver.registry import backend_for
-from fbcopt._solver.run import Run
 from fbcopt.backends._backend import Backend
 
 _LOG = logging.getLogger("fbcopt.progress.solve")
@@ -137,30 +136,30 @@ def solve(
 
     SOLVES[formulation.name] += 1
     began = time.perf_counter()
-    run = Run(problem, formulation, backend, declared)
-    parts = list(batches(problem, orders))
-    threads = 1 if len(parts) == 1 else min(backend.concurrency, len(parts))
-    if threads == 1:
-        _follow(map(run.add, parts), len(parts))
-    else:
-        # A pool of its own for each call leaves no thread behind to break a fork.
-        pool = ThreadPoolExecutor(threads)
-        try:
-            _follow(pool.map(run.add, parts), len(parts))
-        finally:
-            pool.shutdown(cancel_futures=True)
-    solution = run.solution(time.perf_counter() - began)
+    builder = SolutionBuilder(problem, formulation, backend, declared)
+    _add_chunks(builder, list(chunks(problem, orders)))
+    solution = builder.solution(time.perf_counter() - began)
 
     optimal = solution.certificate.optimal
     if warn and optimal is not True and not np.all(optimal):
-        warnings.warn(_complaint(solution), AccuracyWarning, stacklevel=2)
+        warnings.warn(_warning_text(solution), AccuracyWarning, stacklevel=2)
     return solution
 
 
-def _follow(results: Iterator[None], count: int) -> None:
-    for done, _ in enumerate(results, start=1):
-        if count > 1:
-            _LOG.info("%d of %d parts of the batch solved", done, count)
+def _add_chunks(builder: SolutionBuilder, parts: list[Chunk]) -> None:
+    """Solve the chunks, on as many threads as the backend allows."""
+    if len(parts) == 1:
+        builder.add(parts[0])
+        return
+    threads = builder.backend.concurrency
+    # A pool of its own for each call leaves no thread behind to break a fork.
+    pool = ThreadPoolExecutor(threads)
+    try:
+        results = map(builder.add, parts) if threads == 1 else pool.map(builder.add, parts)
+        for done, _ in enumerate(results, start=1):
+            _LOG.info("%d of %d parts of the batch solved", done, len(parts))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _checked_order(order: ArrayLike, problem: Problem) -> Ints:
@@ -186,7 +185,7 @@ def _checked_order(order: ArrayLike, problem: Problem) -> Ints:
     return padded
 
 
-def _complaint(solution: Solution) -> str:
+def _warning_text(solution: Solution) -> str:
     subject = f"{solution.formulation} on {solution.backend}"
     if solution.problem.batched:
         bad = np.flatnonzero(~solution.certificate.optimal)

@@ -17,18 +17,43 @@ from fbcopt.dcp._arguments import expression
 
 
 class Links:
-    """One draw's N(N+3)/2 links, from a `Problem`. `Formulation.declare` is given them.
+    """The N(N+3)/2 links of one draw, from which a CVXPY model is built.
 
-    Rates and powers are in the caller's relay order, so rate i is that of the message which
-    relay i forwards. The 2N powers are the source's for each message, then the relays'.
+    `fbcopt.extend.Formulation.declare` receives them. Rates and powers are in the caller's order of
+    relays, so rate i is that of the message which relay i forwards. The 2N powers are the source's
+    for each message, and then the relays'.
 
-    Attributes:
-        relays, blocklength, error, channel, convention: Those of the problem.
-        snr: Each link's linear received SNR at unit power.
-        message: Each link's place among the rates.
-        sender: Each link's place among the powers.
-        decoder: The relay that decodes each link; N stands for the destination.
-        network: The same draw as a batch of one, in forwarding order.
+    Parameters
+    ----------
+    problem : fbcopt.Problem
+        One draw.
+
+    Attributes
+    ----------
+    relays, blocklength, error, channel, convention
+        Those of the problem.
+    snr : ndarray
+        Each link's linear received SNR at unit power.
+    message : ndarray of int
+        For each link, the index of its rate.
+    sender : ndarray of int
+        For each link, the index of its power.
+    decoder : ndarray of int
+        The relay that decodes each link. N stands for the destination.
+    network : fbcopt.extend.Network
+        The same draw as a batch of one, in forwarding order.
+
+    Raises
+    ------
+    InputError
+        If `problem` is a batch, or is not a `fbcopt.Problem`.
+
+    Examples
+    --------
+    >>> import fbcopt
+    >>> links = fbcopt.dcp.Links(fbcopt.Problem([0.8], [1.1], snr_db=20))
+    >>> links.snr.round(), links.margins(6.0).value.round(2)
+    (array([ 80., 110.]), array([4.25, 9.71]))
     """
 
     def __init__(self, problem: Problem | Network) -> None:
@@ -36,7 +61,7 @@ class Links:
         self.network, self.relays, self.channel = network, network.relays, network.channel
         self.convention = network.convention
         self.blocklength, self.error = network.blocklength, network.error
-        # Where only some relays are used, they keep their order and close ranks.
+        # Where only some relays are used, they are numbered from 0 in the caller's order.
         self._places: Ints = np.argsort(np.argsort(network.order[0]))
         self.snr: Floats = frozen(network.link_snr()[0])
         self.message: Ints = frozen(self._places[network.message])
@@ -45,20 +70,74 @@ class Links:
         self._given: dict[str, Any] = {}
 
     def margins(self, rates: Any, powers: Any = None, *, only: Any = None) -> Any:
-        """z on every link: affine in the rates, or concave in the powers. One number serves all.
+        """Give the margin z of every link. It is affine in the rates, or concave in the powers.
 
-        ``only`` marks the messages that are sent, and leaves out the links of the others.
+        Parameters
+        ----------
+        rates : CVXPY expression or array_like
+            One rate for all messages, or N, in bits per channel use.
+        powers : CVXPY expression or array_like, optional
+            One power for all transmissions, or 2N, in units of P. By default all are 1.
+        only : array_like of bool, optional
+            Marks the messages that are sent, by default all. The links of the others are left out.
+
+        Returns
+        -------
+        CVXPY expression
+            A vector with an element for each link.
+
+        Raises
+        ------
+        InputError
+            If an argument has the wrong size, or `only` marks no message.
         """
         return _atoms.margin(**self._arguments(rates, powers, only))
 
     def errors(self, rates: Any, powers: Any = None, *, only: Any = None) -> Any:
-        """Q(z) on every link. Here the rates and the powers may both be variable."""
+        """Give the error Q(z) of every link. The rates and the powers may both be variables.
+
+        Parameters
+        ----------
+        rates : CVXPY expression or array_like
+            One rate for all messages, or N, in bits per channel use.
+        powers : CVXPY expression or array_like, optional
+            One power for all transmissions, or 2N, in units of P. By default all are 1.
+        only : array_like of bool, optional
+            Marks the messages that are sent, by default all. The links of the others are left out.
+
+        Returns
+        -------
+        CVXPY expression
+            A vector with an element for each link.
+
+        Raises
+        ------
+        InputError
+            If an argument has the wrong size, or `only` marks no message.
+        """
         return _atoms.error(**self._arguments(rates, powers, only))
 
     def per_relay(self, name: str, values: Any) -> Floats:
-        """One number, or one for each of the problem's relays, in the places of the rates.
+        """Pick the values of these links' relays from an option that is given for each relay.
 
-        Under `select_relays` the links are of some relays only, and this picks theirs.
+        Under `fbcopt.select_relays`, or with an ``order``, the links are of some relays only.
+
+        Parameters
+        ----------
+        name : str
+            The option's name, for the error message.
+        values : array_like
+            One number, or one for each relay of the problem.
+
+        Returns
+        -------
+        ndarray of shape (N,)
+            In the order of the rates.
+
+        Raises
+        ------
+        InputError
+            If the values are not numbers, or there are not as many as relays.
         """
         return self.network.per_relay(name, values).ravel()[np.argsort(self._places)]
 
@@ -88,12 +167,37 @@ class Links:
 
 
 def declare(problem: Problem, formulation: str | Formulation = "original", **options: Any) -> Any:
-    """A formulation of one draw, as a `cvxpy.Problem` to read, edit and give to `dcp.solve`.
+    """Give a formulation of one draw as a CVXPY model, to read, edit and give to `solve`.
 
-    ``options`` are the formulation's own. Its variables are in ``model.var_dict``.
+    Parameters
+    ----------
+    problem : fbcopt.Problem
+        One draw.
+    formulation : str or fbcopt.extend.Formulation, default "original"
+        A name from `fbcopt.available_formulations`, or an object that has a ``declare`` method.
+    **options
+        The formulation's own options, such as ``bits``.
 
+    Returns
+    -------
+    cvxpy.Problem
+        A new model. Its variables are in ``model.var_dict``. The model of "power" is not convex, so
+        it needs ``solve(model, nonconvex=True)``.
+
+    Raises
+    ------
+    InputError
+        If the problem is a batch, a name or an option is not valid, or there is no CVXPY model.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the model chooses powers for links whose SNRs are not proportional to the gains.
+
+    Examples
+    --------
     >>> import fbcopt
-    >>> model = declare(fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20))
+    >>> model = fbcopt.dcp.declare(fbcopt.Problem([0.8, 1.5, 2.2], [1.1, 0.4, 3.0], snr_db=20))
     >>> round(fbcopt.dcp.solve(model).value, 6)
     4.669062
     """
@@ -104,7 +208,7 @@ def declare(problem: Problem, formulation: str | Formulation = "original", **opt
     powered = "powers" in links._given or {"powers", "energies"} & set(model.var_dict)
     if powered and links.network is not network:
         equal = np.ones((1, 2 * links.relays))
-        if not proportional.is_proportional(chosen, network, links.network, equal):
+        if not proportional.holds(chosen, network, links.network, equal):
             proportional.warn(chosen, stacklevel=3)
     return model
 

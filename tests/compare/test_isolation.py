@@ -253,11 +253,11 @@ def test_an_interrupted_command_keeps_its_finished_solves(cli, monkeypatch, tmp_
         with (tmp_path / "runs.csv").open() as file:
             return [(row["problem"], row["status"]) for row in csv.DictReader(file)]
 
-    def attempt(problem, *entrants):
+    def attempt(problem, *configurations):
         if problem.relays == 3:
             before.append((tmp_path / "runs.csv").exists() and rows())
             raise KeyboardInterrupt
-        return real(problem, *entrants)
+        return real(problem, *configurations)
 
     real, before, finished = runs._attempt, [], [("0", "optimal"), ("1", "optimal")]
     monkeypatch.setattr(runs, "_attempt", attempt)

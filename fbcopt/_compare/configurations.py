@@ -1,4 +1,4 @@
-"""The formulations and backends that take part, each under a label of its own."""
+"""The formulations and the backends of a comparison, each with its settings and its label."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
@@ -24,22 +24,22 @@ CRASHES = (Exception, SystemExit)
 
 
 @dataclasses.dataclass(frozen=True)
-class Entrant:
-    """A formulation or a backend, or why it cannot run."""
+class Configuration:
+    """A formulation or a backend with its settings. ``obstacle`` says why it cannot run."""
 
     label: str
-    plugin: Any = None
-    obstacle: str = ""
-    scaling: str = SCALINGS[0]
-    own: bool = False  # whether it is an object of the caller's, who may read its state later
+    plugin: Any
+    obstacle: str
+    scaling: str
+    own: bool  # whether it is an object of the caller's, who may read its state later
     declared: bool = False  # whether to solve the CVXPY model in place of the design
 
 
-# `power` has no certificate of the powers that it chose, and the others solve other problems.
+# A backend solves only a small part of `power`, and the others are other problems.
 _ONLY_BY_NAME = ("power", "max-min", "least-energy", "least-error", "least-blocklength")
 
 
-def formulations(given: object, options: Mapping[str, Any]) -> list[Entrant]:
+def formulations(given: object, options: Mapping[str, Any]) -> list[Configuration]:
     """By default the paper's forms and the plug-ins. Each gets those options that it has."""
     names, unused = fbcopt.available_formulations(), set(options)
 
@@ -50,13 +50,13 @@ def formulations(given: object, options: Mapping[str, Any]) -> list[Entrant]:
         return get_formulation(found, **own)
 
     given = [name for name in names if name not in _ONLY_BY_NAME] if given is None else given
-    entrants = _enter("formulation", Formulation, given, names, load)
+    configurations = _configure("formulation", Formulation, given, names, load)
     if unknown := unused - {"declared"}:
         raise fbcopt.InputError(f"none of the formulations has the option {min(unknown)!r}")
     if not unused:
-        return entrants
+        return configurations
     forms = _forms(options["declared"])
-    return [_as_declared(one) if declared else one for one in entrants for declared in forms]
+    return [_as_declared(one) if declared else one for one in configurations for declared in forms]
 
 
 def _forms(declared: Any) -> list[bool]:
@@ -69,36 +69,32 @@ def _forms(declared: Any) -> list[bool]:
     return list(dict.fromkeys(forms))
 
 
-def _as_declared(formulation: Entrant) -> Entrant:
+def _as_declared(formulation: Configuration) -> Configuration:
     return dataclasses.replace(formulation, label=f"{formulation.label} (declared)", declared=True)
 
 
-def backends(given: object, scaling: str | Iterable[str] | None) -> list[Entrant]:
-    """By default all that are registered. Each enters once for each scaling, or with its own."""
+def backends(given: object, scaling: str | Iterable[str] | None) -> list[Configuration]:
+    """By default all that are registered. Each appears once for each scaling, or with its own."""
     names = fbcopt.available_backends()
-    found = _enter("backend", Backend, names if given is None else given, names, get_backend)
+    found = _configure("backend", Backend, names if given is None else given, names, get_backend)
     if scaling is None:
-        return [_scaled(one, one.plugin.scaling if _scales(one) else one.scaling) for one in found]
+        return found
     listed = scaling.split(",") if isinstance(scaling, str) else scaling
     if not (isinstance(listed, Iterable) and (listed := list(listed))):
         raise fbcopt.InputError(f"scaling must name scaled, plain or the two; got {scaling!r}")
     wanted = dict.fromkeys(checks.choice("scaling", name, SCALINGS) for name in listed)
-    return [_scaled(one, name) for name in wanted for one in found]
+    return [_with_scaling(one, name) for name in wanted for one in found]
 
 
-def _scales(backend: Entrant) -> bool:
-    """The others are never scaled from outside, so they run alike under either name."""
-    return isinstance(backend.plugin, Backend) and backend.plugin._has_scaling
-
-
-def _scaled(backend: Entrant, scaling: str) -> Entrant:
+def _with_scaling(backend: Configuration, scaling: str) -> Configuration:
+    """A backend that has no such setting runs alike under either name."""
     plugin = backend.plugin
-    if _scales(backend) and plugin.scaling != scaling:
+    if scaling != backend.scaling and getattr(plugin, "_has_scaling", False):
         plugin = plugin.with_settings(scaling=scaling)
     return dataclasses.replace(backend, plugin=plugin, scaling=scaling)
 
 
-def obstacle(formulation: Entrant, backend: Entrant) -> str:
+def obstacle(formulation: Configuration, backend: Configuration) -> str:
     """Why this pair cannot run, or "" if it can."""
     if found := formulation.obstacle or backend.obstacle:
         return found
@@ -115,9 +111,9 @@ def explain(error: BaseException) -> str:
     return str(error) if own else f"{type(error).__name__}: {error}"
 
 
-def _enter(
+def _configure(
     kind: str, base: type, given: Any, names: list[str], load: Callable[[Any], Any]
-) -> list[Entrant]:
+) -> list[Configuration]:
     if isinstance(given, Mapping):
         labelled = [(str(label), item) for label, item in given.items()]
     elif isinstance(given, Iterable) and not isinstance(given, str):
@@ -127,14 +123,15 @@ def _enter(
     if not labelled:
         raise fbcopt.InputError(f"{kind}s must name at least one of {', '.join(names)}")
 
-    entrants: dict[str, Entrant] = {}
+    configurations: dict[str, Configuration] = {}
     for label, item in labelled:
         # A mistyped name is the caller's mistake; anything after that is the plug-in's.
         if isinstance(item, str) or not issubclass(_class_of(item), base):
             label = label or item
             if not (kind == "backend" and str(item).lower().startswith(CVXPY_PREFIX)):
                 checks.choice(kind, item, names)
-        plugin, obstacle = None, ""
+        plugin: Any = None
+        obstacle = ""
         try:
             plugin = load(item)
             label = label or str(plugin.name)
@@ -142,12 +139,13 @@ def _enter(
             obstacle = explain(error)
             label = label or (item.__name__.lower() if isinstance(item, type) else item.name)
         unique, copies = label, 1
-        while unique in entrants:
+        while unique in configurations:
             copies += 1
             unique = f"{label} ({copies})"
         own = not (isinstance(item, str) or is_shipped(_class_of(item)))
-        entrants[unique] = Entrant(unique, plugin, obstacle, own=own)
-    return list(entrants.values())
+        scaling = plugin.scaling if getattr(plugin, "_has_scaling", False) else SCALINGS[0]
+        configurations[unique] = Configuration(unique, plugin, obstacle, scaling, own)
+    return list(configurations.values())
 
 
 def _class_of(item: object) -> type:

@@ -1,6 +1,6 @@
-"""Cuts a problem into batches of bounded size, each with its relays in forwarding order.
+"""Cuts a problem into chunks of bounded size, whose draws use the same number of relays.
 
-Links are only ever laid out for one batch, so memory is O(draws × N) however many there are.
+The N(N+3)/2 links of a draw are built for one chunk at a time, so memory is O(draws × N).
 """
 
 import dataclasses
@@ -12,12 +12,12 @@ from fbcopt._base.arrays import Ints
 from fbcopt._model.network import Network, ordered
 from fbcopt._model.problem import Problem
 
-_LINKS_IN_A_BATCH = 2**17
+_LINKS_IN_A_CHUNK = 2**17
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Batch:
-    """Some draws that use the same number of relays."""
+class Chunk:
+    """Some rows of a problem, with their order of relays, or None for the protocol's."""
 
     problem: Problem
     rows: slice | Ints
@@ -34,23 +34,23 @@ class Batch:
         return ordered(self.problem, self.rows, self.given_order)
 
 
-def batches(problem: Problem, order: Ints | None) -> Iterator[Batch]:
+def chunks(problem: Problem, order: Ints | None) -> Iterator[Chunk]:
     """Cover the draws. ``order`` is (draws, N), padded with −1; None is the protocol's order."""
     if order is None:
-        size = _batch_size(problem.relays)
+        size = _chunk_size(problem.relays)
         for first in range(0, problem.draws, size):
-            yield Batch(problem, slice(first, min(first + size, problem.draws)), None)
+            yield Chunk(problem, slice(first, min(first + size, problem.draws)), None)
         return
     used = np.count_nonzero(order >= 0, axis=1)
     for relays in np.flatnonzero(np.bincount(used)).tolist():
-        draws, size = np.flatnonzero(used == relays), _batch_size(relays)
+        draws, size = np.flatnonzero(used == relays), _chunk_size(relays)
         for first in range(0, draws.size, size):
             rows = draws[first : first + size]
-            yield Batch(problem, rows, order[rows, :relays])
+            yield Chunk(problem, rows, order[rows, :relays])
 
 
-def _batch_size(relays: int) -> int:
-    """A power of two, which fills the vector lanes, and enough for vectorising to pay."""
+def _chunk_size(relays: int) -> int:
+    """A power of two, which fills the vector lanes, and enough draws for vectorising to pay."""
     links = relays * (relays + 3) // 2
-    draws = max(_LINKS_IN_A_BATCH // links, 16)
+    draws = max(_LINKS_IN_A_CHUNK // links, 16)
     return 1 << (draws.bit_length() - 1)
