@@ -151,12 +151,12 @@ class Solution:
 
     @cached_property
     def throughput(self) -> Any:
-        """The sum of the rates over the slots, in bits per channel use. K relays take K+1 slots."""
+        """Σ rates / slots, in bits per channel use. K relays take K+1 slots."""
         return self._each(self._reported[2])
 
     @cached_property
     def objective(self) -> Any:
-        """What was optimised. For the paper's forms, it is the sum of `raw_rates` over the slots."""
+        """What was optimised. For the paper's forms, the sum of `raw_rates` over the slots."""
         if self._objective is not None:
             return self._each(self._objective)
         return self._each(
@@ -192,7 +192,7 @@ class Solution:
 
     @cached_property
     def blocklength(self) -> Any:
-        """The channel uses in a slot, n. It is the problem's, unless the formulation chose it."""
+        """The channel uses in a slot, n: the problem's, unless the formulation chose it."""
         return self._each(np.broadcast_to(self._blocklength, self.problem.draws))
 
     @property

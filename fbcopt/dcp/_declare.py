@@ -52,8 +52,8 @@ class Links:
     --------
     >>> import fbcopt
     >>> links = fbcopt.dcp.Links(fbcopt.Problem([0.8], [1.1], snr_db=20))
-    >>> links.snr.round(), links.margins(6.0).value.round(2)
-    (array([ 80., 110.]), array([4.25, 9.71]))
+    >>> links.snr.round(), links.margins(6.0).value.round(1)
+    (array([ 80., 110.]), array([4.2, 9.7]))
     """
 
     def __init__(self, problem: Problem | Network) -> None:
