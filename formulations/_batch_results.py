@@ -22,7 +22,7 @@ class Incumbents:
     """Each draw's current answer, and the iterations spent on it. Every draw starts as failed."""
 
     def __init__(self, solve: Solver, draws: int, variables: int) -> None:
-        self._solve = solve
+        self.solver = solve
         self.point = np.full((draws, variables), np.nan)
         self.claimed = np.zeros(draws, np.bool_)
         self.iterations = np.zeros(draws, np.int64)
@@ -37,7 +37,7 @@ class Incumbents:
 
     def solve(self, draws: Ints, program: Program) -> Answer:
         """Solve a programme that has one row for each of these draws, and count the iterations."""
-        answer = self._solve(program)
+        answer = self.solver(program)
         np.add.at(self.iterations, draws, answer.iterations)
         return answer
 

@@ -10,14 +10,19 @@ import fbcopt
 from fbcopt.extend import Bools, Design, Floats, Formulation, Network, Solver, row_sums
 
 from . import _options
-from ._batch_results import FEASIBILITY_TOLERANCE, DesignBuilder
+from ._batch_results import FEASIBILITY_TOLERANCE, DesignBuilder, Incumbents
+from ._lower_bounds import certify_above
 from ._payloads.declared import losses
-from ._payloads.least_energy import least_energy
 from ._payloads.senders import Senders, payloads
+from ._payloads.tangents import PowerProblem, optimise_powers
 from .original import log_budget
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+# The loop ends when a step saves less than this fraction of the energy. The tangents are wrong by
+# the square of the step, so it also ends when that square is below the second figure.
+_LEAST_SAVING, _LEAST_SQUARED_STEP = 1e-8, 1e-10
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -81,9 +86,12 @@ class LeastEnergy(Formulation):
         feasible = _feasible(senders, highest)
         results.set_idle(senders.idle, network.offset)
         if (rows := np.flatnonzero(feasible & ~senders.idle)).size:
-            part = senders[rows]
-            powers[rows], answer, certificate = least_energy(part, highest[rows], solve)
-            results.set_solved(rows, part.as_answer(answer), certificate)
+            part, incumbents = senders[rows], Incumbents(solve, rows.size, 2 * network.relays)
+            problem = _EnergyProblem(part, part.sent, part.powers_for(0.0), highest[rows])
+            best = part.likely_powers(problem.highest).clip(problem.lowest, problem.highest)
+            optimise_powers(problem, best, np.arange(rows.size), incumbents)
+            results.set_solved(rows, part.as_answer(incumbents.answer()), problem.certify(best))
+            powers[rows] = best
         if (rows := np.flatnonzero(~feasible)).size:
             share[rows] = senders[rows].share_that_fits(self._highest)
             cause = "no power that can be computed with is enough"
@@ -95,6 +103,30 @@ class LeastEnergy(Formulation):
 
     def _highest(self, senders: Senders) -> Floats:
         return np.minimum(senders.largest_powers, self.peak_power or math.inf) * senders.sent
+
+
+class _EnergyProblem(PowerProblem):
+    """Maximise the energy that is saved, subject to the error budget."""
+
+    def target(self, energy: Floats) -> dict[str, Any]:
+        return {"budget": log_budget(self.senders.network.error)}
+
+    def project(self, wanted: Floats) -> Floats:
+        return np.minimum(wanted, self.highest)
+
+    def unfinished(self, powers: Floats, step: Floats, shares: Floats) -> Bools:
+        going = np.abs(row_sums(step)) > _LEAST_SAVING
+        going &= row_sums(step * step / shares) > _LEAST_SQUARED_STEP
+        if (near := np.flatnonzero(~going)).size:
+            excess = self.senders[near].log_loss(powers[near]) - self.senders.log_budget
+            going[near] = excess > FEASIBILITY_TOLERANCE
+        return going
+
+    def certify(self, powers: Floats) -> fbcopt.Certificate:
+        """The tangents are a relaxation, so their certificate holds for the true problem."""
+        program, lower, _ = self.linearise(powers)
+        relative = certify_above(program, lower, np.zeros(powers.shape))
+        return dataclasses.replace(relative, multiplier=relative.multiplier * row_sums(powers))
 
 
 def _feasible(senders: Senders, highest: Floats) -> Bools:

@@ -3,15 +3,18 @@
 from itertools import pairwise
 
 import mpmath as mp
-from scipy import stats
+from scipy import optimize, stats
 
 OFFSETS = (0, 1, 3, 7, 15, 31, 63)
+# 24 Gauss-Legendre nodes and weights on [−1, 1], to 30 digits.
+_RULE = mp.calculus.quadrature.GaussLegendre(mp.mp).calc_nodes(4, 100)
 
 
 def _integral(f, points):
-    # The quadrature stops at an absolute error, so the integrand is brought near 1.
-    size = max(f((a + b) / 2) for a, b in pairwise(points))
-    return size * mp.quad(lambda x: f(x) / size, points, method="gauss-legendre", maxdegree=4)
+    pieces = [((a + b) / 2, (b - a) / 2) for a, b in pairwise(points)]
+    return sum(
+        half * weight * f(middle + half * x) for middle, half in pieces for x, weight in _RULE
+    )
 
 
 @mp.workdps(30)
@@ -68,12 +71,10 @@ def random_code_error(snr, d, codewords, exact=False):
     def angle(u):
         return 2 * mp.atan(mp.exp(u))
 
-    edge = mp.findroot(
-        lambda u: mp.log((codewords + exact) * cap(angle(u), d)),
-        (-30, 5),
-        solver="bisect",
-        verify=False,
-    )
+    def log_expected_rivals(u):
+        return float(mp.log((codewords + exact) * cap(angle(u), d)))
+
+    edge = optimize.brentq(log_expected_rivals, -30, 5, xtol=1e-15)
     widths = [offset / mp.mpf(d) for offset in OFFSETS if offset < mp.sqrt(d)]
     widths += [offset / mp.sqrt(d) for offset in (1, 3, 7, 15)]
     points = sorted({angle(edge + side * width) for width in widths for side in (-1, 1)})

@@ -98,8 +98,7 @@ class EnsembleCodebook:
         """Uniformly random words at the closeness ``rim`` to ``centre``."""
         aside = self._rng.standard_normal(centre.shape)
         aside = _unit(aside - np.vecdot(aside, centre)[:, None] * centre)
-        words: Floats = np.tanh(rim)[:, None] * centre + aside / np.cosh(rim)[:, None]
-        return words
+        return np.tanh(rim)[:, None] * centre + aside / np.cosh(rim)[:, None]
 
 
 Codebook = ExplicitCodebook | EnsembleCodebook

@@ -36,7 +36,7 @@ class Setup:
 class DecodingErrors(NamedTuple):
     """Indexed [trial, message, receiver], where the last receiver is the destination.
 
-    ``inherited`` marks decodings whose input held a wrong word, forwarded or subtracted.
+    ``inherited`` marks decodings whose input contained a wrong word, forwarded or subtracted.
     """
 
     wrong: Bools

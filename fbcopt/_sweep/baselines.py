@@ -43,8 +43,8 @@ def fixed_rate(draws: Draws, rate: float) -> Floats:
 
 def fixed_rate_direct(draws: Draws, rate: float) -> Floats:
     """r × P(S→D decodes) + r/2 × P(it fails and both hops decode)."""
-    heard = _decodes(draws, draws.source_destination, rate)
-    return rate * heard + (1 - heard) * fixed_rate(draws, rate)
+    decoded = _decodes(draws, draws.source_destination, rate)
+    return rate * decoded + (1 - decoded) * fixed_rate(draws, rate)
 
 
 def best_relay(draws: Draws) -> fbcopt.Problem:

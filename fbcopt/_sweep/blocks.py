@@ -55,14 +55,10 @@ class Cell:
         return self.scheme.limit if self.controlled else None
 
     @property
-    def block_draws(self) -> int:
-        fitting = int(_BLOCK_SECONDS / self.scheme.seconds(self.source.relays))
-        return 1 << max(fitting.bit_length() - 1, 0)
-
-    @property
     def stride(self) -> int:
-        """The draws of a whole block, which never spans two chunks."""
-        return min(self.block_draws, chunk_draws(self.source.relays))
+        """The draws of a whole block: a power of two, so that no block spans two chunks."""
+        fitting = int(_BLOCK_SECONDS / self.scheme.seconds(self.source.relays))
+        return min(1 << max(fitting.bit_length() - 1, 0), chunk_draws(self.source.relays))
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -85,6 +81,6 @@ def blocks(cells: Sequence[Cell], done: Sequence[int]) -> Iterator[DrawBlock]:
         for first in range(min(done[row] for row in rows) // chunk * chunk, source.draws, chunk):
             end = min(first + chunk, source.draws)
             for row in rows:
-                size = cells[row].block_draws
+                size = cells[row].stride
                 for start in range(max(first, done[row]), end, size):
                     yield cells[row].block(row, start, min(start + size, end))

@@ -21,12 +21,18 @@ class Moments:
     Y is 0 if there is no control. For a design with another objective, X is that objective and Y
     is the throughput.
 
-    Attributes:
-        squares: Sums of squared deviations from the means.
-        extremes: The least and the greatest X − Y.
-        infeasible: How many of the unsolved draws have a demand that cannot be met.
-        local: How many of the solved draws are feasible, but not proved to be the best.
-        earlier: How many of those were stored by a release whose `power` searched locally.
+    Attributes
+    ----------
+    squares
+        The sums of squared deviations from the ``means``.
+    extremes
+        The least and the greatest X − Y.
+    infeasible
+        How many of the ``unsolved`` draws have a demand that cannot be met.
+    local
+        How many of the solved draws are feasible, but not proved to be the best.
+    earlier
+        How many of those were stored by a release whose `power` searched locally.
     """
 
     draws: int = 0
@@ -92,9 +98,8 @@ class Moments:
     def plain(self, *, ceiling: float | None = None, success: float = 0.0) -> tuple[float, float]:
         """X̄ and its standard error, allowing for an event too rare to have been sampled well.
 
-        Args:
-            ceiling: X is mostly 0 or mostly this, and the event is a jump to the other end.
-            success: Where X is mostly 0, about what the event of a message being sent gives.
+        With a ``ceiling``, X is mostly 0 or mostly that, and the event is a jump to the other end.
+        Otherwise, where X is mostly 0, the event is that a message is sent and gives ``success``.
         """
         n, mean, squares = self.solved, self.means[0], self.squares[0]
         if n < 2:

@@ -1,4 +1,4 @@
-"""A sweep's checked arguments: its cells, its stored settings, and the table that it ends in."""
+"""A sweep's checked arguments: its cells, which become the rows, and its stored settings."""
 
 import dataclasses
 import functools
@@ -14,22 +14,17 @@ import fbcopt
 from fbcopt._base import checks
 from fbcopt._base.errors import InputError, InputWarning
 from fbcopt._sweep.blocks import Cell
-from fbcopt._sweep.captions import captions
-from fbcopt._sweep.moments import Moments
 from fbcopt._sweep.probes import Probe, probe
 from fbcopt._sweep.schemes import NEED_DIRECT_LINK, Scheme
 from fbcopt._sweep.sources import GivenDraws, RandomDraws, Source, given_gains
 from fbcopt.extend import Convention, rate_offset
-from fbcopt.fading._closed_forms import ergodic_limit
 from fbcopt.fading._models import Rayleigh, get_fading
 from fbcopt.fading._topology import each, get_topology
 
 AXES = ("blocklength", "error", "snr_db")
 _DEFAULT_DRAWS = 100_000
-_CONVENTION = ("channel", "dispersion", "log_term")
 _MOST_ROWS = 100_000
 _WEAK_GAIN = 0.01
-_ROUGH_FROM = 100  # Among fewer draws, one often holds a quarter of the variance by chance.
 
 
 def get_sources(
@@ -161,82 +156,6 @@ class Plan:
     def runs_power(self, scheme: Scheme) -> bool:
         """Whether a scheme's answers are solutions of `power`."""
         return scheme.is_power or (scheme.name in self.probes and self.probes[scheme.name].of_power)
-
-    def table(self, totals: Sequence[Moments]) -> Any:
-        import pandas as pd
-
-        table = pd.DataFrame([_row(*pair) for pair in zip(self.cells, totals, strict=True)])
-        demanding = any(
-            one.objective_name != "throughput" or one.option("min_rate") is not None
-            for one in self.schemes
-        )
-        if not (demanding or table.outage.any()):
-            table = table.drop(columns=["objective_name", "objective", "outage"])
-        if not (table.local.any() or any(one.is_power for one in self.schemes)):
-            table = table.drop(columns="local")
-        table.attrs.update(captions(self.schemes, self.sources[0]))
-        return table
-
-
-def _estimate(cell: Cell, moments: Moments) -> tuple[float, float, str]:
-    """The mean, its standard error, and the estimator's name."""
-    if cell.limit is not None and isinstance(cell.source, RandomDraws):
-        snr_db, channel = cell.point["snr_db"], cell.point["channel"]
-        known = ergodic_limit(snr_db, cell.limit, topology=cell.source.topology, channel=channel)
-        if cell.scheme.name == "cao-sir":
-            return known, 0.0, "exact"
-        messages = cell.source.relays if cell.limit == "cao-sir" else 1
-        if estimate := moments.controlled(known, messages):
-            return *estimate, "controlled"
-    if _has_no_mean(cell):
-        return math.inf, math.nan, "infinite"
-    if cell.scheme.objective_name != "throughput":  # Energy and latency have heavy tails.
-        mean, stderr = moments.plain()
-        rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[2])
-        rough |= cell.scheme.objective_name == "error" and not stderr < mean / 3
-        return mean, stderr, "rough" if rough else "plain"
-    name, settings = cell.scheme.name, cell.scheme.settings
-    if settings is None:  # Nothing is known of what a user's function might rarely give.
-        rough = moments.solved >= _ROUGH_FROM and moments.sparse(moments.squares[0])
-        return *moments.plain(), "rough" if rough else "plain"
-    if "fixed_rate" in settings:
-        slots = 2 if name == "fixed-rate" else 1
-        return *moments.plain(ceiling=settings["fixed_rate"] / slots), "plain"
-    # A message that is sent at all has a rate above the offset, and a rare one not far above.
-    success = 0.0 if name == "cao-sir" else 2 * rate_offset(cell.point["blocklength"])
-    return *moments.plain(success=success), "plain"
-
-
-def _has_no_mean(cell: Cell) -> bool:
-    """The least energy goes as 1/gain, whose mean is finite only for Nakagami fading with m > 1."""
-    if cell.scheme.objective_name != "energy" or not isinstance(cell.source, RandomDraws):
-        return False
-    bits, peak = cell.scheme.option("bits"), cell.scheme.option("peak_power")
-    return (
-        bool(np.any(bits)) and peak in (None, math.inf) and getattr(cell.source.fading, "m", 1) <= 1
-    )
-
-
-def _row(cell: Cell, moments: Moments) -> dict[str, Any]:
-    objective, stderr, estimator = _estimate(cell, moments)
-    throughput = objective
-    if cell.scheme.objective_name != "throughput":
-        throughput = moments.means[1] if moments.solved else math.nan
-    return {
-        "scheme": cell.scheme.name,
-        "relays": cell.source.relays,
-        **{name: cell.point[name] for name in ("snr_db", "blocklength", "error")},
-        **{name: value for name, value in cell.point.items() if name in _CONVENTION},
-        "objective_name": cell.scheme.objective_name,
-        "objective": objective,
-        "throughput": throughput,
-        "stderr": stderr,
-        "outage": moments.infeasible / moments.draws,
-        "draws": moments.draws,
-        "unsolved": moments.unsolved - moments.infeasible,
-        "estimator": estimator,
-        "local": moments.local,
-    }
 
 
 def _distinct(name: str, values: Any, check: Any) -> list[Any]:

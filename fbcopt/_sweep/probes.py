@@ -13,7 +13,7 @@ import numpy as np
 from fbcopt._base.arrays import Floats
 from fbcopt._base.calls import SOLVES
 from fbcopt._sweep.blocks import Cell
-from fbcopt._sweep.schemes import Scheme, SolverRule
+from fbcopt._sweep.schemes import Scheme
 from fbcopt.backends import Newton
 
 _DRAWS = 1024
@@ -30,10 +30,8 @@ _LOCAL_SEARCH = 0.1
 class Probe:
     """One scheme's answers.
 
-    Attributes:
-        summary: Four numbers for each row of the sweep, which is what is stored.
-        digest: The SHA-256 of the answers' bits, which is what format 1 stored.
-        of_power: Whether the answers are solutions of `power`, or are computed from some.
+    ``summary`` has four numbers for each row of the sweep, and is what is stored. ``digest`` is the
+    SHA-256 of the answers, which format 1 stored. ``of_power`` says whether they depend on `power`.
     """
 
     summary: list[list[float]]
@@ -72,8 +70,7 @@ def probe(scheme: Scheme, cells: Sequence[Cell]) -> Probe:
             digest.update(np.ascontiguousarray(values, "<f8").data)
             summary.append(_summary(values))
     of_power |= SOLVES["power"] > before
-    solved = scheme.function
-    general = isinstance(solved, SolverRule) and not isinstance(solved.backend, Newton)
+    general = scheme.backend is not None and not isinstance(scheme.backend, Newton)
     return Probe(summary, digest.hexdigest(), _CERTIFIED if general else _ROUNDING, of_power)
 
 

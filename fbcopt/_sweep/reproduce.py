@@ -10,12 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fbcopt
-from fbcopt.fading._closed_forms import (
-    ergodic_limit,
-    high_snr_required,
-    high_snr_throughput,
-)
-from fbcopt.fading._curves import required_snr
+from fbcopt.fading import ergodic_limit, high_snr_required, high_snr_throughput, required_snr
 
 _Sweep = Callable[..., pd.DataFrame]
 

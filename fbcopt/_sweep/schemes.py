@@ -24,6 +24,7 @@ DEFAULT = ("cao-sir-fbc", "cao-sir", "two-slot", "fixed-rate", "fixed-rate-direc
 NAMES = (*DEFAULT, "selection", "power", "selection-power")
 NEED_DIRECT_LINK = ("fixed-rate-direct", "direct")
 TAKE_FORMULATION = ("cao-sir-fbc", "selection")
+_SELECTING = ("selection", "selection-power")
 POWER_OPTIONS = ("peak_power", "source_budget", "relay_budget", "energy_price", "max_nodes")
 
 # The Shannon limits whose means `ergodic_limit` knows, by the name that it knows them under.
@@ -40,10 +41,8 @@ _ONE_AT_A_TIME = threading.Lock()
 class DrawResults(NamedTuple):
     """A scheme's objective on each draw, NaN where it has neither an optimum nor a local design.
 
-    Attributes:
-        throughput: Given where the objective is something else.
-        local: The draws whose value is feasible, but not proved to be the best.
-        of_power: Whether `power` solved them.
+    ``throughput`` is given where the objective is something else. ``local`` marks the draws that
+    are feasible but not proved optimal, and ``of_power`` says whether `power` solved them.
     """
 
     values: Floats
@@ -57,29 +56,26 @@ class DrawResults(NamedTuple):
 class Scheme:
     """A rule that gives each draw a throughput.
 
-    Attributes:
-        limit: The key in `LIMITS` of its control variate.
-        settings: What it depends on besides the draws; None for a user's function.
+    ``limit`` is the key in `LIMITS` of its control variate. ``settings`` is what it depends on
+    besides the draws, or None for a user's function. A scheme that runs the solver also has its
+    ``formulation`` and ``backend``.
     """
 
     name: str
     function: Callable[[Draws], Any]
     limit: str | None = None
     settings: Mapping[str, Any] | None = None
+    formulation: Formulation | None = None
+    backend: Backend | None = None
 
     @property
     def objective_name(self) -> str:
-        solved = self.function
-        return solved.formulation.objective_name if isinstance(solved, SolverRule) else "throughput"
+        return "throughput" if self.formulation is None else self.formulation.objective_name
 
     @property
     def is_power(self) -> bool:
         """Whether it is known to run `power` without being called."""
-        return isinstance(self.function, SolverRule) and _is_power(self.function.formulation)
-
-    def option(self, name: str) -> Any:
-        """An option of its formulation, or None."""
-        return getattr(getattr(self.function, "formulation", None), name, None)
+        return _is_power(self.formulation)
 
     def measure(self, draws: Draws) -> DrawResults:
         """Its results on some draws."""
@@ -117,42 +113,29 @@ class Scheme:
 
     def users_code(self) -> str | None:
         """A digest of the user's function, formulation or backend; None if all is built in."""
-        if isinstance(self.function, SolverRule):
-            classes = users_classes(self.function.formulation, self.function.backend)
-            return methods_digest(classes) if classes else None
-        return code_digest(self.function) if self.settings is None else None
+        if self.settings is None:
+            return code_digest(self.function)
+        classes = users_classes(self.formulation, self.backend)
+        return methods_digest(classes) if classes else None
 
     def seconds(self, relays: int) -> float:
         """A rough time for one draw. It only sizes blocks, so no clock may enter it."""
-        if isinstance(self.function, SolverRule):
-            return self.function.seconds(relays)
-        return 2e-6 if self.settings is None else 3e-8 * relays
-
-
-@dataclasses.dataclass(frozen=True)
-class SolverRule:
-    """A scheme that runs the solver: on "all" relays, the "best" one, or the best "subset"."""
-
-    formulation: Formulation
-    backend: Backend
-    relays: str
-
-    def __call__(self, draws: Draws) -> fbcopt.Solution:
-        run: Any = fbcopt.select_relays if self.relays == "subset" else fbcopt.solve
-        problem = baselines.best_relay(draws) if self.relays == "best" else draws
-        safe = isinstance(self.backend, Newton) or self.backend.concurrency > 1
-        with contextlib.nullcontext() if safe else _ONE_AT_A_TIME:
-            solution: fbcopt.Solution = run(
-                problem, self.formulation, backend=self.backend, warn=False
-            )
-        return solution
-
-    def seconds(self, relays: int) -> float:
-        used = 1 if self.relays == "best" else relays
+        if self.formulation is None:
+            return 2e-6 if self.settings is None else 3e-8 * relays
+        used = 1 if self.name == "two-slot" else relays
         links = used * (used + 3) / 2
         seconds = 5e-8 * links if isinstance(self.backend, Newton) else 5e-4 * (links + 8)
         solves = {"original": 1, "linearized": 1, "power": 20 * used}.get(self.formulation.name, 40)
-        return seconds * solves * (used**2 if self.relays == "subset" else 1)
+        return seconds * solves * (used**2 if self.name in _SELECTING else 1)
+
+
+def _solve(draws: Draws, name: str, formulation: Formulation, backend: Backend) -> Any:
+    """The function of a scheme that runs the solver: on the best relay, the best subset, or all."""
+    run: Any = fbcopt.select_relays if name in _SELECTING else fbcopt.solve
+    problem = baselines.best_relay(draws) if name == "two-slot" else draws
+    thread_safe = isinstance(backend, Newton) or backend.concurrency > 1
+    with contextlib.nullcontext() if thread_safe else _ONE_AT_A_TIME:
+        return run(problem, formulation, backend=backend, warn=False)
 
 
 def _is_power(formulation: object) -> bool:
@@ -182,13 +165,14 @@ def get_schemes(
     named = None if backend is None else get_backend(backend)
     rate = checks.number("fixed_rate", fixed_rate, 0, 1000)
 
-    def solved(name: str, method: Formulation, relays: str, limit: str = "cao-sir") -> Scheme:
+    def solved(name: str, method: Formulation, limit: str = "cao-sir") -> Scheme:
         solver = get_backend(named, method)
         if isinstance(solver, Newton):
             solver = dataclasses.replace(solver, threads=1)
         settings = {"formulation": describe(method), "backend": describe(solver, skip="threads")}
         control = limit if method.objective_name == "throughput" else None
-        return Scheme(name, SolverRule(method, solver, relays), control, settings)
+        function = functools.partial(_solve, name=name, formulation=method, backend=solver)
+        return Scheme(name, function, control, settings, method, solver)
 
     def built_in(name: str) -> Scheme:
         if name in ("cao-sir", "direct"):
@@ -197,12 +181,11 @@ def get_schemes(
             rule = baselines.fixed_rate if name == "fixed-rate" else baselines.fixed_rate_direct
             return Scheme(name, functools.partial(rule, rate=rate), None, {"fixed_rate": rate})
         if name == "two-slot":
-            return solved(name, get_formulation("original"), "best", name)
-        method = get_formulation("power", **of_power) if name.endswith("power") else chosen
-        return solved(name, method, "subset" if name.startswith("selection") else "all")
+            return solved(name, get_formulation("original"), name)
+        return solved(name, get_formulation("power", **of_power) if "power" in name else chosen)
 
     def own(name: str, rule: Any) -> Scheme:
-        return solved(name, rule, "all") if isinstance(rule, Formulation) else Scheme(name, rule)
+        return solved(name, rule) if isinstance(rule, Formulation) else Scheme(name, rule)
 
     return [built_in(name) if rule is None else own(name, rule) for name, rule in wanted]
 

@@ -47,9 +47,8 @@ class NewerFormatError(Exception):
 class Stored(NamedTuple):
     """What a file holds.
 
-    Attributes:
-        plan: The plan that was asked for, or the part of it that the file is of.
-        unconfirmed: The schemes whose answers a file in format 1 could not confirm.
+    ``plan`` is the plan that was asked for, or the part of it that is in the file. ``unconfirmed``
+    names the schemes whose answers a file in format 1 could not confirm.
     """
 
     plan: Plan

@@ -27,8 +27,7 @@ _SAVE_SECONDS = 1.0
 class Store:
     """The folder of a sweep, or of a part of it. Any other content is refused.
 
-    Attributes:
-        unconfirmed: The schemes whose answers a folder in format 1 could not confirm.
+    ``unconfirmed`` names the schemes whose answers a folder in format 1 could not confirm.
     """
 
     def __init__(self, folder: Any, plan: Plan) -> None:

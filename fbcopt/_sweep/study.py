@@ -17,6 +17,7 @@ from fbcopt._sweep.blocks import DrawBlock, blocks
 from fbcopt._sweep.plan import Plan, get_grid, get_sources, has_direct_link, warn_if_out_of_reach
 from fbcopt._sweep.schemes import DEFAULT, NEED_DIRECT_LINK, POWER_OPTIONS, get_schemes
 from fbcopt._sweep.store import Store
+from fbcopt._sweep.table import make_table
 from fbcopt._sweep.totals import Totals
 from fbcopt._sweep.workers import Results, on_dask, on_threads
 from fbcopt.extend import Backend, Convention, Formulation, get_formulation
@@ -183,7 +184,7 @@ def sweep(
     if out is None:
         totals = Totals.empty(plan)
         _advance(plan, totals, runner, progress)
-        table = plan.table(totals.rows)
+        table = make_table(plan, totals.rows)
     else:
         table, totals = _stored(plan, Store(out, plan), runner, progress)
     for caveat in _caveats(table, totals, out):
@@ -257,7 +258,7 @@ def _stored(
             stacklevel=3,
         )
     if store.finished and totals.draws == len(plan.cells) * plan.draws:
-        return plan.table(totals.rows), totals
+        return make_table(plan, totals.rows), totals
 
     def step(done: int, total: int) -> None:
         store.save(totals, if_due=True)
@@ -269,6 +270,6 @@ def _stored(
             _advance(plan, totals, runner, step)
         finally:
             store.save(totals)
-        table = plan.table(totals.rows)
+        table = make_table(plan, totals.rows)
         store.finish(totals, table)
     return table, totals

@@ -11,9 +11,8 @@ from fbcopt._sweep.plan import Plan
 class Totals:
     """Each row's moments, over its first draws.
 
-    Attributes:
-        whole: For a row that ends inside a block, its moments before that block. More draws go
-            on from there, so that the result is bitwise that of a fresh run.
+    For a row that ends inside a block, ``whole`` holds its moments before that block. An extension
+    continues from there, so that its result is bitwise identical to that of a fresh run.
     """
 
     rows: list[Moments]

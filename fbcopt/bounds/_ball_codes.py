@@ -33,8 +33,7 @@ def ball_rivals(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
 
     half, quantile = dimensions / 2, special.ndtri_exp(log_error)
     z = increasing_root(excess, quantile, quantile / 2 + 1, half, log_error)
-    result: Floats = half * np.log(np.maximum(snr, _LEAST_SNR)) + z * np.sqrt(half)
-    return result
+    return half * np.log(np.maximum(snr, _LEAST_SNR)) + z * np.sqrt(half)
 
 
 def _log_error(edge: Floats, half: Floats) -> Floats:
@@ -53,5 +52,4 @@ def _log_error(edge: Floats, half: Floats) -> Floats:
     # The density's factor. Stirling's series takes over where the exact form cancels.
     exact = half * np.log(half) - half - special.gammaln(half)
     factor = np.where(half < 1000, exact, np.log(half / (2 * np.pi)) / 2 - 1 / (12 * half))
-    result: Floats = (mass + factor)[..., 0]
-    return result
+    return (mass + factor)[..., 0]

@@ -50,8 +50,7 @@ def _log_tail(snr: Floats, d: Floats, t: Floats, pole: float, side: float) -> Fl
 
     def width(s: Floats) -> Floats:
         v = 1 + s * p
-        result: Floats = v / np.sqrt(d * p * (p / 2 + q / v))
-        return result
+        return v / np.sqrt(d * p * (p / 2 + q / v))
 
     # The integral is the tail on the saddle's side of the pole, which the contour keeps clear of.
     near = np.where(saddle >= pole, 1.0, -1.0)

@@ -30,8 +30,7 @@ def cone(snr: Floats, dimensions: Floats, log_error: Floats) -> Floats:
     z = increasing_root(
         excess, quantile - 1, quantile + 1, snr, dimensions, centre, deviation, log_error
     )
-    result: Floats = centre + z * deviation
-    return result
+    return centre + z * deviation
 
 
 def log_size(dimensions: Floats, w: Floats) -> Floats:

@@ -28,8 +28,7 @@ def log_cone_error(snr: Floats, dimensions: Floats, rivals: Floats) -> Floats:
     """The log of Shannon's cone bound, for exp(rivals) rivals."""
     angles = _Angles(snr, dimensions, rivals)
     inside = angles.inside(lambda w: np.minimum(angles.rivals + log_cap(w, angles.d), 0))
-    result: Floats = np.logaddexp(angles.outside(), inside)[..., 0]
-    return result
+    return np.logaddexp(angles.outside(), inside)[..., 0]
 
 
 def log_exact_error(snr: Floats, dimensions: Floats, rivals: Floats) -> Floats:
@@ -50,8 +49,7 @@ def log_exact_error(snr: Floats, dimensions: Floats, rivals: Floats) -> Floats:
     # Outside the cone the chance of an error leaps to 1, so its complement is integrated apart.
     outside, spared = angles.outside(), angles.outside(lambda w: -np.exp(log_hazard(w)))
     outside += np.log1p(-np.exp(spared - outside))
-    result: Floats = np.logaddexp(outside, angles.inside(log_wrong))[..., 0]
-    return result
+    return np.logaddexp(outside, angles.inside(log_wrong))[..., 0]
 
 
 def cone_rivals(snr: Floats, dimensions: Floats, log_error: Floats, guess: Floats) -> Floats:

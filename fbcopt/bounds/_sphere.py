@@ -13,6 +13,7 @@ from fbcopt._base.arrays import Floats
 REACH = 80.0
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(8)
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+_HERMITE_WEIGHTS *= np.exp(_HERMITE_NODES**2 / 2)  # The integrand keeps its own Gaussian factor.
 
 
 def closeness(first: Floats, second: Floats) -> Floats:
@@ -89,8 +90,7 @@ def _log_spread(peak_squared: Floats, d: Floats) -> Floats:
     """log of H over its integrand's peak, by Gauss-Hermite quadrature in sqrt(r)."""
     peak_squared, d = peak_squared[..., None], d[..., None]
     width = 1 / np.sqrt(peak_squared + d)
-    half = width * _HERMITE_NODES / 2
+    half = width * (_HERMITE_NODES / 2)
     rise = half * (2 + half)
-    exponent = (2 * d - 1) * np.log1p(half) - d * rise - peak_squared * rise**2 / 2
-    result: Floats = np.log(width * np.exp(exponent + _HERMITE_NODES**2 / 2) @ _HERMITE_WEIGHTS)
-    return result
+    exponent = (2 * d - 1) * np.log1p(half) - rise * (d + peak_squared / 2 * rise)
+    return np.log(width[..., 0] * (np.exp(exponent) @ _HERMITE_WEIGHTS))

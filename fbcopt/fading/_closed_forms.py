@@ -1,7 +1,6 @@
 """Mean throughputs under Rayleigh fading that need no draws, in bits per channel use."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -79,7 +78,9 @@ def ergodic_limit(
         snr = snr[snr > 1e-280]
         return per_nat * nats(snr) / slots if snr.size else 0.0
 
-    return _over(snr_db, limit)
+    levels = each("snr_db", snr_db, lambda value: checks.number("snr_db", value, -300, 300))
+    values = np.array([limit(level) for level in levels])
+    return values if np.ndim(snr_db) else values.item()
 
 
 def high_snr_throughput(
@@ -247,12 +248,6 @@ def backoff(snr: ArrayLike, blocklength: int, error: float, form: Convention) ->
 def _messages_and_slots(scheme: str, relays: int) -> tuple[int, int]:
     single = {"two-slot": (1, 2), "direct": (1, 1)}
     return single.get(checks.choice("scheme", scheme, _ADAPTIVE), (relays, relays + 1))
-
-
-def _over(snr_db: ArrayLike, function: Callable[[float], float]) -> Any:
-    levels = each("snr_db", snr_db, lambda value: checks.number("snr_db", value, -300, 300))
-    values = np.array([function(level) for level in levels])
-    return values if np.ndim(snr_db) else values.item()
 
 
 def _sum_of(snr: Floats) -> float:

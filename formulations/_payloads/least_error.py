@@ -72,7 +72,7 @@ def least_error(senders: Senders, limits: Limits, solve: Solver) -> SafestPowers
             powers[rows] = np.where(free, start, powers[rows])
             # Where the energy lets every sender be at the peak, the start is the answer.
             limited = np.flatnonzero(free.sum(axis=1) * limits.peak > energy)
-            optimise_powers(problem[limited], powers, rows[limited], solve, incumbents)
+            optimise_powers(problem[limited], powers, rows[limited], incumbents)
             bound, slope, mismatch = problem.dual_bound(powers[rows])
             log_bound[rows] = np.logaddexp(log_bound[rows], bound)
             multiplier[rows] = np.maximum(multiplier[rows], slope)

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fbcopt.extend import Bools, Floats, Ints, Program, Solver, row_sums
+from fbcopt.extend import Bools, Floats, Ints, Program, row_sums
 
 from .._batch_results import Incumbents
 from .._lower_bounds import solve_above, without
@@ -75,17 +75,15 @@ class PowerProblem(abc.ABC):
         return without(program, ~self.free), lower, shares
 
 
-def optimise_powers(
-    problem: PowerProblem, powers: Floats, draws: Ints, solve: Solver, incumbents: Incumbents
-) -> None:
+def optimise_powers(problem: PowerProblem, powers: Floats, draws: Ints, kept: Incumbents) -> None:
     """Improve ``powers[draws]`` in place, and keep the backend's last answer for each draw."""
     for _ in range(_MAX_ROUNDS):
         if not draws.size:
             return
         now = powers[draws]
         program, lower, shares = problem.linearise(now)
-        answer = solve_above(program, lower, solve)
-        incumbents.add(draws, answer)
+        answer = solve_above(program, lower, kept.solver)
+        kept.add(draws, answer)
         solved = ~np.isnan(row_sums(answer.point))
         moving = problem.free & solved[:, None]
         step = np.where(moving, answer.point, 0.0)

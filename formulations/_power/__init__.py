@@ -1,7 +1,8 @@
 """The global optimum of `power`, by Lagrangian branch and bound.
 
 Each of the N messages is off, or on with a rate r, a source power p and a relay power q. Here r is
-in nats, less the log term δ of the normal approximation. With T = −log Φ and the energy price c,
+in nats, less the log term δ of the normal approximation. A link's margin is z = (C − r)/sqrt(V/n),
+and its loss is T(z) = −log Φ(z). With the error budget B and the price c of energy, the problem is
 
     maximise    Σ (r + δ − c·p − c·q)   over the messages that are on,
     subject to  Σ T(z) <= B over their links, limits E on Σ p and Σ q, r > 0 and p, q <= peak.
@@ -23,4 +24,5 @@ The search (`search`) keeps the best design so far, the incumbent, and takes the
    So branch on that message, and repeat from step 3 until no bound is above the incumbent.
 
 `batch` is the entry point, `records` names all the data, and `limits` has the limits on the powers.
+The other files are compiled by Numba (`_routine`, `_section`), and so change the records in place.
 """

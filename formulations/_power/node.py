@@ -115,7 +115,7 @@ def relax(node: Record, work: Work, simplex: Simplex, setting: Record, result: R
     """Lower the node's bound by column generation, until it is pruned or must be split.
 
     A KKT point's multipliers are the best ones if the node has no duality gap, so a local solve
-    from the mixture's mean supplies them whenever the mixture settles on a new set of messages.
+    from the mixture's mean supplies them whenever the mixture rounds to a new set of messages.
     """
     needs_solve, at_kkt_point = True, False
     copy(node.multipliers, work.multipliers)

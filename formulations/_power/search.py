@@ -10,6 +10,7 @@ from .start import reset, water_fill
 from .subproblem import CONVEX_RATE, maximise
 
 _MAX_SWITCHES = 12  # Column generation, which switches many at once, is then quicker.
+_LOW, _HIGH = 0, 1  # the ends of a range of rates
 
 
 @_section
@@ -76,8 +77,9 @@ def _branching_message(work: Work) -> tuple[int, float]:
 
 @_routine
 def _store(place: int, work: Work, tree: Tree) -> None:
+    """Save the messages' current ranges of rates as those of the node in this place."""
     for k, message in enumerate(work.messages):
-        tree.ranges[place, k, 0], tree.ranges[place, k, 1] = message.low, message.high
+        tree.ranges[place, k, _LOW], tree.ranges[place, k, _HIGH] = message.low, message.high
 
 
 @_routine
@@ -90,13 +92,13 @@ def _branch(place: int, other: int, work: Work, tree: Tree) -> bool:
     _store(other, work, tree)
     tree.nodes[other] = tree.nodes[place]
     lower, upper = tree.ranges[place], tree.ranges[other]
-    lower[k, 1], upper[k, 0] = rate, max(rate, 0.0)
+    lower[k, _HIGH], upper[k, _LOW] = rate, max(rate, 0.0)
     if rate == OFF:  # A message need never be on while one that dominates it is off.
         for j in range(work.messages.size):
             if j < k and _dominates(k, j, work):
-                lower[j, 1] = OFF
+                lower[j, _HIGH] = OFF
             elif j > k and _dominates(j, k, work):
-                upper[j, 0] = max(upper[j, 0], 0.0)
+                upper[j, _LOW] = max(upper[j, _LOW], 0.0)
     return True
 
 
@@ -116,10 +118,10 @@ def _solve(work: Work, tree: Tree, setting: Record, result: Record) -> None:
             result.bound = max(result.bound, nodes[best].bound)
             return
         for k, message in enumerate(work.messages):
-            message.low, message.high = tree.ranges[best, k, 0], tree.ranges[best, k, 1]
+            message.low, message.high = tree.ranges[best, k, _LOW], tree.ranges[best, k, _HIGH]
         result.nodes += 1
         before = nodes[best].bound
-        relax(nodes[best], work, tree.simplex, setting, result)
+        relax(nodes[best], work, tree.simplex, setting, result)  # Step 3 can narrow the ranges too.
         if nodes[best].bound > result.value + setting.tolerance:
             if _branch(best, count, work, tree):
                 count += 1

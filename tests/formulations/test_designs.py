@@ -188,8 +188,8 @@ def test_an_infeasible_draw_costs_only_itself_and_names_what_can_be_met(name, op
         if status == "optimal":
             continue
         if name == "original":
-            floors = np.array(options["min_rate"])
-            lower = np.maximum(floors - single.details["shortfall"], 1e-9) * (floors > 0)
+            minimum = np.array(options["min_rate"])
+            lower = np.maximum(minimum - single.details["shortfall"], 1e-9) * (minimum > 0)
             met = solve(problem[draw], min_rate=lower).status == "optimal"
             assert met == np.isfinite(single.details["shortfall"])
             assert solve(problem[draw], min_rate=lower * 1.0001).status == "infeasible"
@@ -200,7 +200,7 @@ def test_an_infeasible_draw_costs_only_itself_and_names_what_can_be_met(name, op
             assert solve(problem[draw], name, **nearest).status == "optimal"
 
 
-def test_the_nearest_demand_keeps_every_message_heard():
+def test_the_nearest_demand_silences_no_message():
     at = functools.partial(dataclasses.replace, EXAMPLE)
     assert "so does any rate" in solve(at(snr_db=-9), min_rate=0.5).message
     mixed = solve(at(snr_db=0), "least-energy", bits=[1000, 8, 1000], peak_power=1)
@@ -251,9 +251,11 @@ def test_a_backend_that_stops_short_is_not_certified(name):
 
 def test_selection_with_a_minimum_rate_equals_brute_force():
     subsets = [[0], [1], [2], [0, 1], [0, 2], [1, 2], [0, 1, 2]]
-    for floors in (5.2, [6.08, 5.0, 7.0], 7.0):
-        best = np.nanmax([solve(EXAMPLE, order=one, min_rate=floors).throughput for one in subsets])
-        assert fbcopt.select_relays(EXAMPLE, min_rate=floors).throughput == best
+    for minimum in (5.2, [6.08, 5.0, 7.0], 7.0):
+        best = np.nanmax(
+            [solve(EXAMPLE, order=one, min_rate=minimum).throughput for one in subsets]
+        )
+        assert fbcopt.select_relays(EXAMPLE, min_rate=minimum).throughput == best
     assert fbcopt.select_relays(EXAMPLE, min_rate=9, warn=False).status == "infeasible"
     with pytest.raises(fbcopt.InputError, match="selected for throughput"):
         fbcopt.select_relays(EXAMPLE, "least-energy", bits=256)

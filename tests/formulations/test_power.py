@@ -160,7 +160,7 @@ def test_equal_relays_do_not_multiply_the_nodes():
 
 
 @pytest.mark.parametrize("backend", ["newton", "slsqp", "clarabel"])
-def test_a_message_is_held_at_the_threshold_of_silence(backend):
+def test_a_message_stays_at_the_threshold_of_silence(backend):
     problem = fbcopt.Problem([0.6, 0.1], [0.5, 0.4], snr_db=0, blocklength=100, error=0.1)
     solution = fbcopt.solve(problem, "power", backend, peak_power=1.5)
     assert solution.status == "optimal" and not solution.silent.any()

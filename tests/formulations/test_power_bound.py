@@ -52,13 +52,13 @@ def test_a_messages_bound_is_just_above_the_maximum_on_a_grid(dispersion):
     multipliers = 10 ** random.uniform([-0.5, -2, -2], [1, 0, 0], (10, 3))
     bounds = relay_terms(Network.from_problem(problem), Limits((9.0, 9.0), peak), 0.0, multipliers)
     powers, bits = np.geomspace(1e-3, peak, 400)[:, None], np.log2(np.e)
-    for draw, (error_price, *prices) in enumerate(multipliers):
+    for draw, (error_multiplier, *energy_multipliers) in enumerate(multipliers):
         rates = np.linspace(0, 1, 300) ** 2 * np.log2(1 + peak * gains[:, draw].min())
         value = rates + np.log2(n) / (2 * n)
-        for gain, price in zip(gains[:, draw, 0], prices, strict=True):
+        for gain, multiplier in zip(gains[:, draw, 0], energy_multipliers, strict=True):
             snr = gain * powers
             v = {"awgn": 1 - (1 + snr) ** -2, "iid": 2 * snr / (1 + snr), "unit": 1}[dispersion]
             z = (np.log2(1 + snr) - rates) / (bits * np.sqrt(v / n))
-            cost = price * powers - error_price * special.log_ndtr(z)
+            cost = multiplier * powers - error_multiplier * special.log_ndtr(z)
             value -= np.where(z >= -special.ndtri(error), cost, np.inf).min(axis=0)
         assert value.max() <= bounds[draw, 0] <= value.max() + 0.01

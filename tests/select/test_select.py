@@ -124,8 +124,8 @@ def test_the_chosen_backend_solves_the_subsets():
 
 
 @pytest.mark.parametrize("backend", ["newton", "slsqp"])
-def test_a_relay_that_is_not_worth_its_price_can_still_be_the_best(backend):
-    """Its dual worth is 0, as every relay's is here, and yet it is heard."""
+def test_a_relay_with_a_dual_term_of_0_can_still_be_the_best(backend):
+    """The maximum of its Lagrangian subproblem is 0, as every relay's is here, and yet it sends."""
     settings = {"snr_db": -3, "blocklength": 10, "error": 0.45, "dispersion": "unit"}
     problem = fbcopt.Problem([0.546, 0.274, 1.02], [0.41, 3.76, 0.207], **settings)
     found = fbcopt.select_relays(problem, backend=backend)

@@ -63,12 +63,13 @@ def test_a_cluster_gives_the_same_bits_even_if_it_loses_a_worker(cluster, tmp_pa
     def kill(process):
         return lambda done, total: process.kill()
 
-    same(run(scheduler=address, progress=kill(pair[0])), run(workers=1))
+    local = run(workers=1)
+    same(run(scheduler=address, progress=kill(pair[0])), local)
     assert pair[0].poll() is not None and pair[1].poll() is None
 
     with pytest.raises(fbcopt.InputError, match="cluster failed"):
         run(scheduler=address, progress=kill(scheduler), out=tmp_path / "out")
-    same(run(out=tmp_path / "out"), run())
+    same(run(out=tmp_path / "out"), local)
 
 
 def test_an_unreachable_scheduler_gives_one_message(monkeypatch):
