@@ -217,7 +217,7 @@ def test_the_nearest_demand_silences_no_message():
 
 def test_a_mean_error_that_rests_on_rare_fades_says_so(cli):
     command = "sweep --formulation least-error --bits 256 --snr-db 30,40 --draws 500"
-    assert "2 of these means rest on a few deep fades" in cli(command).out
+    assert "2 of these means depend on a few deep fades" in cli(command).out
 
 
 @pytest.mark.parametrize("name", PAYLOADS)
