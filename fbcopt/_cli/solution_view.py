@@ -28,7 +28,7 @@ _ERROR_TOLERANCE = 1e-6  # The relative violation that the certificate accepts.
 
 
 def _messages(solution: Solution, names: tuple[str, ...]) -> None:
-    """A row a message, in forwarding order."""
+    """Print one row for each message, in forwarding order."""
     order = solution.order
 
     def weakest(relay: int, row: Any) -> str:
@@ -60,7 +60,7 @@ def _single(solution: Solution, channels: "Channels", bound: Any) -> dict[str, s
     if (name := solution.objective_name) != "throughput":
         digits, unit = OBJECTIVES.get(name, (".7g", ""))
         value = cell(solution.objective, digits)
-        if -np.inf < (decades := solution.details.get("log10_error", 0)) < -300:
+        if -np.inf < (decades := solution.details.get("log10_error", 0)) < -300:  # It underflows.
             value = f"{10 ** (decades % 1):.1f}e{decades // 1:.0f}"
         print(f"{cell(name)}  {value} {unit}".rstrip(), end="\n\n")
     _messages(solution, channels.names)

@@ -116,18 +116,15 @@ def _numbers(column: Column, comma: bool, missing: set[str]) -> NDArray[Any]:
         except (ValueError, OverflowError, TypeError):
             if str(cell).lower() not in missing:
                 mark = " with a decimal comma" if comma else ""
-                raise column.error_at(
-                    len(values), f"{quoted(cell)} is not a number{mark}"
-                ) from None
+                reason = f"{quoted(cell)} is not a number{mark}"
+                raise column.error_at(len(values), reason) from None
             values.append(math.nan)
     return np.array(values).reshape(column.cells.shape)
 
 
-def read_numbers(
-    columns: list[Column], options: ReadOptions, semicolons: bool
-) -> list[NDArray[Any]]:
+def read_numbers(columns: list[Column], options: ReadOptions) -> list[NDArray[Any]]:
     """Each column as a real or complex array, with NaN for the values that mean no reading."""
-    if options.decimal is None and _uses_comma(columns, semicolons):
+    if options.decimal is None and _uses_comma(columns, options.has_semicolons):
         options.infer(decimal="comma")
     missing = {text.lower() for text in options.missing or () if text}
     arrays = [_numbers(column, options.decimal == "comma", missing) for column in columns]
@@ -162,7 +159,7 @@ def join_parts(table: Table, options: ReadOptions) -> Table:
         (real,) = parts[stem, kind]
         is_wanted = mark == "im" or _holds_gains(stem, real, table, chosen)
         if is_wanted and real.cells.shape == imaginary.cells.shape:
-            first, second = read_numbers([real, imaginary], options, table.semicolons)
+            first, second = read_numbers([real, imaginary], options)
             name = real.name if folded(real.name) in chosen else stem
             changed[real] = [Column(name, first.real + 1j * second, real.locate, "h", real.group)]
             # Only a pair of re and im counts as one column in the positions that options give.

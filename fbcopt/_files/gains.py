@@ -11,7 +11,7 @@ from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number, number, read_numbers
 from fbcopt._files.labels import folded
 from fbcopt._files.options import ReadOptions, counted, flag, listed
-from fbcopt._files.table import Column, Rows, Table, same_length
+from fbcopt._files.table import Column, Rows, Table, as_texts, same_length
 from fbcopt._files.units import choose_units
 
 _GAIN = {
@@ -75,7 +75,7 @@ class Readings:
 
     def __init__(self, columns: list[Column], table: Table, options: ReadOptions) -> None:
         self.columns, self.table, self.options = columns, table, options
-        arrays = read_numbers(columns, options, table.semicolons)
+        arrays = read_numbers(columns, options)
         self.units = choose_units(columns, arrays, table, options)
         self.unit = ", ".join(dict.fromkeys(self.units))
         self.values: NDArray[Any] = np.stack([array.ravel() for array in arrays])
@@ -122,7 +122,7 @@ class Readings:
             raise self.options.refusal(problem, *fixes)
 
     def _as_missing(self, bad: Bools) -> str:
-        (code,) = Column("", self.values.real[bad]).texts(1)
+        (code,) = as_texts(self.values.real[bad], 1)
         return f"--missing {code} --drop-incomplete if it is no reading"
 
     def _check_codes(self, gains: Floats, link: Rows | None) -> None:
@@ -154,7 +154,7 @@ class Readings:
             return options.forbid("tx_column", because="the readings are not in dBm")
         if column := table.pick("tx", options):
             same_length([first, column] if column.cells.size > 1 else [column])
-            (powers,) = read_numbers([column], options, table.semicolons)
+            (powers,) = read_numbers([column], options)
             if (blank := np.isnan(powers)).any() or "watts" in column.label.meanings:
                 raise column.error_at(int(blank.argmax()), "a transmit power in dBm is needed")
             return powers.real.ravel()

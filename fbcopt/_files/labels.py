@@ -50,6 +50,8 @@ _MARK = re.compile(
     r"|(?P<i>[ij]|in[ _-]?phase)|(?P<q>q|quad|quadrature)|(?P<r>r))(?![A-Za-z])"
 )
 
+Hints = frozenset[str]  # What some words say about a unit, as keys of `_MEANINGS`.
+
 
 @dataclass(frozen=True)
 class Label:
@@ -57,7 +59,7 @@ class Label:
 
     role: str
     relay: str | None
-    meanings: frozenset[str]
+    meanings: Hints
 
 
 def folded(name: str) -> str:
@@ -76,7 +78,7 @@ def _words(name: str) -> list[str]:
     return words
 
 
-def meanings(text: str) -> frozenset[str]:
+def meanings(text: str) -> Hints:
     """What the words of a text say about a unit."""
     return frozenset(_MEANING.get(word, "") for word in _words(text)) - {""}
 

@@ -66,6 +66,7 @@ class ReadOptions:
         vars(self).update(self.given)
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.has_semicolons = False  # Such a delimiter suggests decimal commas.
         if self.noise_dbm is not None and self.tx_dbm is None:
             raise InputError("--noise-dbm needs --tx-dbm: the SNR is their difference")
 

@@ -77,8 +77,8 @@ class Column:
         return InputError(f"{self.place(position)}: {reason}")
 
     def texts(self, most: int | None = None) -> list[str]:
-        """The cells as names, in which 11.0 is 11."""
-        return [_text(cell) for cell in self.cells.ravel()[:most].tolist()]
+        """The first cells, or all, as names."""
+        return as_texts(self.cells, most)
 
     @functools.cached_property
     def groups(self) -> tuple[Rows, tuple[str, ...]]:
@@ -96,6 +96,11 @@ class Column:
             return self
         locate = self.locate or (lambda row: f"row {row + 1}")
         return replace(self, cells=cells[rows], locate=lambda i: locate(rows[i]))
+
+
+def as_texts(cells: NDArray[Any], most: int | None = None) -> list[str]:
+    """The first cells of an array, or all, as names in which 11.0 is 11."""
+    return [_text(cell) for cell in cells.ravel()[:most].tolist()]
 
 
 def _text(cell: object) -> str:
@@ -119,7 +124,6 @@ class Table:
     context: str = ""
     bare: bool = False
     indexed: bool = False
-    semicolons: bool = False
 
     @property
     def inventory(self) -> str:
@@ -151,12 +155,10 @@ class Table:
         is_unique = self.named(column.title) == [column]
         return column.title if is_unique else str(self.columns.index(column) + 1)
 
-    def pick(
-        self, role: str, options: ReadOptions, fitting: Sequence[Column] = ()
-    ) -> Column | None:
+    def pick(self, role: str, options: ReadOptions, fits: Sequence[Column] = ()) -> Column | None:
         """The column that the role's option names, else the one that fits, if there is one."""
         name = getattr(options, f"{role}_column")
-        found = fitting if name is None else self.named(name)
+        found = fits if name is None else self.named(name)
         if not found and name not in (None, "none"):
             raise InputError(f"--{role}-column {quoted(name)} matches nothing; {self.inventory}")
         if len(found) > 1:

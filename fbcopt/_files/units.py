@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number, unit_suffix
-from fbcopt._files.labels import folded, meanings
+from fbcopt._files.labels import Hints, folded, meanings
 from fbcopt._files.options import UNITS, ReadOptions, quoted
 from fbcopt._files.table import Column, Table
 
@@ -56,7 +56,7 @@ def _declared(table: Table) -> list[str]:
     return texts
 
 
-def _hints(column: Column, table: Table) -> frozenset[str]:
+def _hints(column: Column, table: Table) -> Hints:
     """Every word that states the column's unit: in its name, its cells, or a "unit" entry."""
     texts = [column.qualifier, column.group, unit_suffix(column.cells.flat[:100])]
     words = column.label.meanings | meanings(" ".join(texts + _declared(table))[:400])
@@ -92,7 +92,7 @@ def _contradicting_word(table: Table, unit: str) -> str | None:
     return word[0] if word else None
 
 
-def _stated(hints: frozenset[str]) -> str | None:
+def _stated(hints: Hints) -> str | None:
     """The unit that the words state; "?" if they are ambiguous, and None if they say nothing."""
     if hints & {"snr", "watts", "percent"} or ("linear" in hints and hints & {"db", "dbm"}):
         return "?"
@@ -115,11 +115,12 @@ def _stated(hints: frozenset[str]) -> str | None:
 
 def like_path_loss(values: Floats) -> bool:
     """Whether the values are of the size that losses in dB have."""
+    # Radio links lose some 30 to 300 dB. A median of 20 dB counts if no value is much smaller.
     middle = np.median(values) if values.size else 0.0
     return bool(middle <= 300 and (middle >= 30 or (middle >= 20 and values.min() >= 15)))
 
 
-def implausibility(unit: str, hints: frozenset[str], values: Floats) -> tuple[str, ...] | None:
+def implausibility(unit: str, hints: Hints, values: Floats) -> tuple[str, ...] | None:
     """Why real values are implausible in a unit, followed by the fixes; None if they are fine."""
     keep = f"--unit {unit} to take them as {UNITS[unit]}"
     losses = "look like losses in dB", "--unit loss-db if they are", keep
@@ -141,7 +142,7 @@ def implausibility(unit: str, hints: frozenset[str], values: Floats) -> tuple[st
     return gains if "db" not in hints and ((values >= 0) & (values < 1)).all() else None
 
 
-def _named(column: Column, hints: frozenset[str], values: NDArray[Any], pair: bool) -> str:
+def _named(column: Column, hints: Hints, values: NDArray[Any], pair: bool) -> str:
     """The unit that a column states, if any. ``pair`` says that each hop has just one column."""
     unit = _stated(hints)
     if values.dtype.kind == "c" and not hints & {"db", "dbm", "loss"}:
@@ -186,9 +187,7 @@ def _check_plausible(
         options.warn(f"{problem}; it is taken as |h|", *fixes)
 
 
-def _check_given(
-    column: Column, hints: frozenset[str], sample: Floats, options: ReadOptions
-) -> None:
+def _check_given(column: Column, hints: Hints, sample: Floats, options: ReadOptions) -> None:
     """``--unit`` wins, except where it is short for the kind of dB that the file states."""
     unit, stated = str(options.unit), _stated(hints) or ""
     is_loss = stated == "loss-db" and like_path_loss(sample)
@@ -230,9 +229,8 @@ def choose_units(
         why = "as the values are complex"
         if all(values[index].dtype.kind != "c" for index in members):
             own = [columns[index] for index in members]
-            _check_plausible(
-                unit, own, np.concatenate([samples[i] for i in members]), table, options
-            )
+            sample = np.concatenate([samples[index] for index in members])
+            _check_plausible(unit, own, sample, table, options)
             why = f"from the name {own[0]}" if own[0].label.meanings else "as stated"
         options.notes.append(f"unit: {UNITS[unit]}, {why if any(stated) else 'as none is stated'}")
     return units

@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from fbcopt._base.errors import InputError
 from fbcopt.plot import _style as style
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CERTIFIED = 1e-6  # The largest gap and violation of a certified solve.
 _LEAST, _MOST = 1e-16, 1.0  # The range of the accuracy axis: from rounding error to failure.
 _BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 
 
-def performance_profile(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+def performance_profile(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     r"""Draw the performance profile of Dolan and Moré for a comparison of backends.
 
     For each backend :math:`s`, the curve is the share of the problems :math:`p` with
@@ -78,7 +76,7 @@ def performance_profile(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def accuracy_against_time(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+def accuracy_against_time(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw the accuracy of each solve against its time.
 
     Each solve is one marker. Its height is the larger of the optimality gap and the constraint
@@ -133,7 +131,7 @@ def accuracy_against_time(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def time_against_size(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+def time_against_size(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw the median time of each backend against the number of relays.
 
     Times are in milliseconds. A solve that is not certified counts as infinitely slow, so a point
@@ -189,7 +187,7 @@ def time_against_size(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def success_against_error(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+def success_against_error(runs: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw the share of certified solves against the error target.
 
     There is one curve for each backend and scaling.
@@ -235,7 +233,7 @@ def success_against_error(runs: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def panels(runs: "pd.DataFrame", draw: Callable[..., Axes]) -> Axes:
+def panels(runs: pd.DataFrame, draw: Callable[..., Axes]) -> Axes:
     """Make a figure with a panel for each formulation and scaling, and return its first axes."""
     runs = _checked(runs)
     runs.attrs["backends"] = list(runs.backend.unique())
@@ -252,7 +250,7 @@ def panels(runs: "pd.DataFrame", draw: Callable[..., Axes]) -> Axes:
     return first
 
 
-def _curves(runs: "pd.DataFrame") -> Iterator[tuple["pd.DataFrame", dict[str, Any]]]:
+def _curves(runs: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """Each backend's solves, and its look. It keeps its colour where both scalings are drawn."""
     backends = runs.attrs.get("backends", list(runs.backend.unique()))
     both = runs.scaling.nunique() > 1
@@ -265,7 +263,7 @@ def _curves(runs: "pd.DataFrame") -> Iterator[tuple["pd.DataFrame", dict[str, An
         yield own, look
 
 
-def _checked(runs: Any) -> "pd.DataFrame":
+def _checked(runs: Any) -> pd.DataFrame:
     """The solves that had an answer to find. A table with no ``scaling`` is all scaled."""
     if not {"problem", "gap", "seconds"} <= set(getattr(runs, "columns", ())):
         raise InputError(

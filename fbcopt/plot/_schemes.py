@@ -2,13 +2,12 @@
 
 import zlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from fbcopt._sweep.schemes import TAKE_FORMULATION
 from fbcopt.plot import _style as style
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _NAMES = {
     "cao-sir-fbc": "CAO-SIR-FBC",
@@ -25,7 +24,7 @@ _NAMES = {
 _NINTH, *_OTHERS = ("#882255", "#332288", "#117733", "#999933", "#AA4499", "#661100", "#44AA99")
 
 
-def names(table: "pd.DataFrame") -> dict[str, str]:
+def names(table: pd.DataFrame) -> dict[str, str]:
     """The label of each scheme in the table."""
     labels = dict(_NAMES)
     formulation = table.attrs.get("formulation")

@@ -6,9 +6,10 @@ import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from fbcopt._base import checks
@@ -16,9 +17,6 @@ from fbcopt._base.errors import InputError
 from fbcopt.fading._curves import check_columns
 from fbcopt.plot import _schemes as schemes
 from fbcopt.plot import _style as style
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _THROUGHPUT = "Mean throughput (bits per channel use)"
 # Each axis of the grid: its label, and how one of its values is written.
@@ -44,7 +42,7 @@ _MOST_PANELS = 48
 _TITLE_WIDTH = 55
 
 
-def throughput(table: "pd.DataFrame", ax: Axes | None = None, *, x: str | None = None) -> Axes:
+def throughput(table: pd.DataFrame, ax: Axes | None = None, *, x: str | None = None) -> Axes:
     """Draw the mean throughput of each scheme in a sweep.
 
     A scheme has the same colour in every figure, and a band shows two standard errors on each side
@@ -94,7 +92,7 @@ def throughput(table: "pd.DataFrame", ax: Axes | None = None, *, x: str | None =
 
 
 def draw_throughput(
-    table: "pd.DataFrame",
+    table: pd.DataFrame,
     make_axes: Callable[[tuple[float, float]], Axes],
     x: str | None = None,
     *,
@@ -126,7 +124,7 @@ def draw_throughput(
     inside = 6 if x == "snr_db" and not within and "formulation" not in table.attrs else 2
     columns = 0 if curves <= inside else min(math.ceil(curves / 18), 4)
     extra = (2.2 + 0.7 * len(within)) * columns
-    ax = make_axes((style.SIZE[0] + extra, style.SIZE[1] + 1.2 * outages))
+    ax = make_axes((style.SIZE[0] + extra, style.SIZE[1] + (1.2 if outages else 0)))
     drawing.draw(ax, table)
     style.title(ax, title)
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
@@ -143,9 +141,9 @@ class _Drawing:
     label: str
     logarithmic: bool
     outages: bool
-    table: "pd.DataFrame"
+    table: pd.DataFrame
 
-    def draw(self, ax: Axes, rows: "pd.DataFrame") -> Axes:
+    def draw(self, ax: Axes, rows: pd.DataFrame) -> Axes:
         """Draw some of the rows. Returns the lowest axes."""
         x, names = self.x, schemes.names(self.table)
         looks, outage = schemes.looks(names), _outage_axes(ax) if self.outages else None
@@ -181,7 +179,7 @@ class _Drawing:
             ax.locator_params(axis="x", integer=True)
         return outage or ax
 
-    def _gaps(self, curve: "pd.DataFrame") -> Any:
+    def _gaps(self, curve: pd.DataFrame) -> Any:
         """Why each point cannot be drawn, or "". The column ``gap`` may give the status."""
         values = curve.throughput
         reasons = {
@@ -224,7 +222,7 @@ def _in_panels(
     last = drawing.table[across[-1]].nunique()
     columns = last if last <= 4 else math.ceil(math.sqrt(len(parts)))
     rows = math.ceil(len(parts) / columns)
-    first = make_axes((2.6 + 2.3 * columns, 1.0 + (2.4 + 1.0 * drawing.outages) * rows))
+    first = make_axes((2.6 + 2.3 * columns, 1.0 + (3.4 if drawing.outages else 2.4) * rows))
     axes = style.panels(first, len(parts), columns)
     for place, (ax, (values, own)) in enumerate(zip(axes, parts, strict=True)):
         lowest = drawing.draw(ax, own)
@@ -246,7 +244,7 @@ def _short(blocklength: int) -> str:
     return f"${power}$" if float(digits) == 1 else rf"${float(digits):g}{{\times}}{power}$"
 
 
-def budget_scan(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
+def budget_scan(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     r"""Draw the throughput of the linearized problem against its error budget.
 
     The horizontal axis is the budget :math:`\varepsilon'` in units of the error target
@@ -297,8 +295,8 @@ def budget_scan(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     for index, (name, label) in enumerate(levels.items(), start=1):
         look: Any = style.line(index) | {"marker": "", "linewidth": 1.0}
         ax.axhline(table[name].iloc[0], label=label, **look)
-    ax.set(xlabel=r"Budget $\varepsilon'/\varepsilon_d$ (shaded: Lemma 1's range)")
-    ax.set(ylabel=_THROUGHPUT)
+    ax.set_xlabel(r"Budget $\varepsilon'/\varepsilon_d$ (shaded: Lemma 1's range)")
+    ax.set_ylabel(_THROUGHPUT)
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(axis="x", nbins=5)
     low, high = table.throughput.min(), table.throughput.max()
@@ -309,7 +307,7 @@ def budget_scan(table: "pd.DataFrame", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _objective(table: "pd.DataFrame") -> tuple["pd.DataFrame", str, bool]:
+def _objective(table: pd.DataFrame) -> tuple[pd.DataFrame, str, bool]:
     """The table with what to draw as its ``throughput``, the label, and if it spans decades."""
     names = list(dict.fromkeys(table.get("objective_name", ["throughput"])))
     if len(names) > 1:
@@ -336,7 +334,7 @@ def _outage_axes(ax: Axes) -> Axes:
     return below
 
 
-def _title(table: "pd.DataFrame", fixed: Iterable[str]) -> str:
+def _title(table: pd.DataFrame, fixed: Iterable[str]) -> str:
     settings = ", ".join(_setting(name, table[name].iloc[0]) for name in fixed)
     scenario = style.literal(table.attrs.get("scenario", ""))
     if len(scenario) > _TITLE_WIDTH:

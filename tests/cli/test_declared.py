@@ -37,7 +37,7 @@ def test_the_heading_says_which_form_was_solved(cli, more):
 
 def test_a_backend_option_reaches_the_default_backend(cli):
     assert cli(f"solve {GAINS} --declared --backend-option clarabel.max_iter=100").status == 0
-    assert cli(f"solve {GAINS} --declared --backend-option max_iter=1").status == 1
+    assert cli(f"solve {GAINS} --declared --backend-option max_rounds=1").status == 1
 
 
 @pytest.mark.parametrize(

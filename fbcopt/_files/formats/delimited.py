@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from fbcopt._base.errors import InputError
 from fbcopt._files.cells import is_number
@@ -195,7 +194,8 @@ def _without_header(text: str, options: ReadOptions) -> Table:
     are_commas = all(re.fullmatch(r"\s*-?\d+,\d+\s*", line) for _, line in data[-2:])
     if table.bare and are_commas and not options.layout:
         raise InputError("this may be one column with decimal commas; add the header sr,rd if not")
-    return replace(table.with_context(*(line for _, line in comments)), semicolons=delimiter == ";")
+    options.has_semicolons = delimiter == ";"
+    return table.with_context(*(line for _, line in comments))
 
 
 def read(text: str, options: ReadOptions) -> Table:
@@ -215,4 +215,5 @@ def read(text: str, options: ReadOptions) -> Table:
             header = ["", *header]
         _check_widths(len(header), rows, places, delimiter)
         table = grid.with_header(header, rows, places, options).with_context(*comments)
-    return replace(table.with_context(*head[:index]), semicolons=delimiter == ";")
+    options.has_semicolons = delimiter == ";"
+    return table.with_context(*head[:index])

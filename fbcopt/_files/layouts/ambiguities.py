@@ -85,20 +85,18 @@ def _is_fixed(texts: list[str], group: Rows) -> bool:
     return len(set(zip(group.tolist(), texts, strict=True))) == np.unique(group).size
 
 
-def refuse_hidden_draws(
-    table: Table, used: list[Column], named: bool, options: ReadOptions
-) -> None:
+def refuse_hidden_draws(found: Readings, named: bool) -> None:
     """Rows are relays only if no other column may tell draws apart.
 
     Where the rows are ``named``, a column needs a name such as round or time to be suspect.
     """
-    for column, name in _others(table, used, options):
+    for column, name in _others(found.table, found.columns, found.options):
         texts = column.texts()
         is_draws = _DRAW.fullmatch(folded(name)) and len(set(texts) - {""}) > 1
         if is_draws or (not named and _groups_rows(texts)):
             problem = f"column {quoted(name)} {'varies' if is_draws else 'repeats'}"
             fixes = f"{flag('draw-column', name)} if so", "--as-is if each row is a relay"
-            raise options.refusal(f"{problem}, so it may tell draws apart", *fixes)
+            raise found.options.refusal(f"{problem}, so it may tell draws apart", *fixes)
 
 
 def refuse_hidden_keys(found: Readings, draws: Column, draw: Rows, relay: Rows) -> None:

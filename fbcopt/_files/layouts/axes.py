@@ -15,6 +15,7 @@ _COUNT = "(?:n|nb|nr|no|num|number)?(?:of)?(?:{})s?(?:count|num)?"
 _RELAYS = re.compile(_COUNT.format("relay|node") + "|nr")
 _DRAWS = re.compile(_COUNT.format(f"{DRAW_WORDS}|mc|montecarlo|sim|simulation|real"))
 _LETTERS = re.compile("[nkmlr]")  # Each counts the relays for some, and the draws for others.
+_ONE_NETWORK = "--layout relays for one network"
 _ROWS = "--draws-axis 0 if each row is a draw", "--draws-axis 1 if each row is a relay"
 
 
@@ -51,10 +52,7 @@ def _of_numbered(found: Readings) -> int:
 def _of_vector(sr: Column, table: Table, options: ReadOptions, named: bool) -> int | None:
     size, letters = sr.cells.size, _counts(table, _LETTERS)
     relays, draws, axis = _relay_counts(table), _counts(table, _DRAWS), sr.shape.index(size)
-    fixes = (
-        f"--draws-axis {axis} for {size:,} draws of one relay",
-        "--layout relays for one network",
-    )
+    fixes = f"--draws-axis {axis} for {size:,} draws of one relay", _ONE_NETWORK
     if size == 1 or size in relays:
         return None
     if size in draws and 1 in relays | letters:
@@ -82,19 +80,17 @@ def _of_matrix(sr: Column, table: Table, options: ReadOptions) -> int:
     draws = _counts(table, _DRAWS) | {c.cells.size for c in table.having("sd") if c.cells.size > 1}
     shown = [axis for axis in (0, 1) if shape[axis] in draws or shape[1 - axis] in relays]
     is_counted = rows in letters and rows <= _FEW_RELAYS and not (width in letters and width < rows)
+    is_usual = not shown and not is_counted and width <= max(rows, _FEW_RELAYS)
     if width == 2 and "amplitude" in sr.label.meanings and is_real:
         problem += ", like real and imaginary parts, which must be saved as complex numbers"
     elif sr.locate:  # Records that each hold a list.
         keys = [c.name for c in table.having("name") if c.locate and c.cells.ndim == 1]
         if (of_relays := "relay" in " ".join([sr.group, *keys]).lower()) or not keys:
             return int(of_relays)
-    elif rows == width and sr.cells.ndim == 2:
-        options.warn(f"{problem}, and its rows are taken as draws", *_ROWS)
-        return 0
-    elif len(shown) == 1:
+    elif len(shown) == 1:  # For a square matrix, a count fits both axes or neither.
         return shown[0]
-    elif not shown and width <= max(rows, _FEW_RELAYS) and not is_counted and sr.cells.ndim == 2:
-        if rows < width:  # There are usually more draws than relays.
+    elif sr.cells.ndim == 2 and (rows == width or is_usual):
+        if rows <= width:  # There are usually more draws than relays.
             options.warn(f"{problem}, and its rows are taken as draws", *_ROWS)
         return 0
     raise options.refusal(problem, *_ROWS)

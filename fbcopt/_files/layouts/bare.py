@@ -13,7 +13,7 @@ from fbcopt._files.cells import BLANKS, is_number, number
 from fbcopt._files.labels import label
 from fbcopt._files.layouts.rows import numbered_names
 from fbcopt._files.options import ReadOptions, listed, quoted
-from fbcopt._files.table import Column, Table
+from fbcopt._files.table import Column, Table, as_texts
 
 Parts = dict[str, NDArray[Any]]
 
@@ -31,7 +31,7 @@ def _lone_matrix(table: Table, options: ReadOptions) -> Column | None:
 
 def _refuse_index(cells: NDArray[Any], options: ReadOptions) -> None:
     """Refuse a first column that counts from 0, or from 1 for longer than typed gains would."""
-    texts = Column("", cells[:, 0]).texts(100)
+    texts = as_texts(cells[:, 0], 100)
     start = int(texts[:1] == ["1"])
     if texts == [str(start + index) for index in range(len(texts))] and len(texts) > 2 + 2 * start:
         options.refuse_non_gain("the first column counts the rows, as an index does")
@@ -89,7 +89,7 @@ def _as_links(cells: NDArray[Any]) -> str:
     """The options for a list of links. Its two ends hold much the same names, unlike its value."""
     if cells.ndim != 2 or cells.shape[1] < 4:
         return "--layout links for src, dst, value" if cells.shape[1:] == (3,) else ""
-    names = [set(Column("", column).texts(1000)) for column in cells.T[:20]]
+    names = [set(as_texts(column, 1000)) for column in cells.T[:20]]
     alike = [len(a & b) / len(a | b) for a, b in itertools.pairwise(names)]
     fits = [ends - values for ends, values in itertools.pairwise(alike)]
     at = 1 + fits.index(max(fits))
@@ -99,11 +99,11 @@ def _as_links(cells: NDArray[Any]) -> str:
 def _without_remarks(cells: NDArray[Any], line: str, options: ReadOptions) -> NDArray[Any]:
     """A node-by-node matrix with its names first, and with no other column of words."""
     blanks = BLANKS | {text.lower() for text in options.missing or ()}
-    top, sample = Column("", cells[0]).texts(), (Column("", c[1:]).texts(100) for c in cells.T)
+    top, sample = as_texts(cells[0]), (as_texts(c[1:], 100) for c in cells.T)
     filled = [[text for text in texts if text.lower() not in blanks] for texts in sample]
     wordy = [at for at, own in enumerate(filled) if 2 * sum(map(is_number, own)) < len(own)]
     first = max([0, *wordy], key=lambda at: len({*filled[at]} & {*top}))
-    nodes = {*Column("", cells[1:, first]).texts(), options.source, options.destination}
+    nodes = {*as_texts(cells[1:, first]), options.source, options.destination}
     if remarks := [at for at in wordy if at != first and top[at] not in nodes - {""}]:
         titles = [quoted(top[at]) if top[at] else at + 1 for at in remarks]
         options.notes.append(f"left out as remarks: {line} {listed(titles)}")
@@ -112,23 +112,19 @@ def _without_remarks(cells: NDArray[Any], line: str, options: ReadOptions) -> ND
 
 def _links(cells: NDArray[Any], table: Table, options: ReadOptions) -> Parts:
     """A node-by-node matrix, whose rows send and whose columns receive, as a list of links."""
-    edges = (Column("", edge).texts() for edge in (cells[0], cells[:, 0]))
+    edges = (as_texts(edge) for edge in (cells[0], cells[:, 0]))
     top, left = ([f"{number(t):.15g}" if is_number(t) else t for t in edge] for edge in edges)
     are_words = not any(is_number(text) or text.lower() in BLANKS for text in top[1:] + left[1:])
     has_ends = {options.source, options.destination} <= {*top} & {*left} and not options.as_is
     if has_ends and is_number(top[0]) and len(top) == len(left):
-        options.refuse_non_gain(
-            "the first row and column may number the nodes, but the corner is filled"
-        )
+        options.refuse_non_gain("row 1 and column 1 may number the nodes, but the corner is filled")
     down = int(are_words or has_ends or len(left) == len(top) + 1)
     right = int(are_words or has_ends or len(top) == len(left) + 1)
     if not (down or right or len(top) == len(left)):
         raise InputError(f"the matrix is {len(left)} x {len(top)}; it must be square or labelled")
     is_cut = is_number(top[-1]) != is_number(left[-1]) and abs(number(top[0])) > 0
     if is_cut and not (down or right):
-        options.refuse_non_gain(
-            "a triangle with no names needs a diagonal of 0, to keep its first node"
-        )
+        options.refuse_non_gain("an unnamed triangle needs a diagonal of 0, to keep its first node")
     lists = [column.texts() for column in table.having("name") if column.cells.size == len(top)]
     nodes = top if down else left if right else [*lists, list(numbered_names(len(top)))][0]
     senders, receivers = left[down:] if right else nodes, top[right:] if down else nodes

@@ -108,7 +108,7 @@ def _by_keys(found: Readings, draws: Column | None) -> tuple[Floats, Names, Colu
     if ids and not options.name_column and draw_names[1:] and len(ids.groups[1]) == size:
         if ids in axes.name_lists(table):
             options.warn(f"{ids} is not used, as no name recurs", "--name-column none if so")
-        ids, options.name_column = (None, "none")  # It names the rows, as a packet's number does.
+        ids, options.name_column = None, "none"  # It names the rows, as a packet's number does.
     if ids:
         relay, names = ids.groups
     else:
@@ -118,12 +118,13 @@ def _by_keys(found: Readings, draws: Column | None) -> tuple[Floats, Names, Colu
     cell, shape = draw * len(names) + relay, (len(draw_names), len(names))
     gains = np.stack([combine(cell, hop, shape, options) for hop in found.gains()])
     rows = np.bincount(cell, minlength=gains[0].size).reshape(shape)
-    least, most = 0 if options.drop_incomplete else 1, size if "combine" in options.given else 1
+    least = 0 if options.drop_incomplete else 1
+    most = size if "combine" in options.given else 1
     if (wrong := (rows < least) | (rows > most)).any():
         name = quoted(draw_names[wrong.any(axis=1).argmax()])
         problem = f"draw {name} does not have exactly one row for each of {listed(names)}"
-        fixes = "--combine mean" if rows[wrong][0] else "--drop-incomplete", "--name-column none"
-        raise options.refusal(problem, *fixes[: 2 if ids else 1])
+        fix = "--combine mean" if rows[wrong][0] else "--drop-incomplete"
+        raise options.refusal(problem, fix, "--name-column none" if ids else "")
     if draws and not ids:
         ambiguities.refuse_hidden_keys(found, draws, draw, relay)
     options.infer(layout="relays")
@@ -150,9 +151,9 @@ def _by_axes(found: Readings, numbers: Names) -> tuple[Floats, Names, Column | N
         numbers = _names(ids, shape[along], along, options)
     is_stated = options.layout or options.name_column or ids in axes.name_lists(table)
     if axis is None and not is_stated:
-        ambiguities.refuse_hidden_draws(table, found.columns, named, options)
+        ambiguities.refuse_hidden_draws(found, named)
     options.infer(layout="relays" if axis is None else "draws", draws_axis=axis)
-    return (gains.reshape(2, -1) if axis is None else np.moveaxis(gains, axis + 1, 1), numbers, ids)
+    return gains.reshape(2, -1) if axis is None else np.moveaxis(gains, axis + 1, 1), numbers, ids
 
 
 def read(table: Table, options: ReadOptions) -> Networks:
