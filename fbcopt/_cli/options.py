@@ -124,7 +124,9 @@ class FileOptions(Group):
         "HOW", "Take the mean or sum of a link's readings, in linear power."
     )
     missing: list[str] | None = _file("VALUE", "A value that marks a missing reading. Repeatable.")
-    drop_incomplete: bool | None = _file("--drop-incomplete", "Omit draws or relays with a gap.")
+    drop_incomplete: bool | None = _file(
+        "--drop-incomplete", "Omit draws or relays that lack a gain."
+    )
     as_is: bool | None = _file("--as-is", "Keep values that look like totals or error codes.")
     sheet: str | None = _file("NAME", "The worksheet of an xlsx file.")
     variable: str | None = _file("NAME", "The array that holds both hops.")

@@ -47,7 +47,9 @@ class FadingOptions(RadioOptions):
     mean_sr: str | None = _fading("LIST", "Mean source-relay power gains, not in dB.")
     mean_rd: str | None = _fading("LIST", "Mean relay-destination power gains.")
     mean_sd: float | None = _fading("X", "The mean gain of the direct link. The default is 1.")
-    positions: str | None = _fading("NODES", "Of source, relays, destination: '0,0; 0.3,0.5; 0,1'.")
+    positions: str | None = _fading(
+        "NODES", "Coordinates of the source, each relay and the destination: '0,0; 0.3,0.5; 0,1'."
+    )
     exponent: float | None = _fading("X", "The path-loss exponent. The default is 2.")
 
     def keywords(self, relays: list[int] | None) -> dict[str, Any]:
