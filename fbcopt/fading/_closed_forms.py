@@ -44,7 +44,7 @@ def ergodic_limit(
     topology : {"iid", "paper"} or Topology, default "iid"
         The mean gains ḡ.
     relays : int, optional
-        N. The default is 3 for "iid", and otherwise the topology's.
+        The number of relays N. The default is 3 for "iid", and otherwise the topology's.
     channel : {"complex", "real"}, default "complex"
         It sets h to 1 or to ½.
 
@@ -61,8 +61,10 @@ def ergodic_limit(
     Examples
     --------
     >>> from fbcopt.fading import ergodic_limit
-    >>> round(ergodic_limit(20), 4), round(ergodic_limit(20, "two-slot", topology="paper"), 4)
-    (3.7032, 3.6492)
+    >>> round(ergodic_limit(20), 4)
+    3.7032
+    >>> round(ergodic_limit(20, "two-slot", topology="paper"), 4)
+    3.6492
     """
     network = get_topology(topology, relays)
     _, slots = _messages_and_slots(scheme, network.relays)
@@ -115,7 +117,7 @@ def high_snr_throughput(
     topology : {"iid", "paper"} or Topology, default "iid"
         The mean gains ḡ.
     relays : int, optional
-        N. The default is 3 for "iid", and otherwise the topology's.
+        The number of relays N. The default is 3 for "iid", and otherwise the topology's.
     blocklength : int, default 300
         n, in channel uses.
     error : float, default 1e-3
@@ -211,7 +213,7 @@ def multiplexing_gain(
     scheme : str, default "cao-sir-fbc"
         A scheme of `ergodic_limit`, or "fixed-rate" or "fixed-rate-direct", whose gain is 0.
     relays : int, default 3
-        N.
+        The number of relays N.
     channel : {"complex", "real"}, default "complex"
         It sets h to 1 or to ½.
 
