@@ -10,6 +10,10 @@ An atom has no conic form, and it is convex only on a domain. So a solve has fou
    Most often, bound tightening (`propagation`) is enough to show it.
 4. `verdict` runs stages 2 and 3, and chooses the status. Start reading there.
 
+The other files serve the loop. `cuts` holds the tangents. `subproblem` builds one round's problem,
+in the units from `scaling` and `error_sizes`. `steps` solves it through `solver` and `interfaces`.
+`candidate` evaluates the answer, and `history` has the termination tests.
+
 These words have one meaning throughout:
 
 - A *column* is a scalar variable of the matrix form. The objective is always minimised.

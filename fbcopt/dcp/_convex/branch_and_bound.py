@@ -88,12 +88,16 @@ class BranchAndBound:
         ), worst.element if worst else first
 
     def _cutoff(self, gap: float = -_CLOSING_GAP) -> float:
-        """The incumbent's objective, moved by a relative gap."""
+        """The incumbent's objective plus a relative gap. By default, a node must beat this."""
         best = self._incumbent
         return math.inf if best is None else best.value + gap * best.scale
 
     def _process(self, node: _OpenNode, *, at_root: bool) -> list[_OpenNode]:
-        """Close a node, or return its parts."""
+        """Close a node, or return its parts.
+
+        Its box is tightened, and its relaxation gives a bound and perhaps a better incumbent. The
+        node is closed as soon as its box is empty, or its bound reaches the cutoff.
+        """
         if node.bound >= self._cutoff():
             return self._close(node.bound)
         box = self.tightened(node.box)

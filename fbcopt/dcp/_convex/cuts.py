@@ -72,8 +72,12 @@ def may_leave_domain(corners: Floats) -> Any:
 class Cuts:
     """The tangents of a block. They touch the curve in its domain, unless they are ``local``.
 
+    The *pool* holds the tangents of all rounds so far. `refine` adds to it, and `rows` gives it to
+    a subproblem. Positions are in the curve's coordinates, and distances in its `spacing`.
+
     Attributes:
         center: The variables at the point nearest to the last answer that can have a tangent.
+        height: The curve's value there.
         units: The unit of each of the block's columns there.
     """
 
@@ -146,6 +150,7 @@ class Cuts:
         self._move(here, self.center)
         self._hessian_factor = curve.hessian_factor(point[self.columns[:-1]])
         dropped = self._drop_invalid(here, claimed)
+        # The error of the nearest tangent grows with the square of its distance.
         nearest = self._least_by_element(self._distances(here))
         needed = self._importance(claimed) * np.minimum(nearest, 1) ** 2 > _CLOSE
         needed |= nearest == np.inf

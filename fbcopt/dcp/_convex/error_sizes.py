@@ -13,6 +13,7 @@ from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
 from fbcopt.dcp._convex.standard_form import StandardForm
+from fbcopt.dcp._curves.curve import TINY
 from fbcopt.dcp._curves.tails import LARGEST_SIZE
 
 SMALLEST = 1e-280  # tangents reach 1e-11 of a size, which must not underflow
@@ -62,7 +63,11 @@ class ErrorSizes:
         self._low, self.settled = 0.0, False
 
     def update(self, point: Floats, exact: Floats, missed: float) -> None:
-        """Follow a solver's point, given its exact values and the error in its objective."""
+        """Follow a solver's point, given its exact values and the error in its objective.
+
+        A tail needs the size of its upper bound in ``box``, or of its value if that is larger. Its
+        old size is kept if that is large enough, and not far too large.
+        """
         claimed = self._form.magnitude(point)
         magnitude = self._next_magnitude(
             claimed, claimed + (missed if math.isfinite(missed) else 0.0)
@@ -114,7 +119,7 @@ class ErrorSizes:
             self._low, self._high = (self._low, exact) if claimed == self._low else (0, self._high)
         if self._low > 0:
             return math.sqrt(self._low) * math.sqrt(min(self._high, 1e10 * self._first))
-        return max(self._high * min(self._high / self._first, 1), 1e-300)
+        return max(self._high * min(self._high / self._first, 1), TINY)
 
     def _implied_box(self, magnitude: float) -> Floats:
         """The box in which no term of the objective is far above this magnitude."""

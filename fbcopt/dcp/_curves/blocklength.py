@@ -16,6 +16,7 @@ from fbcopt.dcp._curves.curve import (
     CELLS,
     MARGIN_UNIT,
     NONNEGATIVE,
+    TINY,
     Curve,
     Range,
     corner,
@@ -240,5 +241,5 @@ class JointMargin(Curve):
         return np.array([2 / root, root])
 
     def units(self, variables: list[Floats], size: Floats) -> list[Any]:
-        steps = [MARGIN_UNIT / np.maximum(np.abs(s), 1e-300) for s in self.gradient(*variables)]
+        steps = [MARGIN_UNIT / np.maximum(np.abs(s), TINY) for s in self.gradient(*variables)]
         return [*np.minimum(steps, 0.25 * np.array(variables)), MARGIN_UNIT]

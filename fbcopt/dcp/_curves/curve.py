@@ -18,6 +18,7 @@ NONNEGATIVE: Range = (0.0, np.inf)
 MARGIN_UNIT = 0.25
 # Bounds are widened by this share, which is more than the rounding error of any formula here.
 ROUNDING = 1e-11
+TINY = 1e-300  # A smaller number counts as 0, since it is about to underflow.
 # Into how many cells a region is divided where only the monotonicity of its terms is known.
 CELLS = 16
 

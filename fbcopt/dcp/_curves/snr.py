@@ -14,6 +14,7 @@ from fbcopt.dcp._curves.rising import FIRST_MARGINS, Rising
 
 # Below this share of the rate's inflection, a link is taken to be off.
 _OFF = 1e-6
+_AT_OFFSET = 1e-12  # A rate may be below log2(n)/(2n) by this share, which is rounding.
 
 
 def rate_at(form: Convention, snr: Any, z: Any, n: Any) -> Floats:
@@ -35,7 +36,7 @@ class MarginOfSnr(Rising):
     def check(self) -> None:
         rate, n = self.constants
         least = self.convention.offset(n)
-        if (short := rate < least * (1 - 1e-12)).any():
+        if (short := rate < least * (1 - _AT_OFFSET)).any():
             rate, n, least = (values[short][0] for values in (rate, n, least))
             formula = "log2(n)/2 = " if least > 0 else ""
             other_way = ", or give log_term=False" if rate >= 0 else ""

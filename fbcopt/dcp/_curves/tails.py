@@ -15,6 +15,7 @@ from fbcopt.dcp._curves.curve import (
     MARGIN_UNIT,
     NONNEGATIVE,
     ROUNDING,
+    TINY,
     Curve,
     Range,
     corner,
@@ -32,8 +33,8 @@ _BELOW_CEILING = 1e-4
 
 
 def _margin_at(value: Floats, tail: tails.Tail) -> Floats:
-    """The inverse of a tail. Values that would underflow give the margin of 1e-300."""
-    return tails.inverse(np.minimum(np.maximum(value, 1e-300), 1 if tail == "q" else np.inf), tail)
+    """The inverse of a tail. Values that would underflow give the margin of `TINY`."""
+    return tails.inverse(np.minimum(np.maximum(value, TINY), 1 if tail == "q" else np.inf), tail)
 
 
 def _window(size: Floats, tail: tails.Tail) -> tuple[Floats, Floats]:
@@ -112,7 +113,7 @@ class Loss(Capped):
 
     def tighten(self, lower: Floats, upper: Floats) -> None:
         low = _margin_at(upper[1] * (1 + ROUNDING), self.tail)
-        high = np.where(lower[1] > 1e-300, _margin_at(lower[1] * (1 - ROUNDING), self.tail), np.inf)
+        high = np.where(lower[1] > TINY, _margin_at(lower[1] * (1 - ROUNDING), self.tail), np.inf)
         restrict(lower[0], upper[0], np.minimum(low, self.highest), high)
         least = np.where(upper[0] > self.highest, 0.0, self.value(upper[0]))
         restrict(lower[1], upper[1], least, self.value(lower[0]))

@@ -29,7 +29,7 @@ class Node(NamedTuple):
 
 @dataclasses.dataclass
 class Graph:
-    """Minimise the node ``objective``, with some nodes held within ``limits``.
+    """Minimise the node ``objective``, with some nodes kept within ``limits``.
 
     Attributes:
         nodes: The variables first. Equal operations share one node.
