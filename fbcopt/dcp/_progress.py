@@ -31,9 +31,10 @@ def reporting(describe: Callable[[], str], first: float, interval: float) -> Ite
                 print(f"fbcopt: {describe()} ({time.monotonic() - began:.0f} s)", file=sys.stderr)
 
     thread = threading.Thread(target=report, name=HARMLESS_THREAD, daemon=True)
-    thread.start()
     try:
+        thread.start()  # Ctrl-C may come while this waits for the thread.
         yield
     finally:
         ended.set()
-        thread.join()
+        if thread.is_alive():
+            thread.join()

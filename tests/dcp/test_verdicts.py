@@ -1,6 +1,7 @@
 """Each status and each bound of `dcp.solve` is true of the whole model, outside the domains too."""
 
 import math
+import threading
 import types
 
 import cvxpy as cp
@@ -192,6 +193,21 @@ def test_a_long_solve_reports_its_progress(monkeypatch, capsys):
     dcp.solve(cp.Problem(cp.Minimize(cp.sum(z)), [cp.sum(dcp.q(z)) <= 1e-9]))
     assert "fbcopt: dcp.solve: round" in capsys.readouterr().err
     assert math.isfinite(z.value.sum())
+
+
+def test_an_interrupt_as_the_progress_starts_leaves_no_thread(monkeypatch):
+    start, started = threading.Thread.start, []
+
+    def interrupted(thread):
+        start(thread)
+        started.append(thread)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    z = cp.Variable()
+    with pytest.raises(KeyboardInterrupt):
+        dcp.solve(cp.Problem(cp.Minimize(z), [dcp.q(z) <= 1e-9]))
+    assert [thread.is_alive() for thread in started] == [False]
 
 
 def test_an_error_far_above_the_ceiling_does_not_pass_for_0():
