@@ -10,6 +10,9 @@ from fbcopt._model.program import Answer
 from fbcopt.backends._general import GeneralBackend
 from fbcopt.backends._rounds import RoundProblem
 
+# With more variables than this, a dense factorisation of the bounds takes most of the time.
+_MAX_DENSE_VARIABLES = 100
+
 
 class TrustConstr(GeneralBackend):
     """SciPy's trust-region interior-point method, with exact Hessians, for up to 200 relays.
@@ -77,12 +80,15 @@ class TrustConstr(GeneralBackend):
                 hess=lambda u, dual: dual[0] * subproblem.hessian(u),
             )
         box = optimize.LinearConstraint(np.eye(weights.size), subproblem.lower, subproblem.upper)
+        options = dict(self.options)
+        if subproblem.scaled and weights.size > _MAX_DENSE_VARIABLES:
+            options.setdefault("sparse_jacobian", True)
         began = time.perf_counter()
         result = optimize.minimize(
             x0=subproblem.start,
             method="trust-constr",
             constraints=[constraint, box],
-            options=dict(self.options),
+            options=options,
             **objective,
         )
         return Answer(

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -39,21 +40,33 @@ def call(folder, **environment):
     return done.stdout.strip(), done.stderr.count("compiling")
 
 
+def write_sources(folder):
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "callee.py").write_text(CALLEE.format(1))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def compiled_once(tmp_path_factory):
+    folder = write_sources(tmp_path_factory.mktemp("kernel"))
+    assert call(folder) == ("1", 1)
+    return folder
+
+
 @pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER)
-    (tmp_path / "callee.py").write_text(CALLEE.format(1))
-    return tmp_path
+def folder(compiled_once, tmp_path):
+    """The sources, with the cache of their first compile."""
+    return shutil.copytree(compiled_once, tmp_path / "kernel")
 
 
 def test_a_compile_is_announced_cached_and_redone_when_a_callee_changes(folder):
-    assert call(folder) == ("1", 1)
     assert call(folder) == ("1", 0)
     (folder / "callee.py").write_text(CALLEE.format(2))
     assert call(folder) == ("2", 1)
 
 
-def test_kernels_run_where_no_cache_can_be_written(folder):
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    folder = write_sources(tmp_path)
     # A file in the way stops even root from making the folders.
     blocked = folder / "__pycache__"
     blocked.touch()
@@ -66,7 +79,6 @@ def test_a_damaged_cache_is_rebuilt(folder):
     def flip(data):
         return data[: len(data) // 4] + bytes(64) + data[len(data) // 4 + 64 :][::-1]
 
-    call(folder)
     for pattern, damage in (("*.nbi", lambda data: b""), ("*.nbc", flip)):
         for path in folder.rglob(pattern):
             path.write_bytes(damage(path.read_bytes()))
@@ -75,7 +87,6 @@ def test_a_damaged_cache_is_rebuilt(folder):
 
 
 def test_a_cache_whose_files_cannot_be_written_costs_only_time(folder):
-    call(folder)
     for path in list(folder.rglob("*.nb[ic]")):
         path.unlink()
         path.mkdir()
