@@ -6,7 +6,7 @@ convert the result, so that a declared solution can be compared with a native on
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -22,25 +22,21 @@ from fbcopt.dcp._reading import SolvedModel, read_solved
 ModelSolver = Callable[[Any], Result]
 
 _SHORTEST, _LONGEST = 10, 10**9  # the blocklengths that a Problem accepts
+# The budget of these is exactly the error target, which `Solution.design_error` has to know.
+WITH_EXACT_TARGET = ("Original", "Power", "MaxMin", "LeastEnergy", "LeastBlocklength")
 
 
-class BuiltinModel(NamedTuple):
-    """How to solve one draw, and whether the model's budget is exactly the error target."""
-
-    solve: Callable[[Any, Links, ModelSolver], SolvedModel]
-    uses_exact_target: bool
-
-
-def find(formulation: Formulation) -> BuiltinModel | None:
-    """The entry of a built-in formulation, or of a subclass that keeps its model."""
+def name_of(formulation: Formulation) -> str:
+    """The built-in class whose model a formulation has, or "" if its model is a user's."""
     if not (designs(formulation) and is_shipped(formulation.declare)):
-        return None
-    classes = (kind.__name__ for kind in type(formulation).__mro__ if is_shipped(kind))
-    return next((_MODELS[name] for name in classes if name in _MODELS), None)
+        return ""
+    return next(kind.__name__ for kind in type(formulation).__mro__ if is_shipped(kind))
 
 
-def _unchanged(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
-    """The model's objective is already the formulation's."""
+def solve_builtin(formulation: Formulation, links: Links, solve: ModelSolver) -> SolvedModel:
+    """Solve one draw. Most models already have the objective of their formulation."""
+    if convert := _WITH_CONVERSION.get(name_of(formulation)):
+        return convert(formulation, links, solve)
     model = formulation.declare(links)
     return read_solved(model, links, solve(model))
 
@@ -142,14 +138,9 @@ def _least_blocklength(formulation: Any, links: Links, solve: ModelSolver) -> So
     )
 
 
-_MODELS = {
-    "Original": BuiltinModel(_unchanged, uses_exact_target=True),
-    "Linearized": BuiltinModel(_unchanged, uses_exact_target=False),
-    "Swapped": BuiltinModel(_swapped, uses_exact_target=False),
-    "Approximate": BuiltinModel(_approximate, uses_exact_target=False),
-    "Power": BuiltinModel(_unchanged, uses_exact_target=True),
-    "MaxMin": BuiltinModel(_unchanged, uses_exact_target=True),
-    "LeastEnergy": BuiltinModel(_unchanged, uses_exact_target=True),
-    "LeastError": BuiltinModel(_least_error, uses_exact_target=False),
-    "LeastBlocklength": BuiltinModel(_least_blocklength, uses_exact_target=True),
+_WITH_CONVERSION = {
+    "Swapped": _swapped,
+    "Approximate": _approximate,
+    "LeastError": _least_error,
+    "LeastBlocklength": _least_blocklength,
 }

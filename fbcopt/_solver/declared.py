@@ -21,8 +21,8 @@ def solve_declared(
     formulation: Formulation, network: Network, backend: ThroughCvxpy
 ) -> DeclaredDesign:
     """Declare and solve each draw in turn."""
-    builtin = builtin_models.find(formulation)
-    solve_draw = _solve_users_model if builtin is None else builtin.solve
+    builtin = builtin_models.name_of(formulation)
+    solve_draw = builtin_models.solve_builtin if builtin else _solve_users_model
     draws = [
         solve_draw(formulation, Links(network[i : i + 1]), backend._solve_model)
         for i in range(network.draws)
@@ -37,7 +37,7 @@ def solve_declared(
     lengths = np.array([draw.blocklength or network.blocklength for draw in draws])
     if (lengths != network.blocklength).any():
         network = dataclasses.replace(network, blocklength=lengths)
-    if builtin is not None and builtin.uses_exact_target:
+    if builtin in builtin_models.WITH_EXACT_TARGET:
         program = network.program("log", -math.log1p(-network.error), powers)
     else:
         program = network.program("q", network.error, powers)

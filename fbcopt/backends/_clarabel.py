@@ -1,7 +1,6 @@
 """Clarabel, an interior-point solver."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from fbcopt.backends._cvxpy import ThroughCvxpy
 
@@ -37,7 +36,7 @@ class Clarabel(ThroughCvxpy):
 
     _own_solver = "CLARABEL"
     _package = "clarabel"
-    _defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar = {
         "tol_gap_abs": 1e-9,
         "tol_gap_rel": 1e-9,
         "tol_feas": 1e-9,

@@ -1,7 +1,6 @@
 """ECOS, an interior-point solver. It is licensed under the GPL."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from fbcopt.backends._cvxpy import ThroughCvxpy
 
@@ -37,7 +36,7 @@ class Ecos(ThroughCvxpy):
 
     _own_solver = "ECOS"
     _package = "ecos"
-    _defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar = {
         "abstol": 1e-9,
         "reltol": 1e-9,
         "feastol": 1e-9,

@@ -1,7 +1,6 @@
 """HiGHS, a solver of linear and integer programmes."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from fbcopt.backends._cvxpy import ThroughCvxpy
 
@@ -37,7 +36,7 @@ class Highs(ThroughCvxpy):
 
     _own_solver = "HIGHS"
     _package = "highspy"
-    _defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar = {
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-9,
         "small_matrix_value": 1e-12,

@@ -1,8 +1,7 @@
 """IPOPT, an interior-point solver for nonlinear programmes, through CasADi."""
 
 import importlib.util
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from fbcopt._model.program import Answer
 from fbcopt.backends._general import GeneralBackend
@@ -37,7 +36,7 @@ class Ipopt(GeneralBackend):
     ('ipopt', 1e-09)
     """
 
-    _defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar = {
         "tol": 1e-10,
         # A round starts near its answer, which the stock barrier would first push away from.
         "mu_init": 1e-6,

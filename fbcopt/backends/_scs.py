@@ -1,7 +1,6 @@
 """SCS, a first-order operator-splitting solver."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from fbcopt.backends._cvxpy import ThroughCvxpy
 
@@ -38,7 +37,7 @@ class Scs(ThroughCvxpy):
     _package = "scs"
     # A first-order method converges far sooner when primal and dual are scaled alike.
     _coefficient_share = 0.5
-    _defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar = {
         "eps_abs": 1e-9,
         "eps_rel": 1e-9,
         "max_iters": 10_000,

@@ -1,8 +1,7 @@
 """SciPy's sequential least-squares programming."""
 
 import time
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class Slsqp(GeneralBackend):
     """
 
     # ftol is also SLSQP's bound on the violation of the constraint.
-    _defaults: ClassVar[Mapping[str, Any]] = {"ftol": 1e-10, "maxiter": 1000}
+    _defaults: ClassVar = {"ftol": 1e-10, "maxiter": 1000}
     _libraries = ("scipy.optimize",)
 
     def _call_solver(self, subproblem: RoundProblem) -> Answer:

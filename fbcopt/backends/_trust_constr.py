@@ -1,7 +1,6 @@
 """SciPy's trust-region interior-point method."""
 
 import time
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -41,7 +40,7 @@ class TrustConstr(GeneralBackend):
     'optimal'
     """
 
-    _defaults: ClassVar[Mapping[str, Any]] = {
+    _defaults: ClassVar = {
         "gtol": 1e-13,
         "xtol": 1e-10,
         "barrier_tol": 1e-9,
