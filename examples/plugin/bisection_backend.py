@@ -12,7 +12,7 @@ class Bisection(Backend):
             low, high = program.backed_off(3000.0), program.backed_off(0.0)
             for _ in range(64):
                 middle = (low + high) / 2
-                log_tail, hazard, _bend = program.link_terms(middle)
+                log_tail, hazard, _curvature = program.link_terms(middle)
                 log_slopes = log_tail + np.log(hazard / program.scale)
                 log_slope = np.logaddexp.reduceat(log_slopes, program.bounds[:-1])
                 steep = log_slope - np.log(program.weights) > 60 - depth**2

@@ -7,17 +7,10 @@ from typing import Any
 import numpy as np
 
 import fbcopt
+from fbcopt import extend
 from fbcopt._base import checks
 from fbcopt._base.names import CVXPY_PREFIX, SCALINGS
 from fbcopt._base.origin import is_shipped
-from fbcopt.extend import (
-    Backend,
-    Formulation,
-    _backend_for,
-    _has_option,
-    get_backend,
-    get_formulation,
-)
 
 # A plug-in that calls sys.exit must not end the run either.
 CRASHES = (Exception, SystemExit)
@@ -43,20 +36,23 @@ def formulations(given: object, options: Mapping[str, Any]) -> list[Configuratio
     """By default the paper's forms and the plug-ins. Each gets those options that it has."""
     names, unused = fbcopt.available_formulations(), set(options)
 
-    def load(item: Any) -> Formulation:
-        found = get_formulation(item)
-        own = {name: options[name] for name in options if _has_option(found, name)}
+    def load(item: Any) -> extend.Formulation:
+        found = extend.get_formulation(item)
+        own = {name: options[name] for name in options if extend._has_option(found, name)}
         unused.difference_update(own)
-        return get_formulation(found, **own)
+        return extend.get_formulation(found, **own)
 
     given = [name for name in names if name not in _ONLY_BY_NAME] if given is None else given
-    configurations = _configure("formulation", Formulation, given, names, load)
+    configurations = _configure("formulation", extend.Formulation, given, names, load)
     if unknown := unused - {"declared"}:
         raise fbcopt.InputError(f"none of the formulations has the option {min(unknown)!r}")
-    if not unused:
-        return configurations
-    forms = _forms(options["declared"])
-    return [_as_declared(one) if declared else one for one in configurations for declared in forms]
+    # Unless a formulation has taken it as its own option, ``declared`` chooses the forms.
+    forms = _forms(options["declared"]) if unused else [False]
+    return [
+        dataclasses.replace(one, label=f"{one.label} (declared)", declared=True) if form else one
+        for one in configurations
+        for form in forms
+    ]
 
 
 def _forms(declared: Any) -> list[bool]:
@@ -69,14 +65,11 @@ def _forms(declared: Any) -> list[bool]:
     return list(dict.fromkeys(forms))
 
 
-def _as_declared(formulation: Configuration) -> Configuration:
-    return dataclasses.replace(formulation, label=f"{formulation.label} (declared)", declared=True)
-
-
 def backends(given: object, scaling: str | Iterable[str] | None) -> list[Configuration]:
     """By default all that are registered. Each appears once for each scaling, or with its own."""
     names = fbcopt.available_backends()
-    found = _configure("backend", Backend, names if given is None else given, names, get_backend)
+    given = names if given is None else given
+    found = _configure("backend", extend.Backend, given, names, extend.get_backend)
     if scaling is None:
         return found
     listed = scaling.split(",") if isinstance(scaling, str) else scaling
@@ -99,7 +92,7 @@ def obstacle(formulation: Configuration, backend: Configuration) -> str:
     if found := formulation.obstacle or backend.obstacle:
         return found
     try:
-        _backend_for(backend.plugin, formulation.plugin, formulation.declared)
+        extend._backend_for(backend.plugin, formulation.plugin, formulation.declared)
     except CRASHES as error:
         return explain(error)
     return ""

@@ -1,4 +1,8 @@
-"""Timed solves, one row each."""
+"""Timed solves, one row each.
+
+The first solve of each formulation and size is preceded by an untimed warm-up. The solves run in a
+child process, or in this one. If the child hangs or dies, that solve fails and a new child goes on.
+"""
 
 import collections
 import functools
@@ -16,7 +20,7 @@ from fbcopt._base import isolation
 from fbcopt._compare.configurations import Configuration, explain
 
 Rows = Generator[dict[str, Any], None, None]
-_Kind = tuple[str, int]  # a formulation and a size, which share one warm-up
+_WarmUpGroup = tuple[str, int]  # a formulation and a size, which share one warm-up
 
 
 class _Default(float):
@@ -60,7 +64,7 @@ class _Step(NamedTuple):
     warm_up: bool = False
 
     @property
-    def kind(self) -> _Kind:
+    def group(self) -> _WarmUpGroup:
         return self.formulation.label, self.problem.relays
 
 
@@ -78,13 +82,13 @@ def run_backend(
         usual = has_limit or not (formulation.own or backend.own)
         return usual if isolate is None else bool(isolate)
 
-    for apart, group in itertools.groupby(formulations, is_apart):
-        jobs = [_Step(one, *numbered) for one in group for numbered in enumerate(problems)]
+    for apart, alike in itertools.groupby(formulations, is_apart):
+        jobs = [_Step(one, *numbered) for one in alike for numbered in enumerate(problems)]
         yield from _rows(jobs, backend, timeout if apart or has_limit else math.inf, apart)
 
 
 def _rows(jobs: list[_Step], backend: Configuration, timeout: float, isolate: bool) -> Rows:
-    for job, result in zip(jobs, _Attempts(jobs, backend, timeout, isolate), strict=True):
+    for job, result in zip(jobs, _TimedSolves(jobs, backend, timeout, isolate), strict=True):
         yield {
             "formulation": job.formulation.label,
             "backend": backend.label,
@@ -98,15 +102,15 @@ def _rows(jobs: list[_Step], backend: Configuration, timeout: float, isolate: bo
         }
 
 
-class _Attempts:
-    """One backend's solves. A lost process fails the one that it was at, and a new one goes on."""
+class _TimedSolves:
+    """Yields the results of one backend's jobs in turn, over as many processes as that takes."""
 
     def __init__(
         self, jobs: list[_Step], backend: Configuration, timeout: float, isolate: bool
     ) -> None:
         self._jobs, self._backend, self._timeout = collections.deque(jobs), backend, timeout
         self._place = isolation.apart if isolate else isolation.here
-        self._quickest: dict[_Kind, tuple[float, _Step]] = {}
+        self._quickest_job: dict[_WarmUpGroup, tuple[float, _Step]] = {}
         self._may_start_slowly = True
 
     def __iter__(self) -> Rows:
@@ -117,12 +121,12 @@ class _Attempts:
                 yield from self._follow(steps, fetch)
 
     def _plan(self) -> list[_Step]:
-        """The jobs, and before the first of each kind a warm-up: a known quick one, or itself."""
+        """The jobs, and before the first of each group a warm-up: a known quick one, or itself."""
         steps, warmed = [], set()
         for job in self._jobs:
-            if job.kind not in warmed:
-                warmed.add(job.kind)
-                steps.append(self._quickest.get(job.kind, (0, job))[1]._replace(warm_up=True))
+            if job.group not in warmed:
+                warmed.add(job.group)
+                steps.append(self._quickest_job.get(job.group, (0, job))[1]._replace(warm_up=True))
             steps.append(job)
         return steps
 
@@ -133,13 +137,17 @@ class _Attempts:
             fetch(math.inf)
             for step in steps:
                 began = time.perf_counter()
-                patient = step.warm_up and (self._may_start_slowly or step.kind in self._quickest)
-                result = fetch(self._timeout + (_GRACE_SECONDS if patient else _SLACK_SECONDS))
+                result = fetch(self._timeout + self._extra_seconds(step))
                 if not step.warm_up:
                     yield self._finish(result, result["setup_seconds"] + result["solve_seconds"])
         except isolation.Lost as loss:
             spent = time.perf_counter() - began
             yield self._finish(_failure(str(loss), spent), math.inf if loss.late else None)
+
+    def _extra_seconds(self, step: _Step) -> float:
+        """A warm-up gets a grace period, unless this backend has timed out on such a one before."""
+        may_be_slow = self._may_start_slowly or step.group in self._quickest_job
+        return _GRACE_SECONDS if step.warm_up and may_be_slow else _SLACK_SECONDS
 
     def _finish(self, result: dict[str, Any], seconds: float | None) -> dict[str, Any]:
         """Take the first job off the list. ``seconds`` is None if its process died."""
@@ -147,10 +155,10 @@ class _Attempts:
         if seconds is None:
             return result
         if seconds > self._timeout:
-            self._may_start_slowly &= job.kind in self._quickest
+            self._may_start_slowly &= job.group in self._quickest_job
             return _failure(f"timed out: the time limit is {self._timeout:g} s", self._timeout)
-        if seconds < self._quickest.get(job.kind, (math.inf, job))[0]:
-            self._quickest[job.kind] = seconds, job
+        if seconds < self._quickest_job.get(job.group, (math.inf, job))[0]:
+            self._quickest_job[job.group] = seconds, job
         return result
 
 

@@ -3,13 +3,14 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fbcopt import Problem
 from fbcopt._base import checks
 from fbcopt._compare import configurations
+from fbcopt._compare.configurations import Configuration
 from fbcopt._compare.runs import COLUMNS, TIMEOUT, run_backend
 from fbcopt.extend import Backend, Formulation
 from fbcopt.fading import _family as family
@@ -18,6 +19,15 @@ ERRORS = (0.1, 1e-2, 1e-3, 1e-3, 1e-5, 1e-7, 1e-9, 1e-12, 1e-15)
 
 _Formulation = str | Formulation
 _Backend = str | Backend
+
+
+class _Pair(NamedTuple):
+    """One row of the summary: why the two cannot run together, or else their solves so far."""
+
+    formulation: Configuration
+    backend: Configuration
+    obstacle: str
+    runs: list[dict[str, Any]]
 
 
 def compare(
@@ -130,40 +140,35 @@ def compare(
     methods = configurations.formulations(formulations, options)
     solvers = configurations.backends(backends, scaling)
     draws = family.gather(problems, seed=seed, relays=relays, errors=ERRORS)
-    obstacles: dict[tuple[str, str, str], str] = {}
-    for method in methods:
-        own = {
-            (method.label, b.label, b.scaling): configurations.obstacle(method, b) for b in solvers
-        }
-        if method.declared and backends is None and not all(own.values()):
-            # By default, a declared model goes only to the backends that can take it.
-            own = {key: obstacle for key, obstacle in own.items() if not obstacle}
-        obstacles |= own
-    total = len(draws) * sum(not obstacle for obstacle in obstacles.values())
-    runs: dict[tuple[str, str, str], list[dict[str, Any]]] = {key: [] for key in obstacles}
+    pairs = [pair for method in methods for pair in _pairs(method, solvers, backends is None)]
+    total = len(draws) * sum(not pair.obstacle for pair in pairs)
 
     def tables() -> tuple[Any, Any]:
-        table = pd.DataFrame([_summary(*key, runs[key], why) for key, why in obstacles.items()])
-        return table, pd.DataFrame([run for own in runs.values() for run in own], columns=COLUMNS)
+        runs = [run for pair in pairs for run in pair.runs]
+        return pd.DataFrame(map(_summary, pairs)), pd.DataFrame(runs, columns=COLUMNS)
 
     done = 0
     for backend in solvers:
-        able = [
-            f for f in methods if obstacles.get((f.label, backend.label, backend.scaling)) == ""
-        ]
+        own = {p.formulation.label: p for p in pairs if p.backend is backend and not p.obstacle}
+        able = [pair.formulation for pair in own.values()]
         with contextlib.closing(run_backend(backend, able, draws, limit, isolate)) as rows:
             for run in rows:
-                runs[run["formulation"], run["backend"], run["scaling"]].append(run)
+                own[run["formulation"]].runs.append(run)
                 if _watch is not None:
                     _watch(tables)
                 progress(done := done + 1, total)
     return tables() if return_runs else tables()[0]
 
 
-def _summary(
-    formulation: str, backend: str, scaling: str, runs: Sequence[Mapping[str, Any]], obstacle: str
-) -> dict[str, Any]:
-    problems, runs = len(runs), [run for run in runs if run["status"] != "infeasible"]
+def _pairs(method: Configuration, solvers: list[Configuration], by_default: bool) -> list[_Pair]:
+    """By default, a declared model goes only to the backends that can take it, if any can."""
+    pairs = [_Pair(method, one, configurations.obstacle(method, one), []) for one in solvers]
+    able = [pair for pair in pairs if not pair.obstacle]
+    return able if method.declared and by_default and able else pairs
+
+
+def _summary(pair: _Pair) -> dict[str, Any]:
+    problems, runs = len(pair.runs), [run for run in pair.runs if run["status"] != "infeasible"]
 
     def over(reduce: Callable[[list[float]], Any], values: Iterable[float]) -> float:
         return float(reduce(listed)) if (listed := list(values)) else math.nan
@@ -175,8 +180,8 @@ def _summary(
     warned = next(filter(None, (run.get("warning") for run in runs)), "")
     counted = [run for run in runs if run["rounds"] or run["certified"]]  # not cut short
     return {
-        "formulation": formulation,
-        "backend": backend,
+        "formulation": pair.formulation.label,
+        "backend": pair.backend.label,
         "problems": problems,
         "claimed": sum(run["claimed"] for run in runs),
         "certified": len(runs) - len(failures),
@@ -188,8 +193,8 @@ def _summary(
         "median_setup_seconds": median_time("setup_seconds"),
         "median_solve_seconds": median_time("solve_seconds"),
         "infeasible": problems - len(runs),
-        "note": _failure_note(failures[0]) if failures else obstacle or warned,
-        "scaling": scaling,
+        "note": _failure_note(failures[0]) if failures else pair.obstacle or warned,
+        "scaling": pair.backend.scaling,
         "median_rounds": over(np.median, (run["rounds"] for run in counted)),
         "inner_failures": sum(run["inner_failures"] for run in runs),
     }

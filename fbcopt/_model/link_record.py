@@ -24,7 +24,7 @@ from fbcopt._model.program import Program, lanes, row_sums
 
 _ROUNDING = 1e-12  # Links that agree to this relative difference are the same.
 _ADVICE = "return network.with_snr(...) from the formulation's state_links"
-UNKNOWN_LINKS = (
+_UNKNOWN_LINKS = (
     "the model's margins are not those of links.margins at its rates and powers, so this is not "
     f"known of its links. To change the SNRs or the blocklength, {_ADVICE}"
 )
@@ -170,13 +170,22 @@ class LinkRecord:
         """Record a draw whose model has links of its own. The loss is NaN if it is unknown too."""
         self.loss[row], self.x[row], self.checksum[row] = loss, np.nan, np.nan
 
+    def error(self, point: Floats) -> Floats:
+        """Each draw's end-to-end error, which must be known wherever there is a point."""
+        if (np.isnan(self.loss) & ~np.isnan(point[:, 0])).any():
+            raise InputError(_UNKNOWN_LINKS)
+        return -np.expm1(-self.loss)
+
+    def knows_x(self, point: Floats) -> bool:
+        return not (np.isnan(self.x[:, 0]) & ~np.isnan(point[:, 0])).any()
+
     def restore(
         self, rows: slice | Ints, given: SolvedLinks, state_links: Callable[[Network], Network]
     ) -> SolvedLinks:
         """One chunk's solved links. ``given`` holds the problem's links for those rows."""
         checksum, blocklength = self.checksum[rows], self.blocklength[rows]
         if np.isnan(checksum).any():
-            raise InputError(UNKNOWN_LINKS)
+            raise InputError(_UNKNOWN_LINKS)
         first, second = self.hops[rows, :, : given.network.relays].transpose(1, 0, 2)
         kept = dataclasses.replace(
             given.network, source_relay=first, relay_destination=second, blocklength=blocklength

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fbcopt._base import checks
-from fbcopt._base.arrays import Bools, Floats, Ints, frozen
+from fbcopt._base.arrays import Bools, Floats, Ints, filled, frozen
 from fbcopt._base.errors import InputError
 from fbcopt._model import tails
 from fbcopt._model.tails import Tail
@@ -221,15 +221,9 @@ class Program:
         """
         from fbcopt._kernels.bracket import dual_terms
 
-        center, scale, weights, log_multiplier = (
-            np.array(array, dtype=np.float64, order="C")
-            for array in (
-                self.center,
-                self.scale,
-                self.weights,
-                np.broadcast_to(multiplier if log else np.log(multiplier), len(self.weights)),
-            )
-        )
+        log_multiplier = filled(len(self.weights), multiplier if log else np.log(multiplier))
+        # The kernel takes writable arrays with the draws first.
+        center, scale, weights = (one.copy() for one in (self.center, self.scale, self.weights))
         return dual_terms(center, scale, self.bounds, weights, log_multiplier, self.tail == "log")
 
 

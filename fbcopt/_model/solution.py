@@ -1,6 +1,7 @@
 """The result of `fbcopt.solve`."""
 
 import dataclasses
+import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, cast
@@ -9,7 +10,6 @@ import numpy as np
 
 from fbcopt._base import checks
 from fbcopt._base.arrays import Bools, Floats, Ints, frozen
-from fbcopt._base.errors import InputError
 from fbcopt._base.known import error_of
 from fbcopt._base.origin import is_shipped
 from fbcopt._base.unproved import unproved
@@ -18,18 +18,12 @@ from fbcopt._model import tails
 from fbcopt._model.certificate import Certificate
 from fbcopt._model.chunks import Chunk, chunks
 from fbcopt._model.details import Details
-from fbcopt._model.link_record import (
-    UNKNOWN_LINKS,
-    LinkRecord,
-    SolvedLinks,
-    problem_links,
-    reported_rates,
-)
+from fbcopt._model.link_record import LinkRecord, SolvedLinks, problem_links, reported_rates
 from fbcopt._model.network import Network
-from fbcopt._model.notebook import SHOWN_ROWS, as_html
 from fbcopt._model.problem import Problem
 from fbcopt._model.program import Program, row_sums
 
+_HTML_ROWS = 30
 _STATUSES = np.array(["optimal", "inaccurate", "local", "failed", "infeasible"], dtype=object)
 
 
@@ -214,9 +208,7 @@ class Solution:
     def error(self) -> Any:
         """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
         if self._link_record is not None:
-            if not self._is_known(self._link_record.loss):
-                raise InputError(UNKNOWN_LINKS)
-            return self._each(-np.expm1(-self._link_record.loss))
+            return self._each(self._link_record.error(self._point))
         loss = np.empty(self.problem.draws)
         for chunk, links, point in self._chunks():
             loss[chunk.rows] = links.loss(point)
@@ -246,7 +238,7 @@ class Solution:
     @cached_property
     def x(self) -> Floats:
         """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
-        if self._link_record is not None and self._is_known(self._link_record.x[:, 0]):
+        if self._link_record is not None and self._link_record.knows_x(self._point):
             return self._by_relay(self._link_record.x)
         x = np.zeros(self._point.shape)
         for chunk, links, point in self._chunks():
@@ -330,9 +322,15 @@ class Solution:
 
     def _repr_html_(self) -> str:
         problem = self.problem
-        first = self[: max(SHOWN_ROWS // problem.relays, 1)] if problem.batched else self
-        rows = for_a_reader(first.to_frame(), problem.batched)
-        return as_html(repr(self), rows, problem.draws * problem.relays)
+        first = self[: max(_HTML_ROWS // problem.relays, 1)] if problem.batched else self
+        rows = for_a_reader(first.to_frame(), problem.batched).head(_HTML_ROWS)
+        # Jupyter would take a name's dollar signs for mathematics, but for these two classes.
+        table = rows.to_html(
+            index=False, float_format="{:.7g}".format, classes="tex2jax_ignore mathjax_ignore"
+        )
+        if left_out := problem.draws * problem.relays - len(rows):
+            table += f"<p>... and {left_out:,} more rows in <code>to_frame()</code></p>"
+        return f"<p><code>{html.escape(repr(self))}</code></p>{table}"
 
     def __getitem__(self, draws: int | slice | Sequence[int] | np.ndarray[Any, Any]) -> "Solution":
         """One draw of a batch, or a smaller batch. The times remain those of the whole call."""
@@ -401,10 +399,6 @@ class Solution:
         return reported_rates(
             self._point, self._order, self.problem.convention.offset(self._blocklength)
         )
-
-    def _is_known(self, recorded: Floats) -> bool:
-        """Whether the link record has a number for every draw that has rates."""
-        return not (np.isnan(recorded) & ~np.isnan(self._point[:, 0])).any()
 
     def _links(self, chunk: Chunk) -> SolvedLinks:
         given = problem_links(chunk, self._powers)

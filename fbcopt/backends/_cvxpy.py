@@ -21,6 +21,7 @@ from fbcopt.backends._rounds import RoundProblem
 from fbcopt.backends._start import feasible_start
 from fbcopt.backends._trust_region import TrustRegionSubproblem
 
+_SEARCH_OPTIONS = ("time_limit", "starts", "seed")
 # Cached models, and the warning filters, are shared by all threads.
 _LOCK = threading.Lock()
 
@@ -94,10 +95,8 @@ class ThroughCvxpy(GeneralBackend):
     def _solver_keyword(self) -> dict[str, Any]:
         """The keyword of `cvxpy.Problem.solve` that chooses the solver."""
         given = {key: self.options.get(key) for key in ("solver", "solver_path")}
-        return {key: v for key, v in given.items() if v} or {"solver": self._default_solver()}
-
-    def _default_solver(self) -> Any:
-        return self._own_solver
+        default = self._own_solver or getattr(self, "solver", None)
+        return {key: value for key, value in given.items() if value} or {"solver": default}
 
     @functools.cached_property
     def _solvers(self) -> list[str]:
@@ -122,16 +121,18 @@ class ThroughCvxpy(GeneralBackend):
         """A declared model's `fbcopt.dcp.Result`."""
         from fbcopt.dcp import solve
 
-        options = vars(self)["_given"] | self._solver_keyword  # `dcp` has defaults of its own
         with _LOCK:
-            return solve(model, max_rounds=self.max_rounds, **options)
+            return solve(model, max_rounds=self.max_rounds, **self._model_options(model))
+
+    def _model_options(self, model: Any) -> dict[str, Any]:
+        """The user's options alone, since `dcp.solve` has defaults of its own."""
+        return {**vars(self)["_given"], **self._solver_keyword}
 
     def _model_data(self, subproblem: RoundProblem) -> tuple[ModuleType, dict[str, Any]]:
         """The kind of model that the solver can take, and its numbers."""
         if all(map(_has_exponentials, self._solvers)):
-            return _cones, _cones.data(
-                subproblem, self._solver_class._coefficient_share if subproblem.scaled else 0.0
-            )
+            share = self._solver_class._coefficient_share if subproblem.scaled else 0.0
+            return _cones, _cones.data(subproblem, share)
         return _chords, _chords.data(subproblem)
 
     def _call_solver(self, subproblem: RoundProblem) -> Answer:
@@ -141,11 +142,12 @@ class ThroughCvxpy(GeneralBackend):
         keywords = {"warm_start": False, **self.options, **self._solver_keyword}
         if _only_nonlinear(self._solvers[0]):
             keywords["nlp"] = True
+        form, data = self._model_data(subproblem)
         nothing = np.full(subproblem.weights.size, np.nan)
         with _LOCK, warnings.catch_warnings():
             # The status says the same, and the certificate decides.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem = _load(*self._model_data(subproblem), subproblem.at_level, repr(keywords))
+            problem = _model_with_data(form, data, subproblem.at_level, repr(keywords))
             try:
                 problem.solve(**keywords)
             except cvxpy.SolverError as error:
@@ -204,9 +206,6 @@ class Cvxpy(ThroughCvxpy):
 
     solver: Any
 
-    def _default_solver(self) -> Any:
-        return self.solver
-
 
 @dataclasses.dataclass(frozen=True)
 class WithGlobalSearch(Cvxpy):
@@ -221,9 +220,9 @@ class WithGlobalSearch(Cvxpy):
         """With a backend's solver and settings."""
         if isinstance(backend, WithGlobalSearch):
             return backend
-        solver = (
-            backend._solver_keyword.get("solver") if isinstance(backend, ThroughCvxpy) else "IPOPT"
-        )
+        solver: Any = "IPOPT"
+        if isinstance(backend, ThroughCvxpy):
+            solver = backend._solver_keyword.get("solver")
         settings = {"max_rounds": backend.max_rounds, "scaling": backend.scaling}
         return cls(solver, options=vars(backend)["_given"], **settings)  # type: ignore[arg-type]
 
@@ -231,9 +230,7 @@ class WithGlobalSearch(Cvxpy):
     def name(self) -> str:
         if self.solver == "IPOPT":
             return "ipopt"
-        convex = (
-            self._solver_class.__name__.lower() if self._solver_class._own_solver else super().name
-        )
+        convex = self._solver_class._own_solver.lower() or super().name
         return f"{convex}+{'maingo' if importlib.util.find_spec('maingopy') else 'ipopt'}"
 
     def missing(self) -> str | None:
@@ -245,19 +242,15 @@ class WithGlobalSearch(Cvxpy):
             return str(error)
         return None if self.solver == "IPOPT" else super().missing()
 
-    def _solve_model(self, model: Any) -> Any:
+    def _model_options(self, model: Any) -> dict[str, Any]:
+        """The CVXPY solver and its options are left out where it cannot take the model."""
         from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
-        from fbcopt.dcp import solve
-
-        options = vars(self)["_given"] | self._solver_keyword
+        options = super()._model_options(model)
         able = not model.is_mixed_integer() or self._solvers[0] in INSTALLED_MI_SOLVERS
         if self.solver != "IPOPT" and not (able and model.is_dcp()):
-            options = {
-                key: options[key] for key in options.keys() & {"time_limit", "starts", "seed"}
-            }
-        with _LOCK:
-            return solve(model, nonconvex=True, max_rounds=self.max_rounds, **options)
+            options = {key: options[key] for key in _SEARCH_OPTIONS if key in options}
+        return {"nonconvex": True, **options}
 
 
 def _has_exponentials(solver: str) -> bool:
@@ -275,7 +268,7 @@ def _only_nonlinear(solver: str) -> bool:
     return solver in getattr(defines, "NLP_SOLVERS", ()) and solver not in defines.CONIC_SOLVERS
 
 
-def _load(form: ModuleType, data: dict[str, Any], at_level: bool, settings: str) -> Any:
+def _model_with_data(form: ModuleType, data: dict[str, Any], at_level: bool, settings: str) -> Any:
     """A model that holds the data: a cached one, with parameters, where that is small enough.
 
     Each has one solver and one set of options, since CVXPY keeps only its last compilation, and a

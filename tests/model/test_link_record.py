@@ -217,6 +217,13 @@ def test_a_formulation_that_is_changed_afterwards_changes_no_result():
         _ = solution.link_errors
 
 
+def test_a_batch_keeps_the_snrs_of_its_hops_and_does_not_ask_for_them_again():
+    problem, formulation = rayleigh(4, 3), Stated(lambda network: 2 * network.link_snr())
+    solution = fbcopt.solve(problem, formulation)
+    vars(formulation)["snr"] = pytest.fail
+    assert_same(solution, fbcopt.solve(scaled(problem)))
+
+
 def test_memory_grows_with_the_relays_and_not_the_links():
     problem, formulation = rayleigh(2000, 100), Stated(by_message)
     fbcopt.solve(problem[:2], formulation)

@@ -177,6 +177,26 @@ def test_a_model_without_errors_has_one_only_on_the_stated_links(gain, cli, monk
     assert cli(command, "--format", "json").rows[0]["error"] == expected
 
 
+@pytest.mark.parametrize(
+    ("used", "changed"),
+    [("stated", False), ("stronger", True), ("shorter", True), ("in parts", True)],
+)
+def test_the_links_are_read_from_the_model_even_where_the_margins_are_affine(used, changed):
+    class LeastMargin(Formulation):
+        def declare(self, links):
+            rates = cp.Variable(3, name="rates")
+            snr, rate = links.snr, rates[links.message]
+            margins = {
+                "stated": dcp.margin(snr=snr, rate=rate, blocklength=300),
+                "stronger": dcp.margin(snr=2 * snr, rate=rate, blocklength=300),
+                "shorter": dcp.margin(snr=snr, rate=rate, blocklength=99),
+                "in parts": dcp.margin(snr=[snr, snr / 2], rate=rate, blocklength=150, axis=0),
+            }
+            return cp.Problem(cp.Maximize(cp.sum(rates)), [margins[used] - 3 >= 0])
+
+    assert fbcopt.solve(EXAMPLE, LeastMargin()).links_changed == changed
+
+
 def test_a_subset_gets_its_own_relays_data_and_an_infeasible_one_is_settled():
     class Floors(Original):
         def declare(self, links):
