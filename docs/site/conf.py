@@ -4,6 +4,7 @@ The pages are plain Markdown, so what only the site needs is added here and in t
 beside this file.
 """
 
+import inspect
 import shutil
 import sys
 from pathlib import Path
@@ -16,7 +17,8 @@ project = "fbcopt"
 author = copyright = "The fbcopt maintainers"
 release = fbcopt.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "mathml", "source_pages"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.linkcode", "sphinx.ext.napoleon"]
+extensions += ["mathml", "source_pages"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "docs/**.rst"]
 myst_enable_extensions = ["dollarmath"]
@@ -24,7 +26,9 @@ myst_heading_anchors = 4
 
 default_role = "code"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# Types such as "(draws, N) array" stay plain text. As links they would lead to unrelated names.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 autodoc_default_options = {"members": True, "imported-members": True}
 autodoc_typehints = "none"
@@ -55,8 +59,9 @@ SIDEBAR = {
         "reference/source",
     ],
     "Python modules": [
-        f"reference/{name}"
-        for name in "fbcopt dcp backends fading bounds plot strategies extend".split()  # noqa: SIM905
+        *("reference/fbcopt", "reference/dcp", "reference/formulations", "reference/backends"),
+        *("reference/fading", "reference/bounds", "reference/plot", "reference/strategies"),
+        "reference/extend",
     ],
 }
 
@@ -68,6 +73,21 @@ def add_sidebar(app, name, source):
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
 
 
+def hide_constructor(app, what, name, code, options, signature, result):
+    """Users read a result, such as a `Solution`, and do not build one."""
+    if what == "class" and "Parameters" not in inspect.getdoc(code):
+        return "", None
+    return None
+
+
+def linkcode_resolve(domain, info):
+    """The page of the file that defines a name, relative to the reference."""
+    code = getattr(sys.modules[info["module"]], info["fullname"], None)
+    if not getattr(code, "__module__", "").startswith("fbcopt"):
+        return None
+    return "../../" + code.__module__.replace("fbcopt_", "").replace(".", "/") + ".html"
+
+
 def add_index(app, error):
     if error is None:
         shutil.copy(app.outdir / "README.html", app.outdir / "index.html")
@@ -75,4 +95,5 @@ def add_index(app, error):
 
 def setup(app):
     app.connect("source-read", add_sidebar)
+    app.connect("autodoc-process-signature", hide_constructor)
     app.connect("build-finished", add_index)

@@ -9,7 +9,9 @@ from sphinx.util import logging
 
 def visit(translator, node):
     is_block = isinstance(node, nodes.math_block)
-    markup = convert(node.astext(), display="block" if is_block else "inline")
+    # Chromium draws nothing for \bar, and a prime that is too small to read.
+    latex = node.astext().replace(r"\bar", r"\overline").replace("'", r"\text{′}")
+    markup = convert(latex, display="block" if is_block else "inline")
     markup = re.sub(r"<mi>(?=ln<|log<|exp<)", '<mi class="function">', markup)
     if unknown := re.findall(r">(\\\w+)<", markup):
         logging.getLogger(__name__).warning("unknown LaTeX %s", unknown[0], location=node)

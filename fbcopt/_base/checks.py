@@ -47,7 +47,35 @@ def _shown(value: object) -> str:
 
 
 def number(name: str, value: object, low: float, high: float, *, below: bool = False) -> float:
-    """A real number from ``low`` to ``high``; with ``below``, ``high`` itself is excluded."""
+    """Check that an argument is one real number in a range.
+
+    Parameters
+    ----------
+    name : str
+        The argument's name, for the message.
+    value : object
+        What the caller gave.
+    low, high : float
+        The least and the greatest valid value.
+    below : bool, default False
+        Whether ``high`` itself is excluded.
+
+    Returns
+    -------
+    float
+        The value.
+
+    Raises
+    ------
+    InputError
+        If the value is not a real number in the range.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import check_number
+    >>> check_number("weight", 2, 0, 10)
+    2.0
+    """
     result = _as_float(value)
     if not low <= result <= high or (below and result == high):
         end = f"up to, but not including, {high:g}" if below else f"to {high:g}"
@@ -56,7 +84,33 @@ def number(name: str, value: object, low: float, high: float, *, below: bool = F
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
-    """A whole number from ``low`` to ``high``. A float such as 1e6 is accepted."""
+    """Check that an argument is one whole number in a range.
+
+    Parameters
+    ----------
+    name : str
+        The argument's name, for the message.
+    value : object
+        What the caller gave. A float such as 1e6 is accepted.
+    low, high : int
+        The least and the greatest valid value.
+
+    Returns
+    -------
+    int
+        The value.
+
+    Raises
+    ------
+    InputError
+        If the value is not a whole number in the range.
+
+    Examples
+    --------
+    >>> from fbcopt.extend import check_whole
+    >>> check_whole("draws", 1e6, 1, 10**9)
+    1000000
+    """
     if type(value) is int and low <= value <= high:
         return value
     result = _as_float(value)
