@@ -1,3 +1,4 @@
+import gc
 import json
 from typing import NamedTuple
 
@@ -15,6 +16,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the imported libraries, which it would scan again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 class Result(NamedTuple):
