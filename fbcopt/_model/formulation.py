@@ -35,8 +35,8 @@ class Design:
     details : mapping, optional
         Further results by name, each an array with a leading axis of draws. By default there
         are none.
-    objective : ndarray of shape (draws,), optional
-        What was optimised. By default it is the programme's objective.
+    objective : ndarray, optional
+        What was optimised, for each draw. By default it is the programme's objective.
     certificate : Certificate, optional
         The certificate of that objective. If it is given, the programme only states the links.
     infeasible : ndarray of bool, optional
@@ -112,8 +112,8 @@ class SubsetBound:
 
     Parameters
     ----------
-    constant : ndarray of shape (draws,)
-        In bits per channel use. −inf says that every subset is silent.
+    constant : ndarray
+        One number for each draw, in bits per channel use. −inf says that every subset is silent.
     value : callable
         Its three arguments have one row for each query, and ``decoders`` marks the other relays
         that decode the message. It returns bits per channel use. The value must not rise when a

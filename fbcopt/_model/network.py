@@ -44,16 +44,18 @@ class Network:
 
     Attributes
     ----------
-    order : ndarray of int, shape (draws, N)
-        The caller's index of each relay, with the first forwarder first.
-    source_relay, relay_destination : ndarray, shape (draws, N)
-        The linear received SNRs of the two hops, at unit power.
-    blocklength : int or ndarray of shape (draws,)
-        The channel uses in a slot. A programme may be built on a copy that has another.
+    order : ndarray of int
+        The caller's index of each relay, with the first forwarder first, in shape (draws, N).
+    source_relay, relay_destination : ndarray
+        The linear received SNRs of the two hops at unit power, in the same shape and order.
+    blocklength : int or ndarray
+        The channel uses in a slot. A copy may have another number, or one for each draw.
     error : float
         The end-to-end error target.
-    channel, dispersion, log_term
+    channel, dispersion : str
         Those of the `fbcopt.Problem`.
+    log_term : bool
+        That of the `fbcopt.Problem`.
 
     Examples
     --------
@@ -109,7 +111,7 @@ class Network:
 
     @property
     def offset(self) -> Any:
-        """What a programme's variable lacks of a rate: log2(n)/(2n), or 0 without the log term."""
+        """A rate minus its programme's variable. It is log2(n)/(2n), or 0 without the log term."""
         return self.convention.offset(self.blocklength)
 
     @property
@@ -124,7 +126,7 @@ class Network:
 
     @property
     def sender(self) -> Ints:
-        """Each link's place among the 2N powers: k for the source's message k, N+k for relay k."""
+        """Each link's index among the 2N powers. It is k for the source, and N+k for relay k."""
         return _layout(self.relays)[3]
 
     @property

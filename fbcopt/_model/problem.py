@@ -135,7 +135,7 @@ class Problem:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The relays' names: as given, or the gains' pandas labels, or "1", "2" ..."""
+        """The relays' names. By default they are the gains' pandas labels, or else "1", "2" ..."""
         return vars(self).get("names") or tuple(str(index + 1) for index in range(self.relays))
 
     @property
@@ -160,7 +160,7 @@ class Problem:
 
     @property
     def draws(self) -> int:
-        """How many draws there are: 1 unless the problem is a batch."""
+        """The number of draws, which is 1 unless the problem is a batch."""
         return len(self.source_relay) if self.batched else 1
 
     def __getitem__(self, draws: int | slice | Sequence[int] | np.ndarray[Any, Any]) -> "Problem":

@@ -186,7 +186,7 @@ class Solution:
 
     @cached_property
     def blocklength(self) -> Any:
-        """The channel uses in a slot, n: the problem's, unless the formulation chose it."""
+        """The channel uses in a slot, n. It is the problem's, unless the formulation chose it."""
         return self._each(np.broadcast_to(self._blocklength, self.problem.draws))
 
     @property
@@ -206,7 +206,7 @@ class Solution:
 
     @cached_property
     def error(self) -> Any:
-        """The end-to-end error of `rates`: 1 − Π(1 − ε) over the links in use (Theorem 1)."""
+        """The end-to-end error of `rates`, 1 − Π(1 − ε) over the links in use (Theorem 1)."""
         if self._link_record is not None:
             return self._each(self._link_record.error(self._point))
         loss = np.empty(self.problem.draws)
@@ -216,14 +216,18 @@ class Solution:
 
     @cached_property
     def design_error(self) -> Any:
-        """`error`, plus what silent messages leave unspent if the budget was exactly the target."""
+        """The error at which `fbcopt.network_bounds` takes its bounds.
+
+        It is `error`, plus what silent messages leave unspent if the budget was exactly the target.
+        """
         error = np.atleast_1d(self.error)
         return self._each(np.maximum(error, self.problem.error) if self._on_target else error)
 
     @cached_property
     def link_errors(self) -> Floats:
-        """(N, N+1): the error of relay i's message at relay j, and at the destination in column N.
+        """The error of each link, in an array of shape (N, N+1).
 
+        Entry [i, j] is the error of relay i's message at relay j, and column N is the destination.
         It is 0 where there is no such link, and for a silent message.
         """
         return self._link_table(
@@ -237,7 +241,7 @@ class Solution:
 
     @cached_property
     def x(self) -> Floats:
-        """The paper's variable: the margin z of each message at its own relay, at its raw rate."""
+        """The paper's variable, the margin z of each message at its own relay and raw rate."""
         if self._link_record is not None and self._link_record.knows_x(self._point):
             return self._by_relay(self._link_record.x)
         x = np.zeros(self._point.shape)
@@ -247,7 +251,7 @@ class Solution:
 
     @property
     def multiplier(self) -> Any:
-        """The Lagrange multiplier λ: the objective gained per unit of the formulation's budget."""
+        """The Lagrange multiplier λ, which is the objective gained per unit of the budget."""
         return self.certificate.multiplier
 
     @cached_property

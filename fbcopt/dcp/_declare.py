@@ -30,8 +30,14 @@ class Links:
 
     Attributes
     ----------
-    relays, blocklength, error, channel, convention
-        Those of the problem.
+    relays, blocklength : int
+        N and n.
+    error : float
+        The end-to-end error target.
+    channel : str
+        That of the problem.
+    convention : fbcopt.extend.Convention
+        The formulas of a link.
     snr : ndarray
         Each link's linear received SNR at unit power.
     message : ndarray of int
