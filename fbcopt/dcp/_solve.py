@@ -110,7 +110,8 @@ def solve(
         check_rules(model)
         if named == "MAINGO":
             raise InputError('solver="MAINGO" needs nonconvex=True')
-        return stored(model, solve_convex(model, solver, options, max_rounds, limit))
+        result = solve_convex(model, solver, options, max_rounds, limit)
+        return stored(model, _unproved(model, result) if may_have_negative_base(model) else result)
 
     convex = None
     if named is None and model.is_dcp() and not may_have_negative_base(model):
@@ -142,6 +143,22 @@ def solve_as_method(model: Any, *arguments: Any, **options: Any) -> float:
     if result.status in ("local", "inaccurate"):
         warnings.warn(f"the answer is {result.status}: {result.message}", AccuracyWarning, 3)
     return result.value
+
+
+def _unproved(model: Any, result: Result) -> Result:
+    """The result of a convex solve that has left out the negative bases of some powers."""
+    if result.status == "unbounded":
+        return result
+    status = {"optimal": "local", "infeasible": "failed"}.get(result.status, result.status)
+    return dataclasses.replace(
+        result,
+        status=status,
+        value=math.nan if status == "failed" else result.value,
+        bound=-math.inf if isinstance(model.objective, cp.Minimize) else math.inf,
+        gap=math.inf,
+        message="CVXPY takes a power such as x**3 only for x >= 0, but the model allows a negative "
+        "x. Add the constraint x >= 0, or give nonconvex=True to search both signs",
+    )
 
 
 def _try_convex(

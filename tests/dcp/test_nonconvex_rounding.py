@@ -58,6 +58,20 @@ def test_whole_powers_take_negative_bases():
     assert_optimum(solve(z**-2), 1 / 9)
 
 
+def test_a_convex_solve_promises_nothing_of_negative_bases():
+    x = cp.Variable(bounds=[-2, 2])
+    result = dcp.solve(cp.Problem(cp.Minimize(x), [x**3 <= 1]))  # The optimum is -2.
+    assert (result.status, result.bound) == ("local", -np.inf) and "x**3" in result.message
+    assert dcp.solve(cp.Problem(cp.Minimize(x), [x**3 <= -1])).status == "failed"
+
+
+def test_an_snr_or_a_logarithm_rules_out_a_negative_base():
+    p = cp.Variable()
+    assert_optimum(dcp.solve(cp.Problem(cp.Minimize(p**3 - 3 * cp.log(p)))), 1)
+    reliable = dcp.error(snr=10 * p, bits=256, blocklength=100) <= 1e-9
+    assert dcp.solve(cp.Problem(cp.Minimize(p**3), [reliable])).status == "optimal"
+
+
 def test_a_power_of_a_constrained_base_stays_on_the_convex_path():
     x = cp.Variable(50)
     floor = x >= 1
