@@ -149,7 +149,7 @@ class GlobalSearch:
         box = np.array(tightened(self.graph, {}))[: len(self.graph.names)]
         low, high = np.ceil(box[:, 0]), np.floor(box[:, 1])
         if 0 < np.prod(counts := high - low + 1) * len(self.graph.nodes) <= _ENUMERATED_VALUES:
-            points = low + np.indices(counts.astype(int)).reshape(len(low), -1).T
+            points = low + np.indices(counts.astype(int), float).reshape(len(low), -1).T
             self._bound = self._best.least_of(self._scaled(local=True), points)
 
     def _tighten(self) -> None:
