@@ -53,7 +53,7 @@ SIDEBAR = {
         *("guides/cvxpy", "guides/nonconvex", "guides/gallery"),
         *("guides/designs", "guides/power-and-selection", "guides/plug-ins"),
     ],
-    "Any study": ["guides/files", "guides/sweeps", "guides/long-runs", "guides/results"],
+    "Data and experiments": ["guides/files", "guides/sweeps", "guides/long-runs", "guides/results"],
     "Reference": [
         *("model", "formulations", "atoms", "command-line", "api", "architecture"),
         "reference/source",
@@ -85,7 +85,8 @@ def linkcode_resolve(domain, info):
     code = getattr(sys.modules[info["module"]], info["fullname"], None)
     if not getattr(code, "__module__", "").startswith("fbcopt"):
         return None
-    return "../../" + code.__module__.replace("fbcopt_", "").replace(".", "/") + ".html"
+    file = code.__module__.replace("fbcopt_", "").replace(".", "/")
+    return f"../../{file}.html#{code.__name__.replace('_', '-').lower()}"
 
 
 def add_index(app, error):

@@ -41,12 +41,29 @@ def listing(app):
     return text
 
 
+def parts(code):
+    """The file cut before each function and class: the name, the first line's number, the text."""
+    kinds = ast.FunctionDef | ast.ClassDef
+    defined = [node for node in ast.parse(code).body if isinstance(node, kinds)]
+    starts = [1, *(min(part.lineno for part in (n, *n.decorator_list)) for n in defined)]
+    lines = code.split("\n")
+    for node, start, end in zip(
+        [None, *defined], starts, [*starts[1:], len(lines) + 1], strict=True
+    ):
+        yield node and node.name, start, "\n".join(lines[start - 1 : end - 1]).rstrip()
+
+
+def section(name, line, code):
+    heading = f"## `{name}`\n\n" if name else ""
+    return f"{heading}`````{{code-block}} python\n:lineno-start: {line}\n\n{code}\n`````\n\n"
+
+
 def to_markdown(app, name, source):
     path = Path(app.env.doc2path(name))
     if path.suffix == ".py":
         head = f"---\norphan: true\nno-search: true\n---\n# `{name}.py`\n\n"
         folder = f"[The other files of this folder](/{LISTING}.md#{anchor(path.parent)})\n\n"
-        source[0] = f"{head}{folder}`````python\n{source[0]}`````\n"
+        source[0] = head + folder + "".join(section(*part) for part in parts(source[0]))
     elif name == LISTING:
         source[0] += listing(app)
     elif path.suffix == ".md":
