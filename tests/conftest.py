@@ -18,6 +18,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Dask leaves a thread behind. Child processes then cannot fork, and each takes seconds."""
+    items.sort(key=lambda item: item.path.name == "test_cluster.py")
+
+
 def pytest_collection_finish():
     """Spare the garbage collector the imported libraries, which it would scan again and again."""
     gc.freeze()
