@@ -28,7 +28,7 @@ class Levels:
         self._trace: list[Floats] = []
 
     def minimum(self, v: Floats, last: Bools) -> Floats:
-        """f(v), which is infinite at a level with no point, and NaN where the backend failed.
+        """The least f at each level v: infinite if it has no point, and NaN if the backend failed.
 
         At a draw's ``last`` level, any minimiser is better than no answer.
         """

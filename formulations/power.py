@@ -61,7 +61,8 @@ class Power(Limited):
       objective gained for a unit of energy.
     - ``kkt_residual``: the largest KKT residual of the search's design, in bits per channel use.
     - ``patterns_tried``: the number of local solves.
-    - ``patterns_exhausted``: whether the search closed its gap.
+    - ``patterns_exhausted``: whether the search closed its gap, and so has ruled out every other
+      pattern of messages that are on and off.
 
     Examples
     --------
@@ -108,8 +109,7 @@ class Power(Limited):
         if stopped.any():
             message = np.array(np.broadcast_to(answer.message, network.draws), dtype=object)
             message[stopped] = [
-                f"the search stopped after {nodes:,} nodes with a gap of {gap:.2g} bit per use; "
-                "a higher max_nodes lets it go on"
+                self._why_stopped(nodes, gap)
                 for nodes, gap in zip(found.nodes[stopped], certificate.gap[stopped], strict=True)
             ]
             answer = dataclasses.replace(answer, message=message)
@@ -163,5 +163,14 @@ class Power(Limited):
         return Limits(energies, min(self.peak_power or math.inf, max(energies)))
 
     def _allocate(self, network: Network) -> Allocation:
-        nodes = _DEFAULT_NODES if self.max_nodes is None else self.max_nodes
-        return allocate(network, self._limits(network.relays), self.energy_price or 0.0, nodes)
+        limits = self._limits(network.relays)
+        return allocate(network, limits, self.energy_price or 0.0, self._node_limit())
+
+    def _node_limit(self) -> int:
+        return _DEFAULT_NODES if self.max_nodes is None else self.max_nodes
+
+    def _why_stopped(self, nodes: int, gap: float) -> str:
+        stopped = f"the search stopped after {nodes:,} nodes with a gap of {gap:.2g} bit per use"
+        if nodes < self._node_limit():
+            return f"{stopped}; its bound stalled or its memory was full, so more nodes cannot help"
+        return f"{stopped}; a higher max_nodes lets it go on"

@@ -24,12 +24,12 @@ _MAX_STEPS = 300
 class Swapped(Linearized):
     r"""Solve Lemma 3's swapped problem at the levels v of Algorithm 1's bisection.
 
-    .. math:: f(v) = \min_x \sum_{\text{links}} Q(z) \quad \text{subject to} \quad c \cdot x = v
+    .. math:: \min_x f = \sum_{\text{links}} Q(z) \quad \text{subject to} \quad c \cdot x = v
 
-    x is the margin on each message's link from the source to its own relay. The bisection ends at
-    f(v) = ε′, where the minimiser is the optimum of `linearized`. f falls as v grows, so f <= ε′
-    lowers the bracket's upper end. The sum is convex only where every z >= 0, so the search stays
-    there, and a level with no such point is too small.
+    x is each message's margin on the link from the source to its relay. The bisection ends where
+    the least f is ε′, and the minimiser there is the optimum of `linearized`. The least f falls as
+    v grows, so f <= ε′ lowers the bracket's upper end. The sum is convex only where every z >= 0,
+    so the search stays there, and a level with no such point is too small.
 
     Parameters
     ----------
@@ -43,8 +43,8 @@ class Swapped(Linearized):
     -----
     The solution's ``details`` are:
 
-    - ``v1``, ``v2``: Lemma 4's bracket. Where v2 would put every margin above 1,000, the bisection
-      starts from that lower level, which is feasible too.
+    - ``v1``, ``v2``: Lemma 4's bracket. If every margin at v2 is above 1,000, the bisection
+      starts with its upper end at the level where the least margin is 1,000.
     - ``v0``: the level of the answer.
     - ``steps``: the number of levels that were tried.
     - ``trace``: a row (lower end, upper end, v, f) for each step. f is infinite at a level with no
@@ -84,8 +84,8 @@ class Swapped(Linearized):
         own = network.message == network.decoder
         center, scale = program.center[:, own], program.scale[:, own]  # r = center − x·scale
 
-        x_1, x_2 = _lemma_4(program, center, scale)
-        v_1, v_2 = (level(program, center - x[:, None] * scale) for x in (x_1, x_2))
+        x_low, x_high = _lemma_4(program, center, scale)
+        v_1, v_2 = (level(program, center - x[:, None] * scale) for x in (x_low, x_high))
         deepest = level(program, program.backed_off(_DEEPEST_MARGIN))
         levels = Levels(program, solve)
         _algorithm_1(levels, v_1, np.minimum(v_2, deepest), program.target, self.tolerance)
@@ -108,7 +108,7 @@ class Swapped(Linearized):
 def _algorithm_1(
     levels: Levels, lower: Floats, upper: Floats, budget: float, tolerance: float
 ) -> None:
-    """Bisect on v until f(v) is just below ε′. ``levels`` keeps the minimiser there."""
+    """Bisect on v until the least f is just below ε′. ``levels`` keeps the minimiser there."""
     for _ in range(_MAX_STEPS):
         v = (lower + upper) / 2
         closed = (v <= lower) | (v >= upper)  # floats can split the bracket no further
@@ -126,12 +126,12 @@ def _lemma_4(program: Program, center: Floats, scale: Floats) -> tuple[Floats, F
     from scipy.special import ndtri
 
     budget = program.target
-    x_1 = np.full(len(center), -ndtri(budget))
+    x_low = np.full(len(center), -ndtri(budget))
     # At this x every link has at most its even share of the budget.
     even = program.backed_off(-ndtri(budget / program.owner.size))
-    low, high = x_1, 2 * np.max((center - even) / scale, axis=1)
+    low, high = x_low, 2 * np.max((center - even) / scale, axis=1)
     for _ in range(64):
         middle = np.sqrt(low * high)
         feasible = program.loss(center - middle[:, None] * scale) <= budget
         low, high = np.where(feasible, low, middle), np.where(feasible, middle, high)
-    return x_1, high
+    return x_low, high

@@ -18,7 +18,7 @@ from fbcopt._base.atomic import write_text
 from fbcopt._base.cores import available_cores
 from fbcopt._cli.compare_view import LABELS, legend, readable, subject
 from fbcopt._cli.output import say
-from fbcopt._compare import entrants
+from fbcopt._compare import configurations
 from fbcopt._results import markdown
 from fbcopt._results.save import save_records
 from fbcopt._results.text import laid_out, printable
@@ -158,8 +158,8 @@ def setup(keywords: dict[str, Any], options: dict[str, Any]) -> str:
         f"{_processor()}, {available_cores()} cores, {platform.platform()}",
         f"Python {platform.python_version()}, {', '.join(_versions())}",
     ]
-    formulations = entrants.formulations(keywords["formulations"], options)
-    for one in formulations + entrants.backends(keywords["backends"], keywords["scaling"]):
+    formulations = configurations.formulations(keywords["formulations"], options)
+    for one in formulations + configurations.backends(keywords["backends"], keywords["scaling"]):
         if getattr(one.plugin, "__dataclass_fields__", ()):
             lines.append(f"{one.label}: {one.plugin!r}")
     items = "".join(f"- {markdown.literal(line)}\n" for line in dict.fromkeys(lines))

@@ -132,7 +132,7 @@ class Solution:
         - "inaccurate": the backend stopped at a point that is not certified.
         - "infeasible": no point meets the constraints. The rates are NaN.
         - "failed": no point was found. The rates are NaN.
-        - "unbounded": the objective of a CVXPY model has no finite optimum.
+        - "unbounded": a CVXPY model's objective kept improving, which is evidence and no proof.
         """
         if self._status is not None:
             return self._each(self._status)
@@ -150,7 +150,7 @@ class Solution:
 
     @cached_property
     def objective(self) -> Any:
-        """What was optimised. For the paper's forms, the sum of `raw_rates` over the slots."""
+        """What was optimised. For the paper's forms, Σ `raw_rates` divided by N + 1."""
         if self._objective is not None:
             return self._each(self._objective)
         return self._each(
@@ -218,7 +218,9 @@ class Solution:
     def design_error(self) -> Any:
         """The error at which `fbcopt.network_bounds` takes its bounds.
 
-        It is `error`, plus what silent messages leave unspent if the budget was exactly the target.
+        For a formulation that spends exactly the error target, such as "original", it is
+        max(`error`, target), because silent messages leave their share of the target unused. For
+        any other it is `error`.
         """
         error = np.atleast_1d(self.error)
         return self._each(np.maximum(error, self.problem.error) if self._on_target else error)

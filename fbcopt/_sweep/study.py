@@ -133,7 +133,7 @@ def sweep(
         - ``throughput``, ``stderr``: the mean and its standard error, in bits per channel use.
         - ``estimator``: "exact", "controlled", "plain", "rough" or "infinite".
         - ``draws``, ``unsolved``: the number of draws, and of those that are left out of the mean
-          because they have no certified optimum.
+          because they ended "failed" or "inaccurate".
         - ``local``: the number of draws in the mean that are feasible but not proved optimal. It
           appears if there are any, or if a scheme runs `power`.
         - ``objective_name``, ``objective``, ``outage``: for a formulation that can be infeasible,

@@ -1,4 +1,4 @@
-"""Short-packet links in CVXPY: five atoms, and a solver that holds a model to their exact values.
+"""Short-packet links in CVXPY: five atoms, and a solver that checks its answers exactly.
 
 >>> import cvxpy as cp
 >>> from fbcopt import dcp

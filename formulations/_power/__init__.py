@@ -20,7 +20,7 @@ The search (`search`) keeps the best design so far, the incumbent, and takes the
 3. Otherwise take the node with the highest bound (`node`). A node gives each message a range of
    rates, and says whether it may be off. Column generation lowers its bound: a linear programme
    (`master`) mixes the subproblems' solutions, and its duals are the next multipliers to try.
-4. A mixture of "off" with "on", or of two distant rates, is no design and leaves a duality gap.
+4. A mixture of "off" with "on", or of two distant rates, is not feasible, and leaves a gap.
    So branch on that message, and repeat from step 3 until no bound is above the incumbent.
 
 `batch` is the entry point, `records` names all the data, and `limits` has the limits on the powers.

@@ -45,7 +45,7 @@ def dual_bound(node: Record, excess: float, work: Work, setting: Record, result:
             maximise(k, tolerance, master.next_column(work, result), work, setting)
             message.bound += ROUNDING * (1 + message.high)
         bound += max(message.bound, 0.0) if message.low == OFF else message.bound
-    if bound < node.centre_bound + excess:  # The excess may be hiding an improvement.
+    if bound < node.centre_bound + excess:  # The bound may be too high by the excess.
         node.bound, node.centre_bound = min(node.bound, bound), bound
         copy(work.multipliers, node.multipliers)
     if node.bound <= target:

@@ -25,7 +25,8 @@ _IMPROVEMENT = (
     2 * TARGET
 )  # Values that are closer than this are alike, for all that the rounds know.
 _ROUGH = 0.1  # the gap, and the least error, where only a rough bound on the errors is wanted
-# The search may take about a second of rows, and so many times the work inside the domains.
+# The search may solve this many constraint rows in all, which take about a second, plus this
+# multiple of the rows that were solved inside the domains.
 _LEAST_ROWS, _MOST_WORK = 100_000, 5
 _PATIENCE = 12  # The search stops if so many nodes do not halve the gap.
 _LOCAL_ROUNDS = 30  # the most for one local solve
@@ -158,7 +159,7 @@ class BranchAndBound:
         point, solver = self._form.with_arguments(start.point), self._inside.solver
         start = dataclasses.replace(start, point=point, curve_multipliers=None)
         last_round = solver.rounds + _LOCAL_ROUNDS
-        rounds = Rounds(self._propagation, solver, start, local=True)
+        rounds = Rounds(self._propagation, solver, start, heuristic=True)
         return rounds.run(lambda *_: solver.rounds >= last_round).best
 
     def _polish(self) -> None:

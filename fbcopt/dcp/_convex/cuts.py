@@ -70,7 +70,7 @@ def may_leave_domain(corners: Floats) -> Any:
 
 
 class Cuts:
-    """The tangents of a block. They touch the curve in its domain, unless they are ``local``.
+    """The tangents of a block. They touch the curve in its domain, unless they are ``heuristic``.
 
     The *pool* holds the tangents of all rounds so far. `refine` adds to it, and `rows` gives it to
     a subproblem. Positions are in the curve's coordinates, and distances in its `spacing`.
@@ -81,10 +81,10 @@ class Cuts:
         units: The unit of each of the block's columns there.
     """
 
-    def __init__(self, block: CurveBlock, sizes: Floats, *, local: bool = False) -> None:
+    def __init__(self, block: CurveBlock, sizes: Floats, *, heuristic: bool = False) -> None:
         self.block, self.curve, self.columns = block, block.curve, block.columns
-        self.local = local and bool(self.curve.implies)
-        self._region = list(self.curve.ranges) if local else self.curve.domain()
+        self.heuristic = heuristic and bool(self.curve.implies)
+        self._region = list(self.curve.ranges) if heuristic else self.curve.domain()
         self._size, self._corners = sizes[self.columns[-1]], np.empty((0, *self.columns.shape))
         initial = self._initial_coordinates()
         self._pool = self._tangents(initial, slice(None))
@@ -139,7 +139,7 @@ class Cuts:
     def refine(self, point: Floats, sizes: Floats, *, grid: bool) -> bool:
         """Add the tangent at an answer, or a grid wide enough to reach the old ones around it.
 
-        Returns whether an old one was invalid there, as only local ones can be.
+        Returns whether an old one was invalid there, as only heuristic ones can be.
         """
         curve, claimed = self.curve, point[self.columns[-1]]
         if curve.is_tail:
@@ -234,11 +234,11 @@ class Cuts:
         self.units[:-1] = np.maximum(self.units[:-1], np.minimum(move, 0.1 * np.abs(self.center)))
 
     def _drop_invalid(self, here: Floats, claimed: Floats) -> bool:
-        """Drop the local tangents that cut into the curve at the center, and say if there were any.
+        """Drop the heuristic tangents that cut into the curve at the center; True if any did.
 
-        A distant one that only touches it there is about to, and would hold the answer back.
+        A distant tangent that touches the curve there would block the next step, so it goes too.
         """
-        if not self.local:
+        if not self.heuristic:
             return False
         excess = self._pool.excess(np.array([*self.center, self.height]))
         excess /= np.fmin(self.units[-1], 1)[self._pool.elements]
@@ -270,7 +270,7 @@ class Cuts:
 
     def _within_reach(self, coordinates: Floats) -> Floats:
         """Far below its tangents a curve is too steep to cut, so it is approached in steps."""
-        if self.curve.is_tail or self.local:
+        if self.curve.is_tail or self.heuristic:
             return coordinates
         lowest = self._least_by_element(self._pool.coordinates[0])
         reach = np.maximum(2, (self._lowest_initial - lowest) / 2)

@@ -37,8 +37,8 @@ from fbcopt.dcp._convex.subproblem import Subproblem
 from fbcopt.dcp._curves.tails import Capped
 from fbcopt.dcp._feasibility import CANCELLATION
 
-# The rounds measure the gap against what a unit step gains, if that is less than the objective's
-# scale. The gain counts as at least this share of the scale.
+# A large constant in the objective must not end the rounds early. So they divide the gap by
+# clip(g, _FINEST_GAIN, 1), where g is the objective's relative change over one unit of each column.
 _FINEST_GAIN = 1e-6
 # A model is unbounded if its relaxations still are after its variables have grown by 1e18.
 _GROWTH, _GROWTH_ROUNDS = 1e3, 6
@@ -70,8 +70,8 @@ class Iterate(NamedTuple):
 class Rounds:
     """The state of the outer approximation. It writes to the values of the model's variables.
 
-    The answer stays in the curves' domains, unless the rounds are ``local``. They then follow the
-    curves anywhere, as the convex-concave procedure does, and their bound proves nothing.
+    The answer stays in the curves' domains, unless the rounds are ``heuristic``. They then follow
+    the curves anywhere, as the convex-concave procedure does, and their bound proves nothing.
 
     Attributes:
         cuts: The tangents of each block.
@@ -86,11 +86,11 @@ class Rounds:
         solver: Solver,
         start: Candidate | None = None,
         *,
-        local: bool = False,
+        heuristic: bool = False,
     ) -> None:
         form = self.form = propagation.form
         self.solver, self.propagation, self.sizes = solver, propagation, ErrorSizes(propagation)
-        self._box, self._local = form.ranges if local else form.domain, local
+        self._box, self._heuristic = form.ranges if heuristic else form.domain, heuristic
         has_hessian = bool(form.blocks) and not form.integers.size and not form.is_constant
         self._newton_allowed = solver.newton and has_hessian
         self.last: Iterate | None = None
@@ -100,7 +100,7 @@ class Rounds:
         self._infeasible_rounds = self.unbounded_rounds = 0
         if start is not None:
             self.sizes.update(start.point, start.point, 0.0)
-        self.cuts = [Cuts(block, self.sizes.sizes, local=local) for block in form.blocks]
+        self.cuts = [Cuts(block, self.sizes.sizes, heuristic=heuristic) for block in form.blocks]
         self._origin = np.zeros(form.width)
         for one in self.cuts:
             self._origin[one.columns] = [*one.center, one.height]
@@ -144,7 +144,7 @@ class Rounds:
                 return Termination("stopped", _UNDERFLOW, answer)
             # The first round's units were a guess, which may have hidden a small residual.
             converged = residual <= TARGET and before is not None
-            if converged and not self._local:
+            if converged and not self._heuristic:
                 return Termination("optimal", best=answer, bound=answer.bound)
 
             # Step 4: the kind of the next round, and its tangents.
@@ -217,8 +217,8 @@ class Rounds:
             return INCONSISTENT if agreed else Termination("stopped", status)
         confirmed = infeasible and nearest.bound > TARGET
         self._infeasible_rounds = self._infeasible_rounds + 1 if confirmed else 0
-        # An invalid local tangent shows only once the least infeasible point has settled.
-        if self._infeasible_rounds >= (PATIENCE - 1 if self._local else _CONFIRMATIONS):
+        # An invalid heuristic tangent shows only once the least infeasible point has settled.
+        if self._infeasible_rounds >= (PATIENCE - 1 if self._heuristic else _CONFIRMATIONS):
             return Termination("infeasible")
         return StepResult(status, nearest.step)
 
@@ -255,7 +255,7 @@ class Rounds:
     def _objective_scale(self, subproblem: Subproblem, answer: Candidate, error: float) -> float:
         """What a gap is relative to: the objective's absolute value, unless that is about 0."""
         scale = abs(answer.value)
-        # Terms that cancel count too. They are the solver's, so its value must have been right.
+        # If the terms cancel, use their size, but only once the relaxed and exact values agree.
         terms = CANCELLATION * self.form.magnitude(answer.point)
         if abs(error) < terms:
             scale = max(scale, terms)
@@ -285,7 +285,7 @@ class Rounds:
     def _add_tangents(self, point: Floats) -> bool:
         """Add tangents about a point, which becomes the origin.
 
-        Returns whether an old tangent was invalid there, which happens only in local rounds.
+        Returns whether an old tangent was invalid there, which happens only in heuristic rounds.
         """
         grid = self._curve_multipliers is None
         dropped = [one.refine(point, self.sizes.sizes, grid=grid) for one in self.cuts]
