@@ -52,7 +52,7 @@ class Propagation:
             rows = Rows.stacked([rows, self.form.cutoff_row(cutoff)])
         for _ in range(_MOST_PASSES):
             before = box.copy()
-            _by_rows(box, rows)
+            by_rows(box, rows)
             if integers.size:
                 box[0, integers] = np.ceil(box[0, integers] - _WHOLE)
                 box[1, integers] = np.floor(box[1, integers] + _WHOLE)
@@ -66,7 +66,7 @@ class Propagation:
         return box
 
 
-def _by_rows(box: Floats, inequalities: Rows) -> None:
+def by_rows(box: Floats, inequalities: Rows) -> None:
     """In Σ a·x <= b, a term is at most b less the least of the other terms."""
     rows, columns, entries, rhs = inequalities
     rising = entries > 0

@@ -29,7 +29,7 @@ from fbcopt.dcp._convex.candidate import TARGET, Candidate, Termination
 from fbcopt.dcp._convex.cuts import Cuts
 from fbcopt.dcp._convex.error_sizes import SMALLEST, ErrorSizes
 from fbcopt.dcp._convex.history import PATIENCE, History
-from fbcopt.dcp._convex.propagation import Propagation
+from fbcopt.dcp._convex.propagation import Propagation, is_empty
 from fbcopt.dcp._convex.scaling import NOISE
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.steps import StepResult
@@ -211,7 +211,10 @@ class Rounds:
                 return solved if self.unbounded_rounds <= _GROWTH_ROUNDS else _UNBOUNDED
             status = solved.status
         infeasible = "infeasible" in status
-        nearest = steps.least_infeasible_step(self.solver, subproblem, self._node)
+        box = self.propagation.tighten(self._box, math.inf) if self._node is None else self._node
+        if is_empty(box):
+            return Termination("infeasible")
+        nearest = steps.least_infeasible_step(self.solver, subproblem, box)
         if nearest.step is None:  # The equations and the cones have no solution by themselves.
             agreed = infeasible and nearest.status == cp.INFEASIBLE and self._node is None
             return INCONSISTENT if agreed else Termination("stopped", status)
@@ -220,7 +223,7 @@ class Rounds:
         # An invalid heuristic tangent shows only once the least infeasible point has settled.
         if self._infeasible_rounds >= (PATIENCE - 1 if self._heuristic else _CONFIRMATIONS):
             return Termination("infeasible")
-        return StepResult(status, nearest.step)
+        return StepResult(status, nearest.step, overlooked=0.0 if confirmed else nearest.overlooked)
 
     def _evaluate(self, subproblem: Subproblem, solved: StepResult, last_bound: float) -> Iterate:
         """Check a step by the exact functions, and update the scales that depend on it."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._convex.interfaces import Reply
+from fbcopt.dcp._convex.scaling import over_cones
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.standard_form import Rows
 from fbcopt.dcp._convex.subproblem import ConicProblem, Subproblem, bounds_as_rows
@@ -20,6 +21,9 @@ _CONVERGED, _FAR = 1e-6, 1e3
 # A solver can overlook a column whose terms in that gradient are below the first number. The column
 # then gets a unit that raises them to the second, if moving it could gain as much as the third.
 _FAINT, _VISIBLE, _GAIN = 1e-5, 1e-2, 1e-8
+# A proof of infeasibility is tried without the duals below each of these, which may be noise.
+_DUAL_NOISE = _FAINT, 1e-7, 1e-9, 0.0
+_CANCELLED = 1e-4  # A sum is taken for 0 if it is below this share of its terms.
 
 
 class StepResult(NamedTuple):
@@ -75,10 +79,11 @@ def short_step(solver: Solver, subproblem: Subproblem) -> StepResult:
     return StepResult(reply.status, reply.step, reply.duals, keeps_bound=True)
 
 
-def least_infeasible_step(
-    solver: Solver, subproblem: Subproblem, node: Floats | None
-) -> StepResult:
-    """Phase I: the step that breaks the inequalities least. A bound above 0 shows that all do."""
+def least_infeasible_step(solver: Solver, subproblem: Subproblem, box: Floats) -> StepResult:
+    """Phase I: the step that breaks the inequalities least. A bound above 0 shows that all do.
+
+    ``box`` holds every point that matters.
+    """
     form, rows = subproblem.form, subproblem.problem.rows
     relaxed = np.arange(form.equations.stop, rows.rhs.size + 1)  # The last says excess >= 0.
     elastic = Rows(
@@ -88,13 +93,36 @@ def least_infeasible_step(
         np.append(rows.rhs, 0.0),
     )
     reply = solver.solve(ConicProblem(form, np.append(np.zeros(form.width), 1.0), elastic))
-    radii = np.full((2, form.width), _FAR)
-    if reply.step is not None:
-        if node is not None:
-            radii = np.minimum(_distances(subproblem, reply.step, node), _FAR**2)
-        duals = None if reply.duals is None else reply.duals[:-1]
-        reply = reply._replace(step=reply.step[:-1], duals=duals)
-    return _with_dual_bound(subproblem, reply, np.zeros(form.width), 0.0, radii)
+    if reply.step is None:
+        return StepResult(reply.status)
+    if reply.duals is None:
+        return StepResult(reply.status, reply.step[:-1], bound=reply.bound)
+    step, duals = reply.step[:-1], reply.duals[:-1]
+    sizes = over_cones(form, np.abs(duals))
+    tries = [_farkas(subproblem, step, duals * (sizes > noise), box) for noise in _DUAL_NOISE]
+    bound = max(bound for bound, _ in tries)
+    return StepResult(reply.status, step, bound=bound, overlooked=tries[0][1])
+
+
+def _farkas(
+    subproblem: Subproblem, step: Floats, duals: Floats, box: Floats
+) -> tuple[float, Floats]:
+    """The least of y·(A·d − rhs) over the steps d. If it is positive, no step meets the rows.
+
+    That needs Aᵀy = 0. A tiny entry is not enough, because a feasible point may be 1e9 units away.
+    So unless a column's terms cancel, it may move as far as the box allows. The second result has
+    the units in which the solver would see those columns.
+    """
+    rows = subproblem.problem.rows
+    gradient = rows.weighted(duals, step.size)
+    terms = _term_sizes(rows, duals, step.size)
+    cancels = np.abs(gradient) <= _CANCELLED * terms
+    to_side = np.abs(np.where(gradient > 0, *box) - subproblem.point(step)) / subproblem.units
+    radii = np.where(cancels, np.minimum(to_side, _FAR), to_side)
+    bound = gradient @ step - duals @ subproblem.rhs - np.abs(gradient) @ radii
+    unseen = ~cancels & (terms < _FAINT) & (radii > _FAR)
+    overlooked = np.where(unseen, np.minimum(radii, _VISIBLE / terms), 0.0)
+    return float(bound) if np.isfinite(bound) else -math.inf, overlooked
 
 
 def _distances(subproblem: Subproblem, step: Floats, box: Floats) -> Floats:
@@ -114,30 +142,47 @@ def _with_dual_bound(
 
     Exact duals give g = 0. Otherwise the bound is the least of L within a radius of the answer,
     L(answer) − |g|·radius. So a solver that stops early gets a poor bound, and not a false one.
-    ``reach`` has the least radii, below and above the answer. For a column that the solver has
-    overlooked, the radius is as far as that column can move.
+    ``reach`` has the least radii, below and above the answer. Columns that the solver has
+    overlooked may move any distance, and what they could gain is subtracted too.
     """
     if reply.duals is None:
         return StepResult(reply.status, reply.step, None, reply.bound)
     rows, duals, width = subproblem.problem.rows, reply.duals, slope.size
-    active, moved = np.where(np.abs(duals) > _FAINT, np.abs(duals), 0), np.zeros(width)
+    hidden_gain, overlooked = _overlooked(subproblem, reply.step, duals, slope)
+    moved = np.zeros(width)
     if subproblem.newton:
         duals, moved, more = subproblem.relinearised(reply.step, duals)
         constant += more
     gradient = slope + moved + rows.weighted(duals, width)
     residual = float(np.abs(gradient).max())
     radii = np.maximum(np.where(gradient > 0, *reach), min(residual / _CONVERGED, _FAR))
-
-    # A column is overlooked if its terms in the gradient are tiny, and yet do not cancel.
-    terms = np.abs(slope) + rows._replace(entries=np.abs(rows.entries)).weighted(active, width)
-    faint = np.flatnonzero((terms > 0) & (terms < _FAINT) & (np.abs(gradient) > terms / 10))
-    overlooked = np.zeros(width)
-    if faint.size:
-        room = subproblem.room(reply.step, faint, -np.sign(gradient[faint]))
-        radii[faint] = np.maximum(room, radii[faint])
-        visible = np.minimum(room, _VISIBLE / terms[faint])
-        overlooked[faint] = np.where(room * terms[faint] > _GAIN, visible, 0)
-
     bound = constant - duals @ subproblem.rhs + gradient @ reply.step - np.abs(gradient) @ radii
-    bound = float(bound) if np.isfinite(bound) else -math.inf
+    bound = float(bound - hidden_gain) if np.isfinite(bound) else -math.inf
     return StepResult(reply.status, reply.step, reply.duals, bound, residual, overlooked)
+
+
+def _overlooked(
+    subproblem: Subproblem, step: Floats, duals: Floats, slope: Floats
+) -> tuple[float, Floats | float]:
+    """What the columns that are too faint for the solver could gain, and steps that it would see.
+
+    Such a column has a tiny gradient, as when a power feeds one link that is 1e9 times weaker than
+    another. The noise in the duals can cancel that gradient, so small duals are left out here.
+    """
+    rows, active = subproblem.problem.rows, duals * (np.abs(duals) > _FAINT)
+    gradient = slope + rows.weighted(active, step.size)
+    terms = np.abs(slope) + _term_sizes(rows, active, step.size)
+    faint = (terms < _FAINT) & (np.abs(gradient) > terms / 10)
+    if not faint.any():
+        return 0.0, 0.0
+    # The active rows are in the gradient, through their multipliers. The other rows limit a move.
+    down, up = subproblem.room(step, terms < _FAINT, active == 0)
+    room = np.where(faint, np.where(gradient > 0, down, up), 0.0)
+    gains = np.abs(gradient) * room
+    return float(gains.sum()), np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
+
+
+def _term_sizes(rows: Rows, duals: Floats, width: int) -> Floats:
+    """|A|ᵀ·|y|, the size of the terms in each entry of Aᵀy."""
+    sizes: Floats = rows._replace(entries=np.abs(rows.entries)).weighted(np.abs(duals), width)
+    return sizes

@@ -9,8 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from fbcopt._base.arrays import Floats, Ints
+from fbcopt._base.arrays import Bools, Floats
 from fbcopt.dcp._convex.cuts import Cuts
+from fbcopt.dcp._convex.propagation import by_rows
 from fbcopt.dcp._convex.scaling import balance, natural_units, over_cones
 from fbcopt.dcp._convex.standard_form import Rows, StandardForm
 from fbcopt.dcp._curves.tails import Loss
@@ -20,6 +21,7 @@ from fbcopt.dcp._curves.tails import Loss
 _LOST, _BACK_OFF = 1e-3, 1e-8
 _LARGEST_SLACK = 10.0  # of a scaled row
 _BOX_UNITS = 10.0  # A unit is at most so many times the size of its column's bounds.
+_LONGEST_CHAIN = 4  # of rows through which a bound passes, as from a power to an error
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -185,17 +187,23 @@ class Subproblem:
             of_rows = matrix.T @ of_rows
         return of_rows, of_curves
 
-    def room(self, step: Floats, columns: Ints, signs: Floats) -> Any:
-        """How far each of these columns can move by itself, in the direction of its sign."""
-        rows, direction = self.problem.rows, np.zeros(step.size)
-        direction[columns] = signs
-        toward, equations = rows.entries * direction[rows.columns], self.form.equations
-        blocking = np.where(rows.rows < equations.stop, toward != 0, toward > 0)
-        blocking &= rows.rows >= equations.start
-        distances = np.maximum(rows.slack(step), 0)[rows.rows] / np.abs(toward)
-        room = np.full(step.size, np.inf)
-        np.fmin.at(room, rows.columns[blocking], distances[blocking])
-        return room[columns]
+    def room(self, step: Floats, free: Bools, limits: Bools) -> Floats:
+        """How far each free column can move down and up from a step, while the others stay.
+
+        This is bound tightening on the rows in ``limits``. It skips the cones, so it may say more.
+        """
+        rows, equations = self.problem.rows, self.form.equations
+        slack = np.maximum(rows.slack(step), 0)
+        slack[equations] = 0.0
+        kept = free[rows.columns] & limits[rows.rows] & (rows.entries != 0)
+        kept &= rows.rows >= equations.start
+        rows = Rows(rows.rows[kept], rows.columns[kept], rows.entries[kept], slack)
+        equal = rows.rows < equations.stop
+        reverse = Rows(rows.rows[equal], rows.columns[equal], -rows.entries[equal], slack)
+        box, both = np.outer([-np.inf, np.inf], np.ones(step.size)), Rows.stacked([rows, reverse])
+        for _ in range(_LONGEST_CHAIN):
+            by_rows(box, both)
+        return np.abs(box)
 
 
 def bounds_as_rows(box: Floats) -> Rows:
