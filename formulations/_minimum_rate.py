@@ -17,7 +17,8 @@ _ABOVE_SILENCE = 1e-12
 def constraints(links: "fbcopt.dcp.Links", rates: Any, min_rate: Any) -> list[Any]:
     """The constraint for a declared model, in a list that is empty without a minimum rate."""
     least = links.per_relay("min_rate", 0.0 if min_rate is None else min_rate)
-    return [rates[least > 0] >= least[least > 0]] if least.any() else []
+    lower = np.maximum(least, links.network.offset + _ABOVE_SILENCE)
+    return [rates[least > 0] >= lower[least > 0]] if least.any() else []
 
 
 def design(network: Network, program: Program, min_rate: Any, solve: Solver) -> Design:

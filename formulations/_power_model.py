@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 # A message is silent at a rate of log2(n)/(2n), so one that is sent is this far above it.
-_ABOVE_SILENCE = 1e-8
+_ABOVE_SILENCE = 1e-12
 # At this margin a link's error is 0 in double precision.
 _CERTAIN = 40.0
 

@@ -40,7 +40,8 @@ class MaxMin(Formulation):
 
         rates = cp.Variable(links.relays, name="rates")
         reliable = cp.sum(fbcopt.dcp.loss(links.margins(rates))) <= log_budget(links.error)
-        return cp.Problem(cp.Maximize(cp.min(rates)), [reliable, rates == rates[0]])
+        equal = [rates == rates[0]] if links.relays > 1 else []
+        return cp.Problem(cp.Maximize(cp.min(rates)), [reliable, *equal])
 
     def design(self, network: Network, solve: Solver) -> Design:
         program = network.program("log", log_budget(network.error))

@@ -24,6 +24,7 @@ ModelSolver = Callable[[Any], Result]
 _SHORTEST, _LONGEST = 10, 10**9  # the blocklengths that a Problem accepts
 # The budget of these is exactly the error target, which `Solution.design_error` has to know.
 WITH_EXACT_TARGET = ("Original", "Power", "MaxMin", "LeastEnergy", "LeastBlocklength")
+WITH_POWERS = ("Power", "LeastEnergy", "LeastError", "LeastBlocklength")
 
 
 def name_of(formulation: Formulation) -> str:
@@ -38,7 +39,24 @@ def solve_builtin(formulation: Formulation, links: Links, solve: ModelSolver) ->
     if convert := _WITH_CONVERSION.get(name_of(formulation)):
         return convert(formulation, links, solve)
     model = formulation.declare(links)
-    return read_solved(model, links, solve(model))
+    solved = read_solved(model, links, solve(model))
+    if (least := getattr(formulation, "min_rate", None)) is not None:
+        # Rounding can leave a rate just below its minimum, which would cost a bit of payload.
+        least = links.network.per_relay("min_rate", least).ravel()
+        solved.rates = np.maximum(solved.rates, np.where(least > 0, least, -np.inf))
+    return solved
+
+
+def _power(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
+    """A rate at the threshold of silence may miss it within the tolerance, and so not be sent."""
+    model = formulation.declare(links)
+    solved = read_solved(model, links, solve(model))
+    if solved.has_point:
+        rates, sent = (model.var_dict[name].value for name in ("rates", "sent"))
+        if (rates[sent > 0.5] <= links.network.offset).any():
+            message = "a message that the objective counts is just below the threshold of silence"
+            return solved.restated(status="inaccurate", message=message)
+    return solved
 
 
 def _swapped(formulation: Any, links: Links, solve: ModelSolver) -> SolvedModel:
@@ -87,6 +105,8 @@ def _least_error(formulation: Any, links: Links, solve: ModelSolver) -> SolvedMo
         return solved.without_point(
             "infeasible", "the error is above 1/2 at any powers within the limits"
         )
+    if result.value >= math.log(2):
+        return solved.without_point("failed", f"no error below 1/2 was found: {result.message}")
     # The multiplier is that of the energy limit, or the larger one if there are two.
     duals = [one.dual_value for one in model.constraints if one.size == 1]
     solved.multiplier = max((float(dual) for dual in duals if dual is not None), default=math.nan)
@@ -139,6 +159,7 @@ def _least_blocklength(formulation: Any, links: Links, solve: ModelSolver) -> So
 
 
 _WITH_CONVERSION = {
+    "Power": _power,
     "Swapped": _swapped,
     "Approximate": _approximate,
     "LeastError": _least_error,

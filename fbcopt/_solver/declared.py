@@ -32,7 +32,7 @@ def solve_declared(
         return np.array([getattr(draw.result, field) for draw in draws], dtype=kind)
 
     powers, unit = None, np.ones(2 * network.relays)
-    if any(draw.powers is not None for draw in draws):
+    if builtin in builtin_models.WITH_POWERS or any(draw.powers is not None for draw in draws):
         powers = np.array([unit if draw.powers is None else draw.powers for draw in draws])
     lengths = np.array([draw.blocklength or network.blocklength for draw in draws])
     if (lengths != network.blocklength).any():

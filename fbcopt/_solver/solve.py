@@ -88,9 +88,10 @@ def solve(
 
     Notes
     -----
-    With ``declared=True``, a built-in formulation reports the same quantities as its native form.
-    The status and the gap are those of `fbcopt.dcp.solve`, so the gap is relative to the scale of
-    the objective. ``details["bound"]`` bounds the objective. Four models need a further step:
+    With ``declared=True``, a built-in formulation reports the same objective as its native form,
+    but not the ``details`` of the native algorithm. The status and the gap are those of
+    `fbcopt.dcp.solve`, so the gap is relative to the scale of the objective. ``details["bound"]``
+    bounds the objective. Four models need a further step:
 
     - "swapped" is solved once, at the level that the native Algorithm 1 ends at. Its rates are
       then certified against the linearized problem, like the native ones.

@@ -218,3 +218,36 @@ def test_compare_gives_a_model_to_the_backends_that_take_it():
     assert table.backend.tolist() == able and table.certified.all()
     with pytest.raises(fbcopt.InputError, match=r"or \[False, True\] for both"):
         fbcopt.compare(problem, declared=[])
+
+
+@pytest.mark.parametrize("gain", [0, 1e-6])
+def test_a_message_with_a_tiny_minimum_rate_must_still_be_sent(gain):
+    problem = fbcopt.Problem([gain, 1], [1, 1], snr_db=10)
+    solutions = both(problem, "original", min_rate=0.01, warn=False)
+    assert [solution.status for solution in solutions] == ["infeasible"] * 2
+
+
+@pytest.mark.parametrize("backend", sorted({"ecos", "clarabel"}.intersection(BACKENDS)))
+def test_a_minimum_rate_loses_no_bit_and_one_relay_has_a_common_rate(backend):
+    problem = fbcopt.Problem([2.2, 0.8], [3, 0.4], snr_db=20)
+    solution = fbcopt.solve(problem, backend=backend, min_rate=5.1, declared=True)
+    assert solution.payload_bits.min() == 1530
+    assert_agree(*both(fbcopt.Problem([1], [1], snr_db=0), "max-min", backend=backend))
+
+
+def test_a_dead_link_leaves_the_common_rate_feasible():
+    assert_agree(*both(fbcopt.Problem([0, 1], [1, 1], snr_db=-20, log_term=False), "max-min"))
+
+
+def test_an_infeasible_draw_has_no_powers():
+    problem = fbcopt.Problem([1], [1], snr_db=0)
+    for solution in both(problem, "least-energy", bits=2560, peak_power=1, warn=False):
+        assert solution.status == "infeasible" and np.isnan(solution.source_power).all()
+
+
+def test_the_bound_of_power_covers_a_rate_at_the_threshold_of_silence():
+    pytest.importorskip("maingopy")
+    problem = fbcopt.Problem([0.52], [2.4], snr_db=-1, error=0.45, blocklength=10**6)
+    declared, native = both(problem, "power", peak_power=2.93, energy_price=1.71)
+    assert declared.details["bound"] >= native.objective
+    assert not declared.silent.any()
