@@ -28,6 +28,16 @@ def rows(site, *arguments):
     return json.loads(python(site, "-m", "fbcopt", *arguments, "--format", "json"))
 
 
+def lend_compiled_kernels(site):
+    """Spare a second compile. The cache is keyed on a digest of the sources, so they must match."""
+    ours, theirs = ROOT / "fbcopt" / "_kernels", site / "fbcopt" / "_kernels"
+    for source in ours.glob("*.py"):
+        shutil.copystat(source, theirs / source.name)
+    (theirs / "__pycache__").mkdir(exist_ok=True)
+    for compiled in ours.glob("__pycache__/*.nb[ic]"):
+        shutil.copy(compiled, theirs / "__pycache__")
+
+
 def test_a_wheel_runs_the_example_file(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in ("fbcopt", "formulations"):
@@ -36,6 +46,7 @@ def test_a_wheel_runs_the_example_file(tmp_path):
         shutil.copy(ROOT / name, source)
     pip("wheel", "--wheel-dir", tmp_path, source)
     pip("install", "--target", site, *tmp_path.glob("*.whl"))
+    lend_compiled_kernels(site)
 
     homes = "import fbcopt, fbcopt_formulations.power as p; print(fbcopt.__file__, p.__file__)"
     assert python(site, "-c", homes).count(str(site)) == 2
