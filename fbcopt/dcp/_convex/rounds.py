@@ -65,6 +65,7 @@ class Iterate(NamedTuple):
     exact: Floats
     answer: Candidate
     residual: float
+    duals: Floats | None
 
 
 class Rounds:
@@ -253,7 +254,7 @@ class Rounds:
         unit_gain = subproblem.cost_unit * np.abs(subproblem.problem.cost).sum() / (scale or 1)
         gap = answer.gap(bound) / min(max(unit_gain, _FINEST_GAIN), 1)
         residual = max(gap, answer.violation, tail_error / _TAIL_SLACK)
-        return Iterate(subproblem, point, exact, answer, residual)
+        return Iterate(subproblem, point, exact, answer, residual, solved.duals)
 
     def _objective_scale(self, subproblem: Subproblem, answer: Candidate, error: float) -> float:
         """What a gap is relative to: the objective's absolute value, unless that is about 0."""

@@ -23,6 +23,7 @@ _CONVERGED, _FAR = 1e-6, 1e3
 _FAINT, _VISIBLE, _GAIN = 1e-5, 1e-2, 1e-8
 # A proof of infeasibility is tried without the duals below each of these, which may be noise.
 _DUAL_NOISE = _FAINT, 1e-7, 1e-9, 0.0
+_SMALLEST_ENTRY = 1e-7  # A solver with tolerances of 1e-9 may not resolve a scaled entry below it.
 _CANCELLED = 1e-4  # A sum is taken for 0 if it is below this share of its terms.
 
 
@@ -94,6 +95,8 @@ def least_infeasible_step(solver: Solver, subproblem: Subproblem, box: Floats) -
     )
     reply = solver.solve(ConicProblem(form, np.append(np.zeros(form.width), 1.0), elastic))
     if reply.step is None:
+        if reply.status == "infeasible" and form.equations.stop and not form.integers.size:
+            return _onto_equations(solver, subproblem)
         return StepResult(reply.status)
     if reply.duals is None:
         return StepResult(reply.status, reply.step[:-1], bound=reply.bound)
@@ -102,6 +105,19 @@ def least_infeasible_step(solver: Solver, subproblem: Subproblem, box: Floats) -
     tries = [_farkas(subproblem, step, duals * (sizes > noise), box) for noise in _DUAL_NOISE]
     bound = max(bound for bound, _ in tries)
     return StepResult(reply.status, step, bound=bound, overlooked=tries[0][1])
+
+
+def _onto_equations(solver: Solver, subproblem: Subproblem) -> StepResult:
+    """A step that meets the equations and the cones, scaled so that it may be very long."""
+    form, rows = subproblem.form, subproblem.problem.rows
+    rows = rows.select(np.arange(rows.rhs.size) < form.equations.stop)
+    sizes = np.zeros(rows.rhs.size)
+    np.maximum.at(sizes, rows.rows, np.abs(rows.entries))
+    sizes = np.where(over_cones(form, sizes) > 0, sizes, 1.0)
+    length = np.abs(rows.rhs / sizes).max(initial=1.0)
+    rows = rows._replace(entries=rows.entries / sizes[rows.rows], rhs=rows.rhs / sizes / length)
+    reply = solver.solve(ConicProblem(form, np.zeros(form.width), rows))
+    return StepResult(reply.status, None if reply.step is None else length * reply.step)
 
 
 def _farkas(
@@ -172,7 +188,7 @@ def _overlooked(
     rows, active = subproblem.problem.rows, duals * (np.abs(duals) > _FAINT)
     gradient = slope + rows.weighted(active, step.size)
     terms = np.abs(slope) + _term_sizes(rows, active, step.size)
-    faint = (terms < _FAINT) & (np.abs(gradient) > terms / 10)
+    faint = (terms < _FAINT) & (np.abs(gradient) > _CANCELLED * terms)
     if not faint.any():
         return 0.0, 0.0
     # The active rows are in the gradient, through their multipliers. The other rows limit a move.
@@ -180,6 +196,27 @@ def _overlooked(
     room = np.where(faint, np.where(gradient > 0, down, up), 0.0)
     gains = np.abs(gradient) * room
     return float(gains.sum()), np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
+
+
+def hides_terms(subproblem: Subproblem, duals: Floats | None, box: Floats) -> bool:
+    """Whether an entry of the model's rows is too small for the solver, yet matters in the box.
+
+    `_overlooked` covers a column whose terms are all tiny. This covers a tiny term beside large
+    ones that cancel, and a solve without duals, in which any row may be active.
+    """
+    rows, form = subproblem.problem.rows, subproblem.form
+    reach = np.abs(box - subproblem.origin).max(axis=0) / subproblem.units
+    for block in form.blocks:  # Their units come from the curves, and so are not too small.
+        reach[block.columns] = 0.0
+    own = rows.rows < form.rows.rhs.size
+    if duals is not None:
+        active = duals * (np.abs(duals) > _FAINT)
+        own &= active[rows.rows] != 0
+        # Without a bound, a column stops where its cost stops it, and the duals show that.
+        reach[(_term_sizes(rows, active, reach.size) < _FAINT) | np.isinf(reach)] = 0.0
+    entries = np.abs(np.append(rows.entries[own], subproblem.problem.cost))
+    changes = entries * np.append(reach[rows.columns[own]], reach)
+    return bool(((entries < _SMALLEST_ENTRY) & (changes > _SMALLEST_ENTRY * _FAR)).any())
 
 
 def _term_sizes(rows: Rows, duals: Floats, width: int) -> Floats:

@@ -1,6 +1,7 @@
 """The status of a model: from the rounds inside the domains, and branch and bound outside them."""
 
 import dataclasses
+import functools
 import math
 
 import cvxpy as cp
@@ -16,10 +17,15 @@ from fbcopt.dcp._convex.propagation import Propagation, is_empty
 from fbcopt.dcp._convex.rounds import INCONSISTENT, Rounds
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.standard_form import StandardForm
+from fbcopt.dcp._convex.steps import hides_terms
 from fbcopt.dcp._curves.blocklength import BLOCKLENGTHS
 
 _WARM_ROUNDS = 10  # If a warm start needs more, the solve starts again without it.
 _INFEASIBLE = Termination("infeasible", "no point meets the constraints", bound=math.inf)
+_HIDDEN_TERMS = (
+    "a variable's coefficients are so many decades apart that the solver may have ignored one, "
+    "so its bound proves nothing. To settle it, give nonconvex=True or tighter bounds"
+)
 
 
 def verdict(form: StandardForm, solver: Solver) -> Termination:
@@ -49,6 +55,12 @@ def verdict(form: StandardForm, solver: Solver) -> Termination:
     if found.status == "optimal" and (element := _at_implied_blocklength(propagation, found)):
         message = f"dcp.margin implies n >= 1, and {element} is there. Add that constraint"
         return Termination("local", message, found.best)
+    if (last := rounds.last) is not None and found.bound > -math.inf:
+        hides = functools.partial(hides_terms, last.subproblem, last.duals)
+        if hides(box) and hides(tree.tightened(box)):  # The first test nearly always settles it.
+            status = {"optimal": "local", "infeasible": "failed"}.get(found.status, found.status)
+            message = _HIDDEN_TERMS if status != found.status else found.message
+            return Termination(status, message, found.best)
     return found
 
 
@@ -64,6 +76,10 @@ def _solve_inside_domains(propagation: Propagation, solver: Solver) -> tuple[Rou
     if found.status == "optimal" and found.best is not None and form.model.parameters():
         point = form.with_arguments(found.best.point)
         form.epigraph.start = dataclasses.replace(found.best, point=point)
+    if found.status == "unbounded" and form.quadratic is None:
+        box = propagation.tighten(propagation.limits, math.inf)
+        if np.isfinite(np.where(form.cost > 0, *box)[form.cost != 0]).all():
+            found = Termination("stopped", "the solver called a bounded relaxation unbounded")
     if found.status == "unbounded" and any(one.variables() for one in form.model.constraints):
         # It is only unbounded if some point meets the constraints.
         any_point = cp.Problem(cp.Minimize(0), form.model.constraints)
