@@ -21,10 +21,11 @@ _CONVERGED, _FAR = 1e-6, 1e3
 # A solver can overlook a column whose terms in that gradient are below the first number. The column
 # then gets a unit that raises them to the second, if moving it could gain as much as the third.
 _FAINT, _VISIBLE, _GAIN = 1e-5, 1e-2, 1e-8
-# A proof of infeasibility is tried without the duals below each of these, which may be noise.
+# A bound or a proof of infeasibility is tried without the duals below each of these, as noise.
 _DUAL_NOISE = _FAINT, 1e-7, 1e-9, 0.0
 _SMALLEST_ENTRY = 1e-7  # A solver with tolerances of 1e-9 may not resolve a scaled entry below it.
-_CANCELLED = 1e-4  # A sum is taken for 0 if it is below this share of its terms.
+# A sum is taken for 0 if it is below this share of its terms. Faint terms have fewer digits.
+_CANCELLED, _FAINT_CANCELLED = 1e-4, 1e-3
 
 
 class StepResult(NamedTuple):
@@ -183,19 +184,29 @@ def _overlooked(
     """What the columns that are too faint for the solver could gain, and steps that it would see.
 
     Such a column has a tiny gradient, as when a power feeds one link that is 1e9 times weaker than
-    another. The noise in the duals can cancel that gradient, so small duals are left out here.
+    another. Noise in the duals can move that gradient to another column, and small duals can also
+    be real. So the gain is the least over several guesses of the noise, each of which is valid.
     """
     rows, active = subproblem.problem.rows, duals * (np.abs(duals) > _FAINT)
-    gradient = slope + rows.weighted(active, step.size)
     terms = np.abs(slope) + _term_sizes(rows, active, step.size)
-    faint = (terms < _FAINT) & (np.abs(gradient) > _CANCELLED * terms)
-    if not faint.any():
+    faint = terms < _FAINT
+    if not terms[faint].any():
         return 0.0, 0.0
     # The active rows are in the gradient, through their multipliers. The other rows limit a move.
-    down, up = subproblem.room(step, terms < _FAINT, active == 0)
-    room = np.where(faint, np.where(gradient > 0, down, up), 0.0)
-    gains = np.abs(gradient) * room
-    return float(gains.sum()), np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
+    down, up = subproblem.room(step, faint, active == 0)
+    least, overlooked = math.inf, np.zeros(step.size)
+    for noise in _DUAL_NOISE:
+        kept = duals * (np.abs(duals) > noise)
+        gradient = slope + rows.weighted(kept, step.size)
+        sizes = np.abs(slope) + _term_sizes(rows, kept, step.size)
+        moves = faint & (np.abs(gradient) > _FAINT_CANCELLED * sizes)
+        room = np.where(moves, np.where(gradient > 0, down, up), 0.0)
+        gains = np.abs(gradient) * room
+        if noise == _FAINT:
+            overlooked = np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
+        if (least := min(least, float(gains.sum()))) <= _GAIN:
+            return least, 0.0
+    return least, overlooked
 
 
 def hides_terms(subproblem: Subproblem, duals: Floats | None, box: Floats) -> bool:
