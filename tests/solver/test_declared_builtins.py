@@ -227,7 +227,7 @@ def test_a_message_with_a_tiny_minimum_rate_must_still_be_sent(gain):
     assert [solution.status for solution in solutions] == ["infeasible"] * 2
 
 
-@pytest.mark.parametrize("backend", sorted({"ecos", "clarabel"}.intersection(BACKENDS)))
+@pytest.mark.parametrize("backend", [name for name in ("clarabel", "ecos") if name in BACKENDS])
 def test_a_minimum_rate_loses_no_bit_and_one_relay_has_a_common_rate(backend):
     problem = fbcopt.Problem([2.2, 0.8], [3, 0.4], snr_db=20)
     solution = fbcopt.solve(problem, backend=backend, min_rate=5.1, declared=True)
