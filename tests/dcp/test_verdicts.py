@@ -164,7 +164,7 @@ def test_one_solve_does_not_make_a_model_infeasible(false_calls, monkeypatch):
             return interfaces.Reply(cp.INFEASIBLE)
         duals = np.zeros(problem.rows.rhs.size)
         duals[problem.rows.rhs.argmin()] = 1.0
-        monkeypatch.setattr("fbcopt.dcp._convex.steps._FAR", 0.0)
+        monkeypatch.setattr("fbcopt.dcp._convex.duality._FAR", 0.0)
         return interfaces.Reply(cp.OPTIMAL, np.zeros(problem.cost.size), duals)
 
     monkeypatch.setattr(interfaces, "directly", unreliable)

@@ -12,7 +12,8 @@ An atom has no conic form, and it is convex only on a domain. So a solve has fou
 
 The other files serve the loop. `cuts` holds the tangents. `subproblem` builds one round's problem,
 in the units from `scaling` and `error_sizes`. `steps` solves it through `solver` and `interfaces`.
-`candidate` evaluates the answer, and `history` has the termination tests.
+`duality` computes the bound, with the help of `refinement`. `candidate` evaluates the answer, and
+`history` has the termination tests.
 
 These words have one meaning throughout:
 

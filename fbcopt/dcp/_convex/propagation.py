@@ -12,7 +12,7 @@ from fbcopt.dcp._curves.exponential import Exponential
 
 _MOST_PASSES = 12
 # A sum may be wrong by this share of its terms, and a bound is widened by as much.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 # A pass that moves no bound by this share is the last.
 _NOTICEABLE = 1e-3
 _WHOLE = 1e-6  # A bound this near an integer may be that integer, rounded.
@@ -41,7 +41,7 @@ class Propagation:
         """Tighten a box by the rows, a cutoff and the curves, or only those that are tails."""
         form, squares, box = self.form, self.form.quadratic, box.copy()
         if squares is not None and not form.cost.any() and (squares.row == squares.col).all():
-            reach = np.sqrt(2 * max(cutoff - form.offset, 0) / squares.data) * (1 + _ROUNDING)
+            reach = np.sqrt(2 * max(cutoff - form.offset, 0) / squares.data) * (1 + ROUNDING)
             box[:, squares.row] = np.clip([-reach, reach], *box[:, squares.row])
         blocks = [block for block in form.blocks if block.curve.is_tail or not tails_only]
         return self._repeat(box, cutoff, blocks)
@@ -74,7 +74,7 @@ def by_rows(box: Floats, inequalities: Rows) -> None:
     unbounded = least == -np.inf
     least[unbounded] = 0.0
     room = rhs - np.bincount(rows, least, rhs.size)
-    room += _ROUNDING * (np.abs(rhs) + np.bincount(rows, np.abs(least), rhs.size))
+    room += ROUNDING * (np.abs(rhs) + np.bincount(rows, np.abs(least), rhs.size))
     bounds = (room[rows] + least) / entries
     bounds[np.bincount(rows, unbounded, rhs.size)[rows] > unbounded] = np.nan
     np.fmin.at(box[1], columns[rising], bounds[rising])

@@ -4,7 +4,7 @@ Each round of `Rounds.run` has four steps:
 
 1. Solve the subproblem, in which tangents replace the curves. In a *linear round*, that is all. In
    a *Newton round*, the objective also has the Hessian of the Lagrangian.
-2. Compute a lower bound by weak duality (in `steps`). The tangents are a relaxation of the model,
+2. Compute a lower bound by weak duality (in `duality`). The tangents are a relaxation of the model,
    so the bound is valid in both kinds of round.
 3. Evaluate the answer by the exact functions. Stop if it is feasible and meets the bound.
 4. Add the tangents at the answer, and make the next round a Newton round. If Newton's method is not
@@ -20,13 +20,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
-import cvxpy as cp
 import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex import steps
 from fbcopt.dcp._convex.candidate import TARGET, Candidate, Termination
 from fbcopt.dcp._convex.cuts import Cuts
+from fbcopt.dcp._convex.duality import Bound
 from fbcopt.dcp._convex.error_sizes import SMALLEST, ErrorSizes
 from fbcopt.dcp._convex.history import PATIENCE, History
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
@@ -46,7 +46,6 @@ _NEWTON_FAILURES = 2  # after which all rounds are linear
 _CONFIRMATIONS = 2  # of infeasibility; the second is in the units of the least infeasible point
 _LARGEST_UNIT = 10.0  # A unit step changes the objective by at most so many times its magnitude.
 _TAIL_SLACK = 3.0  # One tail may miss the target by this factor, since its size is an estimate.
-INCONSISTENT = Termination("infeasible", "the equations and the cones have no solution")
 _UNBOUNDED = Termination("unbounded", "the objective improves without limit")
 _UNDERFLOW = f"the error is below {SMALLEST:g}; maximise the least margin instead"
 
@@ -78,6 +77,7 @@ class Rounds:
         cuts: The tangents of each block.
         sizes: The tails' sizes, which the rounds estimate as they go.
         last: The result of the latest round.
+        nearly_singular: Whether that was so in any round. See `Bound`.
         unbounded_rounds: How many relaxations in a row have been unbounded.
     """
 
@@ -96,7 +96,9 @@ class Rounds:
         self._newton_allowed = solver.newton and has_hessian
         self.last: Iterate | None = None
         self._curve_multipliers: Floats | None = None  # None for a linear round
-        self._node: Floats | None = None  # the box of a node in branch and bound
+        # A box with every point that matters, which may be that of a node in branch and bound.
+        self._region, self._is_node = propagation.limits, False
+        self.nearly_singular = False
         self._least_units, self._least_scale = np.zeros(form.width), 0.0
         self._infeasible_rounds = self.unbounded_rounds = 0
         if start is not None:
@@ -114,7 +116,7 @@ class Rounds:
         """A copy that relaxes the whole model in a box, by linear rounds."""
         new = copy.copy(self)
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
-        new._box, new._node = self.form.ranges.copy(), box
+        new._box, new._region, new._is_node = self.form.ranges.copy(), box, True
         new._newton_allowed, new._curve_multipliers = False, None
         new._infeasible_rounds = new.unbounded_rounds = 0
         new._origin = np.clip(self._origin, *box)
@@ -127,7 +129,8 @@ class Rounds:
         """A bound on the sum of some columns, over the points that are as good as a cutoff."""
         form = self.form.with_cutoff(-1.0 * np.bincount(columns, minlength=self.form.width), cutoff)
         subproblem = Subproblem(form, self.cuts, self._origin, self._box)
-        return -subproblem.objective(steps.best_step(self.solver, subproblem).bound)
+        solved = steps.best_step(self.solver, subproblem, self._region, node=False)
+        return -subproblem.objective(solved.bound.value)
 
     def run(self, enough: Callable[[Self, float], bool] = lambda *_: False) -> Termination:
         """The best answer, once it meets the bound, the rounds stall, or a bound is ``enough``."""
@@ -190,7 +193,7 @@ class Rounds:
         if regularise and not subproblem.newton:
             solved = steps.short_step(self.solver, subproblem)
         else:
-            solved = steps.best_step(self.solver, subproblem, self._node)
+            solved = steps.best_step(self.solver, subproblem, self._region, node=self._is_node)
         if solved.step is not None:
             self._infeasible_rounds = self.unbounded_rounds = 0
             return subproblem, solved
@@ -212,19 +215,19 @@ class Rounds:
                 return solved if self.unbounded_rounds <= _GROWTH_ROUNDS else _UNBOUNDED
             status = solved.status
         infeasible = "infeasible" in status
-        box = self.propagation.tighten(self._box, math.inf) if self._node is None else self._node
+        box = self._region if self._is_node else self.propagation.tighten(self._box, math.inf)
         if is_empty(box):
             return Termination("infeasible")
         nearest = steps.least_infeasible_step(self.solver, subproblem, box)
-        if nearest.step is None:  # The equations and the cones have no solution by themselves.
-            agreed = infeasible and nearest.status == cp.INFEASIBLE and self._node is None
-            return INCONSISTENT if agreed else Termination("stopped", status)
-        confirmed = infeasible and nearest.bound > TARGET
+        if nearest.step is None:
+            return Termination("stopped", status)
+        confirmed = infeasible and nearest.bound.value > TARGET
         self._infeasible_rounds = self._infeasible_rounds + 1 if confirmed else 0
         # An invalid heuristic tangent shows only once the least infeasible point has settled.
         if self._infeasible_rounds >= (PATIENCE - 1 if self._heuristic else _CONFIRMATIONS):
             return Termination("infeasible")
-        return StepResult(status, nearest.step, overlooked=0.0 if confirmed else nearest.overlooked)
+        bound = Bound() if confirmed else nearest.bound._replace(value=-math.inf)
+        return StepResult(status, nearest.step, bound=bound)
 
     def _evaluate(self, subproblem: Subproblem, solved: StepResult, last_bound: float) -> Iterate:
         """Check a step by the exact functions, and update the scales that depend on it."""
@@ -236,14 +239,16 @@ class Rounds:
         tail_error = np.max((exact - point) / self.sizes.sizes, initial=0, where=form.tails)
         objective_error = answer.value - form.objective(point)
         self.sizes.update(point, exact, abs(objective_error))
-        self._least_units = subproblem.units * solved.overlooked
+        self._least_units = subproblem.units * solved.bound.overlooked
+        self.nearly_singular |= solved.bound.nearly_singular
 
         scale = self._objective_scale(subproblem, answer, objective_error)
-        bound = last_bound if solved.keeps_bound else subproblem.objective(solved.bound)
+        bound = last_bound if solved.keeps_bound else subproblem.objective(solved.bound.value)
         bound = answer.value if form.is_constant else bound
-        answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=solved.residual)
-        if solved.duals is not None:
-            of_rows, of_curves = subproblem.multipliers(solved.duals)
+        stationarity, duals = solved.bound.residual, None if form.integers.size else solved.duals
+        answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=stationarity)
+        if duals is not None:
+            of_rows, of_curves = subproblem.multipliers(duals)
             # A violation counts, however small it looks, by what it gains in the objective.
             gained = of_curves[form.tails] @ (exact - point)[form.tails] - max(objective_error, 0)
             violation = max(answer.violation, float(gained) / (scale or math.inf))
@@ -254,7 +259,7 @@ class Rounds:
         unit_gain = subproblem.cost_unit * np.abs(subproblem.problem.cost).sum() / (scale or 1)
         gap = answer.gap(bound) / min(max(unit_gain, _FINEST_GAIN), 1)
         residual = max(gap, answer.violation, tail_error / _TAIL_SLACK)
-        return Iterate(subproblem, point, exact, answer, residual, solved.duals)
+        return Iterate(subproblem, point, exact, answer, residual, duals)
 
     def _objective_scale(self, subproblem: Subproblem, answer: Candidate, error: float) -> float:
         """What a gap is relative to: the objective's absolute value, unless that is about 0."""

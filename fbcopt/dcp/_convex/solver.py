@@ -11,11 +11,10 @@ import numpy as np
 from cvxpy.reductions.solvers.defines import INSTALLED_SOLVERS
 
 from fbcopt._base import checks
-from fbcopt._base.arrays import Floats
 from fbcopt._base.errors import InputError, is_panic
 from fbcopt.dcp._convex import interfaces
 from fbcopt.dcp._convex.interfaces import Reply
-from fbcopt.dcp._convex.standard_form import StandardForm
+from fbcopt.dcp._convex.refinement import in_dual_cones
 from fbcopt.dcp._convex.subproblem import ConicProblem
 
 # Stock tolerances leave no room for a gap of 1e-6. The user's options override these.
@@ -85,7 +84,10 @@ class Solver:
         return f"dcp.solve: round {self.rounds} of at most {self.max_rounds}{answer}"
 
     def solve(self, problem: ConicProblem) -> Reply:
-        """A reply with a finite step and duals in their cones, or with neither."""
+        """A reply with a finite step and duals in their cones, or with neither.
+
+        The duals of an integer programme are those with its integers fixed at the answer.
+        """
         if self.stopped:
             return Reply(self.stopped)
         self.rounds += 1
@@ -98,10 +100,13 @@ class Solver:
         usable = (*cp.settings.SOLUTION_PRESENT, cp.SOLVER_ERROR)
         if reply.status not in usable or reply.step is None or not np.isfinite(reply.step).all():
             return Reply(self.stopped if self.out_of_time else reply.status)
-        if problem.form.integers.size or reply.duals is None:
-            bound = reply.bound if reply.status == cp.OPTIMAL else -math.inf
-            return Reply(reply.status, reply.step, bound=bound)
-        return Reply(reply.status, reply.step, _in_dual_cones(problem.form, np.array(reply.duals)))
+        duals, bound = reply.duals, reply.bound if reply.status == cp.OPTIMAL else -math.inf
+        if problem.form.integers.size:
+            fixed = self._call(problem.with_integers_fixed(reply.step))
+            duals = fixed.duals if fixed.status == cp.OPTIMAL else None
+        if duals is not None:
+            duals = in_dual_cones(problem.form, np.array(duals[: problem.rows.rhs.size]))
+        return Reply(reply.status, reply.step, duals, bound=bound)
 
     def _call(self, problem: ConicProblem) -> Reply:
         defaults = dict(_TIGHT.get(self.name, {}))
@@ -147,13 +152,3 @@ class Solver:
             raise InputError(
                 f"{self.name} cannot take this model's {needs}; use {advice}"
             ) from None
-
-
-def _in_dual_cones(form: StandardForm, duals: Floats) -> Floats:
-    """Raise the duals of inequalities and second-order cones into their cones, for weak duality."""
-    duals[form.equations.stop :] = np.maximum(duals[form.equations.stop :], 0.0)
-    if count := form.second_order:
-        tops, squares = form.cone_starts[:count], duals[: form.cone_of.size] ** 2
-        squares[tops] = 0.0
-        duals[tops] = np.maximum(duals[tops], np.sqrt(np.bincount(form.cone_of, squares)[:count]))
-    return duals

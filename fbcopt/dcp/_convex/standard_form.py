@@ -50,6 +50,10 @@ class Rows(NamedTuple):
         """matrixᵀ·multipliers."""
         return np.bincount(self.columns, self.entries * multipliers[self.rows], width)
 
+    def term_sizes(self, multipliers: Floats, width: int) -> Any:
+        """|matrix|ᵀ·|multipliers|, the size of the terms in each entry of `weighted`."""
+        return np.bincount(self.columns, np.abs(self.entries * multipliers[self.rows]), width)
+
     def matrix(self, width: int) -> sparse.csc_array:
         order = np.lexsort((self.rows, self.columns))
         starts = np.searchsorted(self.columns[order], np.arange(width + 1))

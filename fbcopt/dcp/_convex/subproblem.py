@@ -4,6 +4,7 @@ Each column is x = origin + unit·step, and each row is divided by its largest t
 tolerances then act on what can still change, whatever the units of the user's model.
 """
 
+import copy
 import dataclasses
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from fbcopt.dcp._curves.tails import Loss
 _LOST, _BACK_OFF = 1e-3, 1e-8
 _LARGEST_SLACK = 10.0  # of a scaled row
 _BOX_UNITS = 10.0  # A unit is at most so many times the size of its column's bounds.
+_HOLDING = 1e-2  # With a smaller entry, a column can move far while its row hardly changes.
 _LONGEST_CHAIN = 4  # of rows through which a bound passes, as from a power to an error
 
 
@@ -41,6 +43,12 @@ class ConicProblem:
         quadratic = self.quadratic and self.quadratic._replace(rhs=np.zeros(cost.size))
         rows = Rows.stacked([self.rows, *more])
         return dataclasses.replace(self, cost=cost, rows=rows, quadratic=quadratic)
+
+    def with_integers_fixed(self, step: Floats) -> Self:
+        """The continuous problem in which the integer columns keep their values in a step."""
+        form, box = copy.copy(self.form), np.full((2, step.size), np.nan)
+        box[:, form.integers], form.integers = step[form.integers], form.integers[:0]
+        return dataclasses.replace(self.extended(self.cost, bounds_as_rows(box)), form=form)
 
 
 class Subproblem:
@@ -156,6 +164,25 @@ class Subproblem:
         ends = np.cumsum([self.form.rows.rhs.size, *(rows.rhs.size for rows, _ in self._tangents)])
         return np.split(self.cost_unit * duals[: self.rhs.size] / self._sizes, ends)[1:-1]
 
+    def held(self, active: Bools) -> Bools:
+        """The columns that stay near an answer with these active rows.
+
+        Curvature holds the elements that have an active tangent. An active linear row then holds its
+        one other column, and so on.
+        """
+        held, start = np.zeros(self.form.width, np.bool_), self.form.rows.rhs.size
+        for one, (_, elements) in zip(self._cuts, self._tangents, strict=True):
+            held[one.columns[:, elements[active[start : start + elements.size]]]] = True
+            start += elements.size
+        linear = np.arange(active.size) >= self.form.equations.start
+        rows, columns, entries, _ = self.problem.rows.select(active & linear)
+        while True:
+            loose = ~held[columns]
+            alone = loose & (np.bincount(rows, loose)[rows] == 1) & (np.abs(entries) > _HOLDING)
+            if not alone.any():
+                return held
+            held[columns[alone]] = True
+
     def least_cost_step(self) -> float:
         """The least change in the objective from a natural step in one of its columns."""
         changes = np.abs(self.form.cost) * self.natural_units
@@ -168,6 +195,11 @@ class Subproblem:
         point: Floats = self.origin + self.units * step[: self.form.width]
         point[self.form.integers] = np.round(point[self.form.integers])
         return point
+
+    def distances(self, step: Floats, box: Floats) -> Floats:
+        """How many units it is from a step down and up to the sides of a box."""
+        distances: Floats = np.abs(box - self.point(step)) / self.units
+        return distances
 
     def objective(self, value: float) -> float:
         """The form's objective, where this one has the given value."""

@@ -11,20 +11,25 @@ from fbcopt._model.certificate import TOLERANCE
 from fbcopt.dcp._convex.branch_and_bound import BranchAndBound
 from fbcopt.dcp._convex.branching import Element, open_elements
 from fbcopt.dcp._convex.candidate import TARGET, Termination
+from fbcopt.dcp._convex.duality import hides_terms
 from fbcopt.dcp._convex.epigraph import epigraph_of
 from fbcopt.dcp._convex.error_sizes import check_budgets
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
-from fbcopt.dcp._convex.rounds import INCONSISTENT, Rounds
+from fbcopt.dcp._convex.rounds import Rounds
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.standard_form import StandardForm
-from fbcopt.dcp._convex.steps import hides_terms
 from fbcopt.dcp._curves.blocklength import BLOCKLENGTHS
 
 _WARM_ROUNDS = 10  # If a warm start needs more, the solve starts again without it.
 _INFEASIBLE = Termination("infeasible", "no point meets the constraints", bound=math.inf)
+_UNSETTLED = "local", "inaccurate", "failed"
 _HIDDEN_TERMS = (
     "a variable's coefficients are so many decades apart that the solver may have ignored one, "
     "so its bound proves nothing. To settle it, give nonconvex=True or tighter bounds"
+)
+_NEARLY_SINGULAR = (
+    "the model is nearly singular: its terms cancel to so many digits that a distant point cannot "
+    "be ruled out. To settle it, give the variables tighter bounds"
 )
 
 
@@ -47,7 +52,7 @@ def verdict(form: StandardForm, solver: Solver) -> Termination:
     tree = BranchAndBound(rounds, inside.best)
     if not within_domains and not is_empty(smaller := tree.tightened(box, tails_only=True)):
         box, within_domains = smaller, not open_elements(form, smaller)
-    if within_domains or inside.status == "unbounded" or inside is INCONSISTENT:
+    if within_domains or inside.status == "unbounded":
         found = _status_of_rounds(inside, solver)
     else:
         found = _status_of_tree(*tree.run(box), inside, solver)
@@ -55,6 +60,8 @@ def verdict(form: StandardForm, solver: Solver) -> Termination:
     if found.status == "optimal" and (element := _at_implied_blocklength(propagation, found)):
         message = f"dcp.margin implies n >= 1, and {element} is there. Add that constraint"
         return Termination("local", message, found.best)
+    if rounds.nearly_singular and found.status in _UNSETTLED and not solver.stopped:
+        found = found._replace(message=_NEARLY_SINGULAR)
     if (last := rounds.last) is not None and found.bound > -math.inf:
         hides = functools.partial(hides_terms, last.subproblem, last.duals)
         if hides(box) and hides(tree.tightened(box)):  # The first test nearly always settles it.
