@@ -21,9 +21,8 @@ from fbcopt.dcp._convex.rounds import Rounds
 
 # A box is closed if nothing in it beats the incumbent by this share of the objective's scale.
 _CLOSING_GAP = 5 * TARGET
-_IMPROVEMENT = (
-    2 * TARGET
-)  # Values that are closer than this are alike, for all that the rounds know.
+# Values that are closer than this are alike, for all that the rounds know.
+_IMPROVEMENT = 2 * TARGET
 _ROUGH = 0.1  # the gap, and the least error, where only a rough bound on the errors is wanted
 # The search may solve this many constraint rows in all, which take about a second, plus this
 # multiple of the rows that were solved inside the domains.
@@ -31,9 +30,8 @@ _LEAST_ROWS, _MOST_WORK = 100_000, 5
 _PATIENCE = 12  # The search stops if so many nodes do not halve the gap.
 _LOCAL_ROUNDS = 30  # the most for one local solve
 _LAST_ROUNDS = 10  # are kept for the local solve that gives the duals
-_MAINLY = (
-    3.0  # A box is split once its shifts account for so many times what tangents could remove.
-)
+# A box is split once its shifts account for so many times what tangents could remove.
+_MAINLY = 3.0
 
 
 class _OpenNode(NamedTuple):

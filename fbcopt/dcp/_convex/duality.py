@@ -168,9 +168,8 @@ def _refined_gain(
     held = held & noisy
     held[form.integers] = True
     squares = None if slope is None else subproblem.own_quadratic
-    if (
-        squares is not None
-    ):  # Moving the point of its tangent changes g, as an equation's dual does.
+    if squares is not None:
+        # Moving the point of its tangent changes g, as the dual of an equation does.
         rows, duals = Rows.stacked([rows, squares]), np.append(duals, np.zeros(step.size))
         active = np.append(active, np.ones(step.size, np.bool_))
     slope = np.zeros(step.size) if slope is None else slope

@@ -167,8 +167,8 @@ class Subproblem:
     def held(self, active: Bools) -> Bools:
         """The columns that stay near an answer with these active rows.
 
-        Curvature holds the elements that have an active tangent. An active linear row then holds its
-        one other column, and so on.
+        Curvature holds the elements that have an active tangent. An active linear row then holds
+        its one other column, and so on.
         """
         held, start = np.zeros(self.form.width, np.bool_), self.form.rows.rhs.size
         for one, (_, elements) in zip(self._cuts, self._tangents, strict=True):
