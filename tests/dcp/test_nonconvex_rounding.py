@@ -89,6 +89,21 @@ def test_an_outage_budget_is_not_overspent(budget):
     assert -np.expm1(-np.array([1, 2]) / p.value).sum() <= budget * (1 + 1e-6)
 
 
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("atom", [cp.logistic, lambda x: cp.log_sum_exp(cp.hstack([0, x]))])
+def test_a_tiny_logarithm_gives_no_false_bound(atom, whole):
+    x = cp.Variable(2, integer=whole, bounds=[0, 60])
+    tiny = atom(np.log(1e-15) + cp.prod(x) / 2500)
+    result = solve(cp.sum(x), tiny >= 1e-15 * np.e * (1 - 1e-9))
+    assert result.bound <= 100 and "too near to 0" in result.message  # at x = (50, 50)
+
+
+def test_a_tiny_logarithm_that_does_not_matter_keeps_the_proof():
+    x = cp.Variable(2, bounds=[0, 1])
+    result = solve(-cp.log1p(1e-15 * x[0]) - cp.log1p(cp.prod(x)), cp.sum(x) <= 1)
+    assert_optimum(result, -np.log(1.25))
+
+
 def test_rounding_in_the_graph_gives_no_infeasible():
     p, y = cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[1, 2])
     assert solve(p * y, y * cp.log1p(1e-17 * p) >= 1e-17).status != "infeasible"

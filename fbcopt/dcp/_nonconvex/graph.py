@@ -36,6 +36,7 @@ class Graph:
         whole: Whether each variable is an integer.
         errors: The nodes that are a tail, or a multiple, a power or a sum of tails.
         factors: The two errors of which a node is the product.
+        logs_of_sums: The nodes that lose a sum's tiny terms, where CVXPY's own atoms keep them.
         constant: What the objective's node leaves out.
     """
 
@@ -45,6 +46,7 @@ class Graph:
     limits: dict[int, Range] = dataclasses.field(default_factory=dict)
     errors: set[int] = dataclasses.field(default_factory=set)
     factors: dict[int, tuple[int, int]] = dataclasses.field(default_factory=dict)
+    logs_of_sums: set[int] = dataclasses.field(default_factory=set)
     objective: int = 0
     constant: float = 0.0
     _places: dict[Node, int] = dataclasses.field(default_factory=dict)

@@ -131,11 +131,13 @@ def _terms(node: Node, args: list[Range]) -> tuple[list[float], list[float]]:
 
 
 def _added(terms: list[float], side: int) -> float:
-    """A sum, moved to one side by what cancellation may have cost."""
+    """A sum, moved to one side by what cancellation and rounding may have cost."""
     value, size = sum(terms), sum(map(abs, terms))
     if not size < math.inf:
         return side * math.inf
-    return value + side * _ROUNDING * (size - abs(value)) if value else 0.0
+    if side * math.fsum([*terms, -value]) > 0:  # as in 1 + 1e-20
+        value = math.nextafter(value, side * math.inf)
+    return value + side * _ROUNDING * max(size - abs(value), 0) if value else 0.0
 
 
 def _others(terms: list[float], side: int) -> list[float]:

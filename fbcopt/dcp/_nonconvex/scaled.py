@@ -28,6 +28,8 @@ _COARSE = 1e-7
 _FINEST_ERROR, _WIDEST_ERROR = 1e3, 1e9
 # The relaxation of a product has no digit left where it can be so many times the size that matters.
 _WIDEST = 1e15
+# The logarithm of a sum is known to 2e-16, so changes below this cannot be proved to 1e-7.
+_FINEST_LOG = 2e-9
 # A local solver gets no root or log of less than this, where the derivatives overflow.
 _LEAST_ARGUMENT = 1e-30
 
@@ -49,6 +51,7 @@ class Scaled:
 
     Attributes:
         coarse: The errors that need no relative accuracy, and so no logarithms.
+        lossy: The logarithms of sums whose lost terms matter.
         left_out: Why a search of this form proves nothing, or else empty.
     """
 
@@ -65,19 +68,15 @@ class Scaled:
         self.box, self.whole = ends[:count].T, np.array(graph.whole) & (not local)
         self._choose_coordinates(least[:count], most[:count])
         self.coarse: set[int] = set()
+        self.lossy: list[int] = []
         self._caps: dict[int, float] = {}
         if not local:
             self._keep_digits(scale, most)
 
     def _choose_coordinates(self, least: Floats, most: Floats) -> None:
         """x = origin + width·u, or on a logarithmic scale x = step·sinh(origin + width·u)."""
-        # The steps that matter are those that can double a divisor, or the argument of a log.
-        doubling = {
-            node.args[0]: max(self.ranges[node.args[0]][0], 0) or math.inf
-            for node in self.graph.nodes
-            if node.kind in ("log", "q_inverse") or (node.kind == "power" and node.number <= -1)
-        }
-        steps = least_steps(self.graph, self.ranges, doubling, lambda *_: math.inf)[: most.size]
+        steps = least_steps(self.graph, self.ranges, self._doubling(), lambda *_: math.inf)
+        steps = steps[: most.size]
         if self.left_out:  # A range that is only a guess says nothing of a variable's size.
             steps = np.minimum(steps, 1.0)
         steps = np.max([steps, least, _FINEST * most], axis=0)
@@ -89,6 +88,14 @@ class Scaled:
         self._width = np.where(self.whole, 1.0, width)
         self.low, self.high = (np.array([start, end]) - self._origin) / self._width
 
+    def _doubling(self) -> dict[int, float]:
+        """The steps that can double a divisor, or the argument of a log."""
+        return {
+            node.args[0]: max(self.ranges[node.args[0]][0], 0) or math.inf
+            for node in self.graph.nodes
+            if node.kind in ("log", "q_inverse") or (node.kind == "power" and node.number <= -1)
+        }
+
     def _keep_digits(self, scale: float, most: Floats) -> None:
         """Choose a form of each error that a relaxation resolves, or else give up the proof."""
         graph, ranges = self.graph, self.ranges
@@ -96,6 +103,13 @@ class Scaled:
         sizes[graph.objective] = min(scale, sizes.get(graph.objective, math.inf))
         large = least_steps(graph, ranges, sizes, lambda node, _: node.kind == "exp") >= _COARSE
         self.coarse = {place for place in graph.errors if large[place]}
+        steps = least_steps(graph, ranges, self._doubling() | sizes, _under_power)
+        self.lossy = [place for place in graph.logs_of_sums if steps[place] < _FINEST_LOG]
+        if self.lossy and not self.left_out:
+            self.left_out = (
+                f"a logarithm in {graph.variables_of(*self.lossy)} is too near to 0 for a proof; "
+                "write log1p(x) as x there"
+            )
         sizes = {p: min(sizes.get(p, math.inf), top or math.inf) for p, top in enumerate(most)}
         for kind, args, _, _ in graph.nodes if self.values is not None else ():
             if kind in (*TAILS, "log"):  # A margin matters from 1 up, and a log's argument itself.

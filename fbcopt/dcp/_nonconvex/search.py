@@ -144,7 +144,7 @@ class GlobalSearch:
 
     def _enumerate(self) -> None:
         """MAiNGO can leave a gap at a single integer point, so a few such points are all tried."""
-        if not (all(self.graph.whole) and self._is_open()):
+        if not (all(self.graph.whole) and self._is_open()) or self._scaled(local=False).lossy:
             return
         box = np.array(tightened(self.graph, {}))[: len(self.graph.names)]
         low, high = np.ceil(box[:, 0]), np.floor(box[:, 1])

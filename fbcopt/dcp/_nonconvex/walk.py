@@ -211,6 +211,15 @@ def _log(x: Term) -> Term:
     return x.log_of_error() or x.apply("log")
 
 
+def _log_of_sum(x: Term) -> Term:
+    """The logarithm of a sum, for the atoms that keep its terms of any size."""
+    result = _log(x)
+    x.graph.logs_of_sums.update(
+        place for place in result.weights if x.graph.nodes[place].kind == "log"
+    )
+    return result
+
+
 def _power(atom: Any, x: Any) -> Any:
     exponent = float(atom.p.value)
     if exponent == -1:  # This is inv_pos, whose argument is positive. A quotient's need not be.
@@ -263,8 +272,8 @@ _RULES: dict[str, Any] = {
     "power": _power,
     "exp": _elementwise(lambda x: x.apply("exp")),
     "log": _elementwise(_log),
-    "log1p": _elementwise(lambda x: _log(x + 1.0)),
-    "logistic": _elementwise(lambda x: _log(x.apply("exp") + 1.0)),
+    "log1p": _elementwise(lambda x: _log_of_sum(x + 1.0)),
+    "logistic": _elementwise(lambda x: _log_of_sum(x.apply("exp") + 1.0)),
     "abs": _elementwise(_abs),
     "maximum": lambda _, *args: _along(largest, np.stack(np.broadcast_arrays(*args)), 0),
     "minimum": lambda _, *args: -_along(largest, -np.stack(np.broadcast_arrays(*args)), 0),
@@ -277,7 +286,7 @@ _RULES: dict[str, Any] = {
     "Pnorm": _reducing(lambda atom, x: _norm(x, float(atom.p))),
     "GeoMean": _reducing(_geometric_mean),
     "geo_mean": _reducing(_geometric_mean),
-    "log_sum_exp": _reducing(lambda _, x: _log(total(term.apply("exp") for term in x))),
+    "log_sum_exp": _reducing(lambda _, x: _log_of_sum(total(term.apply("exp") for term in x))),
     "quad_over_lin": lambda atom, x, y: _each(
         lambda squares, y: squares * y.limit(0.0, math.inf) ** -1,
         _along(lambda x: total(x * x), x, getattr(atom, "axis", None)),
