@@ -271,6 +271,15 @@ def test_a_stopped_search_says_so(cli):
     assert cli(command).status == 0
 
 
+def test_a_search_with_no_room_for_nodes_does_not_ask_for_more(monkeypatch):
+    problem = fbcopt.Problem([0.3, 1], [0.2, 0.1], snr_db=0)
+    best = fbcopt.solve(problem, "power", relay_budget=1)
+    monkeypatch.setattr("fbcopt_formulations._power.batch._MOST_RANGES", 2)
+    with pytest.warns(fbcopt.AccuracyWarning, match="more nodes cannot help"):
+        stopped = fbcopt.solve(problem, "power", relay_budget=1)
+    assert stopped.status == "local" and stopped.upper_bound >= best.objective
+
+
 def test_a_subclass_that_changes_the_rates_does_not_keep_the_proof():
     class Lowered(type(fbcopt.extend.get_formulation("power"))):
         def design(self, network, solve):

@@ -79,6 +79,15 @@ def test_a_sweep_of_the_earlier_power_opens_and_extends(tmp_path):
     assert table.local.tolist() == [0, 0, 0, 300, 300, 0, 300, 300, 0]
 
 
+def test_a_stopped_sweep_of_the_earlier_power_resumes(tmp_path):
+    folder = shutil.copytree(DATA / "sweep_local_power_stopped", tmp_path / "sweep")
+    settings = {"snr_db": 10, "schemes": "power", "relays": 2, "draws": 20_000, "workers": 1}
+    with pytest.warns(fbcopt.AccuracyWarning, match="16,384 of the draws .* earlier, local search"):
+        row = fbcopt.sweep(**settings, out=folder).iloc[0]
+    assert (row.draws, row.local) == (20_000, 16_384)
+    assert row.throughput == pytest.approx(fbcopt.sweep(**settings).throughput[0], rel=1e-6)
+
+
 def own_power(draws):
     return fbcopt.solve(draws, "power")
 
