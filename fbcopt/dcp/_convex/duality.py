@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbcopt._base.arrays import Bools, Floats
+from fbcopt.dcp._convex.candidate import TARGET
 from fbcopt.dcp._convex.interfaces import Reply
 from fbcopt.dcp._convex.propagation import ROUNDING
 from fbcopt.dcp._convex.refinement import in_dual_cones, refinements
@@ -105,13 +106,13 @@ def infeasibility(subproblem: Subproblem, reply: Reply, box: Floats) -> Bound:
         radii = np.where(cancels, np.minimum(to_side, _FAR), to_side)
         bound = gradient @ step - kept @ subproblem.rhs - np.abs(gradient) @ radii
         bound = reply.bound if form.integers.size else bound
-        if bound > max(best, 0):
+        if bound > max(best, TARGET):
             gain = _refined_gain(subproblem, step, kept, None, distances, cancels, held)
             best, claimed = max(best, float(bound - gain)), True
         if noise == _FAINT:
             unseen = ~cancels & (terms < _FAINT) & (radii > _FAR)
             overlooked = np.where(unseen, np.minimum(radii, _VISIBLE / terms), 0.0)
-    return Bound(best, math.nan, overlooked, claimed and best < 0)
+    return Bound(best, math.nan, overlooked, claimed and best <= TARGET)
 
 
 def _distant_gain(
@@ -124,15 +125,15 @@ def _distant_gain(
     can also be real. So the gain is the least over several guesses of the noise, each of which is
     valid.
     """
-    rows, sizes = subproblem.problem.rows, over_cones(subproblem.form, np.abs(duals))
+    rows, sizes = subproblem.problem.rows, np.abs(duals)
     terms = np.abs(slope) + rows.term_sizes(duals * (sizes > _FAINT), step.size)
     faint, held = terms < _FAINT, subproblem.held(sizes > _FAINT)
     if held.all() and not faint.any():
         return 0.0, 0.0
     if terms[faint].any():
         # The active rows are in the gradient, through their multipliers. The others limit a move.
-        room = subproblem.room(step, faint | ~held, sizes <= _FAINT)
-        distances = np.where(faint, np.minimum(room, distances), distances)
+        room = subproblem.room(step, faint, sizes <= _FAINT)
+        distances = np.where(faint & (terms > 0), np.minimum(room, distances), distances)
     least, overlooked = math.inf, np.zeros(step.size)
     for noise in _DUAL_NOISE:
         kept = duals * (sizes > noise)
@@ -164,7 +165,7 @@ def _refined_gain(
     ``slope`` is None if there is no objective.
     """
     form, rows, count = subproblem.form, subproblem.problem.rows, duals.size
-    active, slack = duals != 0, np.abs(rows.slack(step))
+    active, slack = over_cones(form, np.abs(duals)) > 0, np.abs(rows.slack(step))
     held = held & noisy
     held[form.integers] = True
     squares = None if slope is None else subproblem.own_quadratic

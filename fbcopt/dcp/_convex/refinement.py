@@ -44,7 +44,10 @@ def refinements(
         np.concatenate([entries, entries, np.where(every < size, _ALPHA, -_ALPHA)]),
         np.zeros(every.size),
     )
-    factors = splu(system.matrix(every.size))
+    try:
+        factors = splu(system.matrix(every.size))
+    except RuntimeError:  # An entry is not finite.
+        return
     for _ in range(_MOST_CORRECTIONS):
         gradient = (slope + rows.weighted(duals, slope.size)) * columns
         depths = _depths_in_cones(form, duals)[0] * on_boundary

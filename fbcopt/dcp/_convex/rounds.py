@@ -20,13 +20,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+import cvxpy as cp
 import numpy as np
 
 from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex import steps
 from fbcopt.dcp._convex.candidate import TARGET, Candidate, Termination
 from fbcopt.dcp._convex.cuts import Cuts
-from fbcopt.dcp._convex.duality import Bound
 from fbcopt.dcp._convex.error_sizes import SMALLEST, ErrorSizes
 from fbcopt.dcp._convex.history import PATIENCE, History
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
@@ -46,6 +46,7 @@ _NEWTON_FAILURES = 2  # after which all rounds are linear
 _CONFIRMATIONS = 2  # of infeasibility; the second is in the units of the least infeasible point
 _LARGEST_UNIT = 10.0  # A unit step changes the objective by at most so many times its magnitude.
 _TAIL_SLACK = 3.0  # One tail may miss the target by this factor, since its size is an estimate.
+INCONSISTENT = Termination("infeasible", "the equations and the cones have no solution")
 _UNBOUNDED = Termination("unbounded", "the objective improves without limit")
 _UNDERFLOW = f"the error is below {SMALLEST:g}; maximise the least margin instead"
 
@@ -100,7 +101,8 @@ class Rounds:
         self._region, self._is_node = propagation.limits, False
         self.nearly_singular = False
         self._least_units, self._least_scale = np.zeros(form.width), 0.0
-        self._infeasible_rounds = self.unbounded_rounds = 0
+        self._infeasible_rounds: list[float] = []  # the bounds from phase I, for rounds in a row
+        self.unbounded_rounds = 0
         if start is not None:
             self.sizes.update(start.point, start.point, 0.0)
         self.cuts = [Cuts(block, self.sizes.sizes, heuristic=heuristic) for block in form.blocks]
@@ -118,7 +120,7 @@ class Rounds:
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
         new._box, new._region, new._is_node = self.form.ranges.copy(), box, True
         new._newton_allowed, new._curve_multipliers = False, None
-        new._infeasible_rounds = new.unbounded_rounds = 0
+        new._infeasible_rounds, new.unbounded_rounds = [], 0
         new._origin = np.clip(self._origin, *box)
         for block in self.form.blocks:
             if block.terms:
@@ -195,7 +197,7 @@ class Rounds:
         else:
             solved = steps.best_step(self.solver, subproblem, self._region, node=self._is_node)
         if solved.step is not None:
-            self._infeasible_rounds = self.unbounded_rounds = 0
+            self._infeasible_rounds, self.unbounded_rounds = [], 0
             return subproblem, solved
         if regularise or subproblem.newton:
             self._curve_multipliers = None
@@ -219,15 +221,20 @@ class Rounds:
         if is_empty(box):
             return Termination("infeasible")
         nearest = steps.least_infeasible_step(self.solver, subproblem, box)
-        if nearest.step is None:
-            return Termination("stopped", status)
-        confirmed = infeasible and nearest.bound.value > TARGET
-        self._infeasible_rounds = self._infeasible_rounds + 1 if confirmed else 0
+        bound = nearest.bound
+        self.nearly_singular |= bound.nearly_singular
+        if nearest.step is None:  # The equations and the cones have no solution by themselves.
+            agreed = infeasible and nearest.status == cp.INFEASIBLE and not bound.nearly_singular
+            return INCONSISTENT if agreed and not self._is_node else Termination("stopped", status)
+        if not (infeasible and (bound.value > TARGET or bound.nearly_singular)):
+            self._infeasible_rounds = []
+            return StepResult(status, nearest.step, bound=bound._replace(value=-math.inf))
+        self._infeasible_rounds.append(bound.value)
         # An invalid heuristic tangent shows only once the least infeasible point has settled.
-        if self._infeasible_rounds >= (PATIENCE - 1 if self._heuristic else _CONFIRMATIONS):
-            return Termination("infeasible")
-        bound = Bound() if confirmed else nearest.bound._replace(value=-math.inf)
-        return StepResult(status, nearest.step, bound=bound)
+        if len(self._infeasible_rounds) < (PATIENCE - 1 if self._heuristic else _CONFIRMATIONS):
+            return StepResult(status, nearest.step)
+        proved = max(self._infeasible_rounds) > TARGET
+        return Termination("infeasible") if proved else Termination("stopped", status)
 
     def _evaluate(self, subproblem: Subproblem, solved: StepResult, last_bound: float) -> Iterate:
         """Check a step by the exact functions, and update the scales that depend on it."""

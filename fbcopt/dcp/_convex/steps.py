@@ -6,6 +6,7 @@ import numpy as np
 
 from fbcopt._base.arrays import Floats
 from fbcopt.dcp._convex.duality import Bound, infeasibility, lower_bound
+from fbcopt.dcp._convex.scaling import over_cones
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.standard_form import Rows
 from fbcopt.dcp._convex.subproblem import ConicProblem, Subproblem, bounds_as_rows
@@ -55,19 +56,35 @@ def short_step(solver: Solver, subproblem: Subproblem) -> StepResult:
 
 
 def least_infeasible_step(solver: Solver, subproblem: Subproblem, box: Floats) -> StepResult:
-    """Phase I: the step that breaks the rows least. A bound above 0 shows that all steps do.
+    """Phase I: the step that breaks the inequalities least. A bound above 0 shows that all do.
 
-    The equations and the cones may be broken only if they seem to have no solution by themselves.
     ``box`` holds every point that matters.
     """
-    form = subproblem.form
-    reply = solver.solve(_elastic(subproblem.problem, 0))
-    if reply.step is None and form.equations.stop:
-        reply = solver.solve(_elastic(subproblem.problem, form.equations.stop))
-    if reply.step is None:
+    form, reply = subproblem.form, solver.solve(_elastic(subproblem.problem, 0))
+    if reply.step is not None:
+        bound = Bound(reply.bound) if reply.duals is None else infeasibility(subproblem, reply, box)
+        return StepResult(reply.status, reply.step[: form.width], bound=bound)
+    if reply.status != "infeasible" or not form.equations.stop:
         return StepResult(reply.status)
-    bound = Bound(reply.bound) if reply.duals is None else infeasibility(subproblem, reply, box)
-    return StepResult(reply.status, reply.step[: form.width], bound=bound)
+    found = StepResult(reply.status) if form.integers.size else _onto_equations(solver, subproblem)
+    if found.step is None:  # The equations and the cones may be only nearly inconsistent.
+        reply = solver.solve(_elastic(subproblem.problem, form.equations.stop))
+        if reply.duals is not None:
+            return found._replace(bound=infeasibility(subproblem, reply, box))
+    return found
+
+
+def _onto_equations(solver: Solver, subproblem: Subproblem) -> StepResult:
+    """A step that meets the equations and the cones, scaled so that it may be very long."""
+    form, rows = subproblem.form, subproblem.problem.rows
+    rows = rows.select(np.arange(rows.rhs.size) < form.equations.stop)
+    sizes = np.zeros(rows.rhs.size)
+    np.maximum.at(sizes, rows.rows, np.abs(rows.entries))
+    sizes = np.where(over_cones(form, sizes) > 0, sizes, 1.0)
+    length = np.abs(rows.rhs / sizes).max(initial=1.0)
+    rows = rows._replace(entries=rows.entries / sizes[rows.rows], rhs=rows.rhs / sizes / length)
+    reply = solver.solve(ConicProblem(form, np.zeros(form.width), rows))
+    return StepResult(reply.status, None if reply.step is None else length * reply.step)
 
 
 def _elastic(problem: ConicProblem, first: int) -> ConicProblem:

@@ -15,7 +15,7 @@ from fbcopt.dcp._convex.duality import hides_terms
 from fbcopt.dcp._convex.epigraph import epigraph_of
 from fbcopt.dcp._convex.error_sizes import check_budgets
 from fbcopt.dcp._convex.propagation import Propagation, is_empty
-from fbcopt.dcp._convex.rounds import Rounds
+from fbcopt.dcp._convex.rounds import INCONSISTENT, Rounds
 from fbcopt.dcp._convex.solver import Solver
 from fbcopt.dcp._convex.standard_form import StandardForm
 from fbcopt.dcp._curves.blocklength import BLOCKLENGTHS
@@ -52,7 +52,7 @@ def verdict(form: StandardForm, solver: Solver) -> Termination:
     tree = BranchAndBound(rounds, inside.best)
     if not within_domains and not is_empty(smaller := tree.tightened(box, tails_only=True)):
         box, within_domains = smaller, not open_elements(form, smaller)
-    if within_domains or inside.status == "unbounded":
+    if within_domains or inside.status == "unbounded" or inside is INCONSISTENT:
         found = _status_of_rounds(inside, solver)
     else:
         found = _status_of_tree(*tree.run(box), inside, solver)
