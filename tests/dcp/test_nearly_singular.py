@@ -89,3 +89,21 @@ def test_a_singular_or_a_regular_model_is_settled(kind, solver, share):
 @pytest.mark.parametrize("kind", [power_control, slope_of_the_objective])
 def test_the_message_names_the_cause(kind):
     assert "nearly singular" in solved(kind, 1e-13, "CLARABEL")[0].message
+
+
+def test_an_infeasible_matrix_inequality_is_not_met_by_a_huge_point():
+    unstable = np.array([[1.1, 1, 0], [0, 1.1, 1], [0, 0, 0.5]])
+    x, q = cp.Variable((3, 3), symmetric=True), cp.Variable()
+    limits = [x >> np.eye(3), x - unstable.T @ x @ unstable >> np.eye(3), reliable(q)]
+    assert dcp.solve(cp.Problem(cp.Minimize(q), limits)).status == "infeasible"
+
+
+def test_noise_in_the_duals_of_ordinary_cones_leaves_the_status():
+    x, p = cp.Variable((2, 2), PSD=True), cp.Variable(3)
+    capacity = cp.Maximize(cp.log_det(np.eye(2) + x))
+    result = dcp.solve(cp.Problem(capacity, [cp.trace(x) <= 10, reliable(x[0, 0])]))
+    assert (result.status, result.value) == ("optimal", pytest.approx(2 * np.log(6), rel=1e-6))
+    misfit = cp.Minimize(cp.sum(cp.huber(p - np.array([1, -1, 0]))))
+    result = dcp.solve(cp.Problem(misfit, [reliable(cp.multiply([10, 10, 2], p)), cp.sum(p) <= 30]))
+    least = 2 * (1 + LEAST_SNR / 10) - 1 + (LEAST_SNR / 2) ** 2
+    assert (result.status, result.value) == ("optimal", pytest.approx(least, rel=1e-6))

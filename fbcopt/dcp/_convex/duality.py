@@ -130,10 +130,12 @@ def _distant_gain(
     faint, held = terms < _FAINT, subproblem.held(sizes > _FAINT)
     if held.all() and not faint.any():
         return 0.0, 0.0
-    if terms[faint].any():
+    # A column that has only noise may be carrying the gradient of the column that limits it.
+    limited = faint & (terms + rows.term_sizes(duals * (sizes > _DUAL_NOISE[1]), step.size) > 0)
+    if limited.any():
         # The active rows are in the gradient, through their multipliers. The others limit a move.
         room = subproblem.room(step, faint, sizes <= _FAINT)
-        distances = np.where(faint & (terms > 0), np.minimum(room, distances), distances)
+        distances = np.where(limited, np.minimum(room, distances), distances)
     least, overlooked = math.inf, np.zeros(step.size)
     for noise in _DUAL_NOISE:
         kept = duals * (sizes > noise)
@@ -145,9 +147,15 @@ def _distant_gain(
             gains = np.abs(gradient) * room
             overlooked = np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
         least = min(least, _refined_gain(subproblem, step, kept, slope, distances, ~real, held))
-        if least <= _GAIN:
-            return least, 0.0
-    return least, overlooked
+        if least <= _negligible(subproblem):
+            break
+    return least, overlooked if least > _GAIN else 0.0
+
+
+def _negligible(subproblem: Subproblem) -> float:
+    """A gain that is small in the subproblem's units, and also beside the objective itself."""
+    size = subproblem.form.magnitude(subproblem.origin) / subproblem.cost_unit
+    return _GAIN * min(size or 1.0, 1.0)
 
 
 def _refined_gain(
@@ -185,7 +193,7 @@ def _refined_gain(
         if squares is not None:
             gain -= change[count:] @ squares.slack(change[count:]) / 2
         least = min(least, float(gain))
-        if least <= _GAIN or not (moves & noisy).any():
+        if least <= _negligible(subproblem) or not (moves & noisy).any():
             break
     return least
 

@@ -28,8 +28,8 @@ _HIDDEN_TERMS = (
     "so its bound proves nothing. To settle it, give nonconvex=True or tighter bounds"
 )
 _NEARLY_SINGULAR = (
-    "the model is nearly singular: its terms cancel to so many digits that a distant point cannot "
-    "be ruled out. To settle it, give the variables tighter bounds"
+    "a distant point cannot be ruled out, so the model may be nearly singular. To settle it, give "
+    "the variables tighter bounds"
 )
 
 
