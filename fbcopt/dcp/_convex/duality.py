@@ -125,28 +125,32 @@ def _distant_gain(
     can also be real. So the gain is the least over several guesses of the noise, each of which is
     valid.
     """
-    rows, sizes = subproblem.problem.rows, np.abs(duals)
+    form, rows, sizes = subproblem.form, subproblem.problem.rows, np.abs(duals)
     terms = np.abs(slope) + rows.term_sizes(duals * (sizes > _FAINT), step.size)
     faint, held = terms < _FAINT, subproblem.held(sizes > _FAINT)
     if held.all() and not faint.any():
         return 0.0, 0.0
     # A column that has only noise may be carrying the gradient of the column that limits it.
-    limited = faint & (terms + rows.term_sizes(duals * (sizes > _DUAL_NOISE[1]), step.size) > 0)
-    if limited.any():
+    if (limited := faint & (terms > 0)).any():
         # The active rows are in the gradient, through their multipliers. The others limit a move.
         room = subproblem.room(step, faint, sizes <= _FAINT)
         distances = np.where(limited, np.minimum(room, distances), distances)
+    of_tails = np.bincount(rows.rows, form.tails[rows.columns], duals.size) > 0
+    of_tails[: form.rows.rhs.size] = False
     least, overlooked = math.inf, np.zeros(step.size)
     for noise in _DUAL_NOISE:
         kept = duals * (sizes > noise)
         gradient = slope + rows.weighted(kept, step.size)
         noisy = _FAINT_CANCELLED * (np.abs(slope) + rows.term_sizes(kept, step.size))
         real = faint & (np.abs(gradient) > noisy)
+        # A tail is not negative, so its tangent gains nothing beyond where it reaches 0.
+        ends = real & (rows.weighted(kept * of_tails, step.size) / gradient >= 1 - _FAINT_CANCELLED)
+        reach = np.where(ends, np.minimum(distances, _FAR), distances)
         if noise == _FAINT:
-            room = np.where(real, np.where(gradient > 0, *distances), 0.0)
+            room = np.where(real, np.where(gradient > 0, *reach), 0.0)
             gains = np.abs(gradient) * room
             overlooked = np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
-        least = min(least, _refined_gain(subproblem, step, kept, slope, distances, ~real, held))
+        least = min(least, _refined_gain(subproblem, step, kept, slope, reach, ~real, held))
         if least <= _negligible(subproblem):
             break
     return least, overlooked if least > _GAIN else 0.0
