@@ -69,7 +69,7 @@ def lower_bound(subproblem: Subproblem, reply: Reply, box: Floats, *, node: bool
         tangent = -subproblem.own_quadratic.slack(step)
         slope, constant = slope + tangent, -step @ tangent / 2
     distances = subproblem.distances(step, box)
-    gain, overlooked = _distant_gain(subproblem, step, duals, slope, distances)
+    gain, overlooked = _distant_gain(subproblem, step, duals, slope, distances, node)
     singular = gain > _CONVERGED and not np.any(overlooked)
     if subproblem.form.integers.size:  # The duals hold for one value of the integers only.
         return Bound(reply.bound - gain, nearly_singular=singular)
@@ -116,7 +116,12 @@ def infeasibility(subproblem: Subproblem, reply: Reply, box: Floats) -> Bound:
 
 
 def _distant_gain(
-    subproblem: Subproblem, step: Floats, duals: Floats, slope: Floats, distances: Floats
+    subproblem: Subproblem,
+    step: Floats,
+    duals: Floats,
+    slope: Floats,
+    distances: Floats,
+    node: bool,
 ) -> tuple[float, Floats | float]:
     """What a distant point could gain, and steps in which the solver would see the faint columns.
 
@@ -135,15 +140,16 @@ def _distant_gain(
         # The active rows are in the gradient, through their multipliers. The others limit a move.
         room = subproblem.room(step, faint, sizes <= _FAINT)
         distances = np.where(limited, np.minimum(room, distances), distances)
+    # A tail is not negative, so its tangent gains nothing beyond where it reaches 0. Inside the
+    # domains, that is within `_FAR` units.
     of_tails = np.bincount(rows.rows, form.tails[rows.columns], duals.size) > 0
-    of_tails[: form.rows.rhs.size] = False
+    of_tails[: None if node else form.rows.rhs.size] = False
     least, overlooked = math.inf, np.zeros(step.size)
     for noise in _DUAL_NOISE:
         kept = duals * (sizes > noise)
         gradient = slope + rows.weighted(kept, step.size)
         noisy = _FAINT_CANCELLED * (np.abs(slope) + rows.term_sizes(kept, step.size))
         real = faint & (np.abs(gradient) > noisy)
-        # A tail is not negative, so its tangent gains nothing beyond where it reaches 0.
         ends = real & (rows.weighted(kept * of_tails, step.size) / gradient >= 1 - _FAINT_CANCELLED)
         reach = np.where(ends, np.minimum(distances, _FAR), distances)
         if noise == _FAINT:
