@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
+from scipy import optimize
 from scipy.special import ndtr, ndtri
 
 from fbcopt import dcp
@@ -41,6 +42,14 @@ def error_of(snr, rate, n):
     snr = np.maximum(snr, 1e-40)
     room = np.log1p(snr) - (rate - np.log2(n) / (2 * n)) * math.log(2)
     return ndtr(-room * (1 + snr) / np.sqrt(snr * (2 + snr) / n))
+
+
+def reliable(snr):
+    return dcp.error(snr=snr, bits=200, blocklength=200) <= 1e-5
+
+
+# the SNR from which a link is `reliable`
+LEAST_SNR = optimize.brentq(lambda snr: error_of(snr, 1.0, 200) - 1e-5, 1, 10, xtol=1e-14)
 
 
 def least(holds, shape):

@@ -4,17 +4,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cases import SOLVERS
-from scipy import optimize, stats
-from small_models import error_of
+from scipy import stats
+from small_models import LEAST_SNR, reliable
 
 from fbcopt import dcp
 
 LINK = {"bits": 200, "blocklength": 200}
 every_solver = pytest.mark.parametrize("solver", SOLVERS)
-
-
-def reliable(snr):
-    return dcp.error(snr=snr, **LINK) <= 1e-5
 
 
 def rate(snr):
@@ -29,11 +25,10 @@ def rate_at(snr):
 @every_solver
 @pytest.mark.parametrize("gain", [1e-9, 1e-12])
 def test_a_distant_feasible_point_is_found(solver, gain):
-    least_snr = optimize.brentq(lambda snr: error_of(snr, 1.0, 200) - 1e-5, 1, 10, xtol=1e-14)
     p = cp.Variable(nonneg=True)
     losses = dcp.loss(dcp.margin(snr=cp.multiply([gain, 1], p), **LINK))
     result = dcp.solve(cp.Problem(cp.Minimize(p), [cp.sum(losses) <= -np.log1p(-1e-5)]), solver)
-    assert (result.status, result.value) == ("optimal", pytest.approx(least_snr / gain, rel=1e-6))
+    assert (result.status, result.value) == ("optimal", pytest.approx(LEAST_SNR / gain, rel=1e-6))
 
 
 @every_solver

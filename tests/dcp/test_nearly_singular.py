@@ -9,16 +9,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cases import SOLVERS
-from scipy import optimize
-from small_models import error_of
+from small_models import LEAST_SNR, reliable
 
 from fbcopt import dcp
-
-LEAST_SNR = optimize.brentq(lambda snr: error_of(snr, 1.0, 200) - 1e-5, 1, 10, xtol=1e-14)
-
-
-def reliable(snr):
-    return dcp.error(snr=snr, bits=200, blocklength=200) <= 1e-5
 
 
 def power_control(share):

@@ -1,4 +1,4 @@
-"""Bounds from a solver's duals y, by weak duality. The solver's own claims are not used.
+"""Bounds from a solver's duals y, by weak duality. Only an integer solver's own bound is used.
 
 For the objective constant + slope·d and the rows A·d <= rhs, the Lagrangian is affine in a step d:
 
@@ -143,13 +143,13 @@ def _distant_gain(
     # A tail is not negative, so its tangent gains nothing beyond where it reaches 0. Inside the
     # domains, that is within `_FAR` units.
     of_tails = np.bincount(rows.rows, form.tails[rows.columns], duals.size) > 0
-    of_tails[: None if node else form.rows.rhs.size] = False
+    of_tails &= (np.arange(duals.size) >= form.rows.rhs.size) & (not node)
     least, overlooked = math.inf, np.zeros(step.size)
     for noise in _DUAL_NOISE:
         kept = duals * (sizes > noise)
         gradient = slope + rows.weighted(kept, step.size)
-        noisy = _FAINT_CANCELLED * (np.abs(slope) + rows.term_sizes(kept, step.size))
-        real = faint & (np.abs(gradient) > noisy)
+        kept_terms = np.abs(slope) + rows.term_sizes(kept, step.size)
+        real = faint & (np.abs(gradient) > _FAINT_CANCELLED * kept_terms)
         ends = real & (rows.weighted(kept * of_tails, step.size) / gradient >= 1 - _FAINT_CANCELLED)
         reach = np.where(ends, np.minimum(distances, _FAR), distances)
         if noise == _FAINT:
@@ -157,15 +157,9 @@ def _distant_gain(
             gains = np.abs(gradient) * room
             overlooked = np.where(gains > _GAIN, np.minimum(room, _VISIBLE / terms), 0.0)
         least = min(least, _refined_gain(subproblem, step, kept, slope, reach, ~real, held))
-        if least <= _negligible(subproblem):
+        if least <= _GAIN * subproblem.objective_size:
             break
     return least, overlooked if least > _GAIN else 0.0
-
-
-def _negligible(subproblem: Subproblem) -> float:
-    """A gain that is small in the subproblem's units, and also beside the objective itself."""
-    size = subproblem.form.magnitude(subproblem.origin) / subproblem.cost_unit
-    return _GAIN * min(size or 1.0, 1.0)
 
 
 def _refined_gain(
@@ -203,7 +197,7 @@ def _refined_gain(
         if squares is not None:
             gain -= change[count:] @ squares.slack(change[count:]) / 2
         least = min(least, float(gain))
-        if least <= _negligible(subproblem) or not (moves & noisy).any():
+        if least <= _GAIN * subproblem.objective_size or not (moves & noisy).any():
             break
     return least
 

@@ -78,7 +78,7 @@ class Rounds:
         cuts: The tangents of each block.
         sizes: The tails' sizes, which the rounds estimate as they go.
         last: The result of the latest round.
-        nearly_singular: Whether that was so in any round. See `Bound`.
+        nearly_singular: Whether any round's `Bound` said so.
         unbounded_rounds: How many relaxations in a row have been unbounded.
     """
 
@@ -97,8 +97,7 @@ class Rounds:
         self._newton_allowed = solver.newton and has_hessian
         self.last: Iterate | None = None
         self._curve_multipliers: Floats | None = None  # None for a linear round
-        # A box with every point that matters, which may be that of a node in branch and bound.
-        self._region, self._is_node = propagation.limits, False
+        self._node: Floats | None = None  # the box of a node in branch and bound
         self.nearly_singular = False
         self._least_units, self._least_scale = np.zeros(form.width), 0.0
         self._infeasible_rounds: list[float] = []  # the bounds from phase I, for rounds in a row
@@ -114,11 +113,16 @@ class Rounds:
             self._curve_multipliers = start.curve_multipliers if self._newton_allowed else None
             self._add_tangents(start.point.copy())
 
+    @property
+    def _region(self) -> Floats:
+        """A box that holds every point that matters."""
+        return self.propagation.limits if self._node is None else self._node
+
     def within(self, box: Floats) -> Self:
         """A copy that relaxes the whole model in a box, by linear rounds."""
         new = copy.copy(self)
         new.cuts, new.sizes = [one.within(box) for one in self.cuts], copy.copy(self.sizes)
-        new._box, new._region, new._is_node = self.form.ranges.copy(), box, True
+        new._box, new._node = self.form.ranges.copy(), box
         new._newton_allowed, new._curve_multipliers = False, None
         new._infeasible_rounds, new.unbounded_rounds = [], 0
         new._origin = np.clip(self._origin, *box)
@@ -195,7 +199,9 @@ class Rounds:
         if regularise and not subproblem.newton:
             solved = steps.short_step(self.solver, subproblem)
         else:
-            solved = steps.best_step(self.solver, subproblem, self._region, node=self._is_node)
+            solved = steps.best_step(
+                self.solver, subproblem, self._region, node=self._node is not None
+            )
         if solved.step is not None:
             self._infeasible_rounds, self.unbounded_rounds = [], 0
             return subproblem, solved
@@ -217,7 +223,7 @@ class Rounds:
                 return solved if self.unbounded_rounds <= _GROWTH_ROUNDS else _UNBOUNDED
             status = solved.status
         infeasible = "infeasible" in status
-        box = self._region if self._is_node else self.propagation.tighten(self._box, math.inf)
+        box = self.propagation.tighten(self._box, math.inf) if self._node is None else self._node
         if is_empty(box):
             return Termination("infeasible")
         nearest = steps.least_infeasible_step(self.solver, subproblem, box)
@@ -225,7 +231,7 @@ class Rounds:
         self.nearly_singular |= bound.nearly_singular
         if nearest.step is None:  # The equations and the cones have no solution by themselves.
             agreed = infeasible and nearest.status == cp.INFEASIBLE and not bound.nearly_singular
-            return INCONSISTENT if agreed and not self._is_node else Termination("stopped", status)
+            return INCONSISTENT if agreed and self._node is None else Termination("stopped", status)
         if not (infeasible and (bound.value > TARGET or bound.nearly_singular)):
             self._infeasible_rounds = []
             return StepResult(status, nearest.step, bound=bound._replace(value=-math.inf))
@@ -252,10 +258,10 @@ class Rounds:
         scale = self._objective_scale(subproblem, answer, objective_error)
         bound = last_bound if solved.keeps_bound else subproblem.objective(solved.bound.value)
         bound = answer.value if form.is_constant else bound
-        stationarity, duals = solved.bound.residual, None if form.integers.size else solved.duals
+        stationarity = solved.bound.residual
         answer = dataclasses.replace(answer, scale=scale, bound=bound, stationarity=stationarity)
-        if duals is not None:
-            of_rows, of_curves = subproblem.multipliers(duals)
+        if solved.duals is not None:
+            of_rows, of_curves = subproblem.multipliers(solved.duals)
             # A violation counts, however small it looks, by what it gains in the objective.
             gained = of_curves[form.tails] @ (exact - point)[form.tails] - max(objective_error, 0)
             violation = max(answer.violation, float(gained) / (scale or math.inf))
@@ -266,7 +272,7 @@ class Rounds:
         unit_gain = subproblem.cost_unit * np.abs(subproblem.problem.cost).sum() / (scale or 1)
         gap = answer.gap(bound) / min(max(unit_gain, _FINEST_GAIN), 1)
         residual = max(gap, answer.violation, tail_error / _TAIL_SLACK)
-        return Iterate(subproblem, point, exact, answer, residual, duals)
+        return Iterate(subproblem, point, exact, answer, residual, solved.duals)
 
     def _objective_scale(self, subproblem: Subproblem, answer: Candidate, error: float) -> float:
         """What a gap is relative to: the objective's absolute value, unless that is about 0."""

@@ -84,10 +84,7 @@ class Solver:
         return f"dcp.solve: round {self.rounds} of at most {self.max_rounds}{answer}"
 
     def solve(self, problem: ConicProblem) -> Reply:
-        """A reply with a finite step and duals in their cones, or with neither.
-
-        The duals of an integer programme are those with its integers fixed at the answer.
-        """
+        """A reply with a finite step and duals in their cones, or with neither."""
         if self.stopped:
             return Reply(self.stopped)
         self.rounds += 1
@@ -100,13 +97,21 @@ class Solver:
         usable = (*cp.settings.SOLUTION_PRESENT, cp.SOLVER_ERROR)
         if reply.status not in usable or reply.step is None or not np.isfinite(reply.step).all():
             return Reply(self.stopped if self.out_of_time else reply.status)
-        duals, bound = reply.duals, reply.bound if reply.status == cp.OPTIMAL else -math.inf
-        if problem.form.integers.size:
-            fixed = self._call(problem.with_integers_fixed(reply.step))
-            duals = fixed.duals if fixed.status == cp.OPTIMAL else None
-        if duals is not None:
-            duals = in_dual_cones(problem.form, np.array(duals[: problem.rows.rhs.size]))
+        bound = reply.bound if reply.status == cp.OPTIMAL else -math.inf
+        if problem.form.integers.size or reply.duals is None:
+            return Reply(reply.status, reply.step, bound=bound)
+        duals = in_dual_cones(problem.form, np.array(reply.duals))
         return Reply(reply.status, reply.step, duals, bound=bound)
+
+    def with_duals(self, problem: ConicProblem, reply: Reply) -> Reply:
+        """An integer programme has no duals, so it gets those with its integers fixed."""
+        if not problem.form.integers.size or reply.step is None:
+            return reply
+        fixed = self._call(problem.with_integers_fixed(reply.step))
+        if fixed.status != cp.OPTIMAL or fixed.duals is None:
+            return reply
+        duals = np.array(fixed.duals[: problem.rows.rhs.size])
+        return reply._replace(duals=in_dual_cones(problem.form, duals))
 
     def _call(self, problem: ConicProblem) -> Reply:
         defaults = dict(_TIGHT.get(self.name, {}))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbcopt._base.arrays import Floats
+from fbcopt._base.arrays import Floats, Ints
 from fbcopt.dcp._convex.duality import Bound, infeasibility, lower_bound
 from fbcopt.dcp._convex.scaling import over_cones
 from fbcopt.dcp._convex.solver import Solver
@@ -32,11 +32,10 @@ class StepResult(NamedTuple):
 def best_step(solver: Solver, subproblem: Subproblem, box: Floats, *, node: bool) -> StepResult:
     """The optimum of the subproblem. ``box`` holds every point that matters."""
     reply = solver.solve(subproblem.problem)
-    if reply.duals is None:
-        return StepResult(reply.status, reply.step, None, Bound(reply.bound))
-    return StepResult(
-        reply.status, reply.step, reply.duals, lower_bound(subproblem, reply, box, node=node)
-    )
+    checked, bound = solver.with_duals(subproblem.problem, reply), Bound(reply.bound)
+    if checked.duals is not None:
+        bound = lower_bound(subproblem, checked, box, node=node)
+    return StepResult(reply.status, reply.step, reply.duals, bound)
 
 
 def trust_region_step(solver: Solver, subproblem: Subproblem, radius: Floats) -> StepResult:
@@ -49,8 +48,7 @@ def trust_region_step(solver: Solver, subproblem: Subproblem, radius: Floats) ->
 def short_step(solver: Solver, subproblem: Subproblem) -> StepResult:
     """The optimum with a small 1-norm penalty on the step. It gives no new bound."""
     problem, width = subproblem.problem, subproblem.form.width
-    pairs = np.arange(2 * width).reshape(2, width)  # a step, and a bound on its absolute value
-    sides = [Rows.of(pairs, [[sign], [-1]], np.zeros(width)) for sign in (1, -1)]
+    sides = _absolute_values(np.arange(width), width + np.arange(width))
     reply = solver.solve(problem.extended(np.append(problem.cost, [_STEP_COST] * width), *sides))
     return StepResult(reply.status, reply.step, reply.duals, keeps_bound=True)
 
@@ -60,18 +58,25 @@ def least_infeasible_step(solver: Solver, subproblem: Subproblem, box: Floats) -
 
     ``box`` holds every point that matters.
     """
-    form, reply = subproblem.form, solver.solve(_elastic(subproblem.problem, 0))
-    if reply.step is not None:
-        bound = Bound(reply.bound) if reply.duals is None else infeasibility(subproblem, reply, box)
-        return StepResult(reply.status, reply.step[: form.width], bound=bound)
-    if reply.status != "infeasible" or not form.equations.stop:
-        return StepResult(reply.status)
-    found = StepResult(reply.status) if form.integers.size else _onto_equations(solver, subproblem)
+    form, found = subproblem.form, _elastic_step(solver, subproblem, box, 0)
+    if found.step is not None or found.status != "infeasible" or not form.equations.stop:
+        return found
+    if not form.integers.size:
+        found = _onto_equations(solver, subproblem)
     if found.step is None:  # The equations and the cones may be only nearly inconsistent.
-        reply = solver.solve(_elastic(subproblem.problem, form.equations.stop))
-        if reply.duals is not None:
-            return found._replace(bound=infeasibility(subproblem, reply, box))
+        bound = _elastic_step(solver, subproblem, box, form.equations.stop).bound
+        return found._replace(bound=bound)
     return found
+
+
+def _elastic_step(solver: Solver, subproblem: Subproblem, box: Floats, first: int) -> StepResult:
+    """The optimum of `_elastic`, with the bound that its duals give."""
+    problem = _elastic(subproblem.problem, first)
+    reply = solver.with_duals(problem, solver.solve(problem))
+    if reply.step is None:
+        return StepResult(reply.status)
+    bound = Bound(reply.bound) if reply.duals is None else infeasibility(subproblem, reply, box)
+    return StepResult(reply.status, reply.step[: subproblem.form.width], bound=bound)
 
 
 def _onto_equations(solver: Solver, subproblem: Subproblem) -> StepResult:
@@ -97,7 +102,12 @@ def _elastic(problem: ConicProblem, first: int) -> ConicProblem:
         np.append(rows.entries, -np.ones(relaxed.size + first)),
         np.append(rows.rhs, 0.0),
     )
-    pairs = np.array([excess + 1 + moved, np.full(first, excess)])
-    sides = [Rows.of(pairs, [[sign], [-1]], np.zeros(first)) for sign in (1, -1)]
+    sides = _absolute_values(excess + 1 + moved, np.full(first, excess))
     cost = 1.0 * (np.arange(excess + 1 + first) == excess)
     return ConicProblem(problem.form, cost, Rows.stacked([elastic, *sides]))
+
+
+def _absolute_values(columns: Ints, limits: Ints) -> list[Rows]:
+    """The rows that say |column| <= limit, where each limit is another column."""
+    pairs = np.array([columns, limits])
+    return [Rows.of(pairs, [[sign], [-1]], np.zeros(columns.size)) for sign in (1, -1)]

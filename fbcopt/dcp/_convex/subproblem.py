@@ -6,6 +6,7 @@ tolerances then act on what can still change, whatever the units of the user's m
 
 import copy
 import dataclasses
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -182,6 +183,11 @@ class Subproblem:
             if not alone.any():
                 return held
             held[columns[alone]] = True
+
+    @functools.cached_property
+    def objective_size(self) -> float:
+        """The objective's magnitude at the origin, in ``cost_unit``, if that is below 1; else 1."""
+        return min(self.form.magnitude(self.origin) / self.cost_unit or 1.0, 1.0)
 
     def least_cost_step(self) -> float:
         """The least change in the objective from a natural step in one of its columns."""
